@@ -1,0 +1,1 @@
+"""carrysim: an event-driven simulator for currency carry trading."""

@@ -1,0 +1,1 @@
+"""Statistics, significance tests and the report."""

@@ -1,0 +1,1 @@
+"""Settings, presets, currency conventions and the error types."""

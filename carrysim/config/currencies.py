@@ -1,0 +1,42 @@
+"""Currency conventions: day counts, default spreads and the way pairs are written."""
+
+G10 = ("USD", "EUR", "JPY", "GBP", "CHF", "AUD", "NZD", "CAD", "NOK", "SEK")
+
+_BASIS_365 = frozenset(
+    {"AUD", "CAD", "GBP", "NZD", "SGD", "ILS", "INR", "KRW", "MYR", "PLN", "RUB", "THB", "ZAR"}
+)
+
+# Half-spreads against USD as (spot, swap) basis points, from Ackermann et al., Table 14.
+# The swap figures from CAD on, and both figures for other currencies, are our assumption.
+_HALF_SPREADS_BP = {
+    "USD": (0.0, 0.0),
+    "CHF": (1.6, 0.4),
+    "EUR": (1.3, 0.2),
+    "JPY": (1.9, 0.2),
+    "GBP": (1.2, 0.3),
+    "AUD": (2.5, 1.0),
+    "CAD": (1.4, 0.5),
+    "NOK": (2.5, 1.0),
+    "SEK": (2.2, 1.0),
+    "SGD": (5.0, 1.0),
+    "NZD": (6.0, 1.0),
+}
+_OTHER_HALF_SPREADS_BP = (10.0, 3.0)
+
+
+def day_basis(currency: str) -> int:
+    """The days in a year of money-market interest."""
+    return 365 if currency in _BASIS_365 else 360
+
+
+def default_spot_bp(currency: str) -> float:
+    return _HALF_SPREADS_BP.get(currency, _OTHER_HALF_SPREADS_BP)[0]
+
+
+def default_swap_bp(currency: str) -> float:
+    return _HALF_SPREADS_BP.get(currency, _OTHER_HALF_SPREADS_BP)[1]
+
+
+def split_pair(pair: str) -> tuple[str, str]:
+    """'EURUSD' is the price of one EUR (the base) in USD (the quote)."""
+    return pair[:3], pair[3:]

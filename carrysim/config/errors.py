@@ -1,0 +1,36 @@
+"""The errors that a user can cause. Each message names the cause, the place and what to do."""
+
+from collections.abc import Callable, Iterable
+from difflib import get_close_matches
+
+Warn = Callable[[str], None]
+"""Takes a warning: something that the user should know but that does not stop the work."""
+
+
+class CarrysimError(Exception):
+    """Base of every error that the command line shows without a traceback."""
+
+
+class SettingsError(CarrysimError):
+    """A settings file, option or argument is wrong."""
+
+
+class DataError(CarrysimError):
+    """Market data is missing, malformed, ambiguous or implausible."""
+
+
+class StrategyError(CarrysimError):
+    """A strategy failed to load, raised, or returned weights that cannot be traded."""
+
+
+class LedgerError(CarrysimError):
+    """The ledger cannot be opened, read or written."""
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the nearest choice, or all of them if none is near."""
+    by_lower_case = {choice.lower(): choice for choice in choices}
+    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
+    if nearest:
+        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    return f"Choose from: {', '.join(sorted(by_lower_case.values())) or '(none)'}."

@@ -1,0 +1,60 @@
+"""The base of every settings model, and the wording of its validation errors."""
+
+import re
+from collections.abc import Mapping
+from typing import Annotated, Any, TypeVar, get_args
+
+from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic_core import ErrorDetails
+
+from carrysim.config.errors import SettingsError, suggest
+
+
+class Model(BaseModel):
+    """Frozen, with no unknown keys and no NaN."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
+
+
+def _currency_code(text: str) -> str:
+    code = text.strip().upper()
+    if not re.fullmatch("[A-Z]{3}", code):
+        raise ValueError("a currency is a three-letter code such as USD")
+    return code
+
+
+Currency = Annotated[str, AfterValidator(_currency_code)]
+
+AnyModel = TypeVar("AnyModel", bound=BaseModel)
+
+
+def validate(model: type[AnyModel], values: Mapping[str, Any], place: str, prefix: str = "") -> AnyModel:
+    """Build `model`, or raise a SettingsError that names `place` (a file) and each wrong key."""
+    try:
+        return model.model_validate(dict(values))
+    except ValidationError as error:
+        problems = dict.fromkeys(_describe(model, problem, prefix) for problem in error.errors())
+        raise SettingsError("\n".join(f"{place}: {problem}" for problem in problems)) from None
+
+
+def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str) -> str:
+    path = [str(part) for part in problem["loc"] if not str(part).startswith(("[", "<"))]
+    key = ".".join([prefix, *path] if prefix else path)
+    if problem["type"] == "extra_forbidden":
+        return f"unknown key '{key}'. {suggest(path[-1], _keys_at(model, path[:-1]))}"
+    if problem["type"] == "missing":
+        return f"'{key}' is missing."
+    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    if isinstance(problem["input"], dict):
+        return f"{key}: {reason}." if key else f"{reason}."
+    return f"{key} = {problem['input']!r}: {reason}."
+
+
+def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:
+    for part in path:
+        if part in model.model_fields:
+            annotation = model.model_fields[part].annotation
+            for candidate in (annotation, *get_args(annotation)):
+                if isinstance(candidate, type) and issubclass(candidate, BaseModel):
+                    model = candidate
+    return list(model.model_fields)

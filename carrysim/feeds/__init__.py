@@ -1,0 +1,1 @@
+"""The market, its past-only view, and where its data comes from."""

@@ -1,0 +1,29 @@
+"""One series as a source or a file delivers it, before it is stored."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import pandas as pd
+
+Kind = Literal["spot", "rate", "risk", "implied_vol", "commodity"]
+
+
+class SeriesKey(NamedTuple):
+    """`name` is a pair (EURJPY) for spot and implied_vol, a currency for a rate, else any name."""
+
+    kind: Kind
+    name: str
+    source: str
+
+
+@dataclass(frozen=True)
+class Download:
+    """`rows` has the columns `date`, `published` (both datetime64) and `value` (finite), sorted by date.
+
+    `date` is the value's own date, such as the first day of the month that an average describes.
+    `published` is the first day on which a decision could have used it, going by the publisher's lag.
+    """
+
+    key: SeriesKey
+    unit: str
+    rows: pd.DataFrame

@@ -1,0 +1,1 @@
+"""Calibration, sweeps, the look-ahead audit and the papers' tables."""

@@ -1,0 +1,1 @@
+"""The daily step, and the replay and paper trading that call it."""
