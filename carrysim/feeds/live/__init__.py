@@ -1,0 +1,1 @@
+"""Clients of the free data services, and the plan for polling them (`poll.poll`)."""
