@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, ValidationError
+from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
 from pydantic_core import ErrorDetails
 
 from carrysim.config.errors import SettingsError, suggest
@@ -23,7 +23,15 @@ def _currency_code(text: str) -> str:
     return code
 
 
+def _not_boolean(value: object) -> object:
+    if isinstance(value, bool):
+        raise ValueError("it should be a number")
+    return value
+
+
 Currency = Annotated[str, AfterValidator(_currency_code)]
+Number = Annotated[float, BeforeValidator(_not_boolean)]
+WholeNumber = Annotated[int, BeforeValidator(_not_boolean)]
 
 AnyModel = TypeVar("AnyModel", bound=BaseModel)
 

@@ -1,0 +1,130 @@
+"""Read settings from a file, a preset or a mapping."""
+
+import codecs
+import datetime as dt
+import json
+import os
+import re
+import tomllib
+from collections.abc import Mapping
+from importlib.resources import files
+from pathlib import Path, PureWindowsPath
+from typing import Any
+
+from carrysim.config.errors import SettingsError
+from carrysim.config.limits import MAX_SETTINGS_BYTES
+from carrysim.config.model import validate
+from carrysim.config.settings import MARKET_FILES, Settings
+
+_BACKSLASH_ADVICE = (
+    "In double quotes a backslash starts an escape. Write a Windows path with forward slashes "
+    "(\"C:/data/market\") or in single quotes ('C:\\data\\market')."
+)
+
+
+def load_settings(source: str | os.PathLike[str] | Mapping[str, Any] | None = None) -> Settings:
+    """Settings from a TOML file, from a mapping of the same shape, or the default comparison."""
+    if source is None:
+        return load_preset("default")
+    if isinstance(source, Mapping):
+        return _anchored(validate(Settings, source, "settings"), Path.cwd(), "settings")
+    path = Path(source).expanduser()
+    settings = validate(Settings, _parse(_read_text(path), str(path)), str(path))
+    return _anchored(settings, path.resolve().parent, str(path))
+
+
+def preset_text(name: str) -> str:
+    return (files("carrysim.config") / "presets" / f"{name}.toml").read_text(encoding="utf-8")
+
+
+def load_preset(name: str) -> Settings:
+    return validate(Settings, tomllib.loads(preset_text(name)), f"preset {name}")
+
+
+def revise(settings: Settings, **changes: Any) -> Settings:
+    """A validated copy with top-level keys replaced."""
+    return validate(Settings, {**dict(settings), **changes}, "settings")
+
+
+def with_options(
+    settings: Settings,
+    data: str | os.PathLike[str] | None = None,
+    start: dt.date | str | None = None,
+    end: dt.date | str | None = None,
+) -> Settings:
+    """Apply `--data`, `--start` and `--end`, which win over the file."""
+    changes: dict[str, Any] = {key: day for key, day in (("start", start), ("end", end)) if day is not None}
+    if data is not None:
+        folder = Path(data).expanduser().resolve()
+        changes["data"] = settings.data.model_copy(update={"folder": folder, "source": "auto"})
+    return revise(settings, **changes)
+
+
+def settings_json(settings: Settings) -> str:
+    """Settings as the ledger keeps them: complete, but with no credentials."""
+    text = json.dumps(settings.model_dump(mode="json"), ensure_ascii=False)
+    return re.sub(r'(?<=://)[^/"\s]*@', "", text)
+
+
+def _read_text(path: Path) -> str:
+    try:
+        with path.open("rb") as file:
+            raw = file.read(MAX_SETTINGS_BYTES + 1)
+    except OSError as error:
+        raise SettingsError(
+            f"Cannot read the settings file {path}: {error.strerror}. `carrysim init` writes one."
+        ) from None
+    if len(raw) > MAX_SETTINGS_BYTES:
+        raise SettingsError(f"{path} is over the limit of {MAX_SETTINGS_BYTES:,} bytes for a settings file.")
+    encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
+    try:
+        return re.sub(r"\r\n?", "\n", raw.decode(encoding))
+    except UnicodeDecodeError as error:
+        line = raw.count(b"\n", 0, error.start) + 1
+        raise SettingsError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+
+
+def _parse(text: str, place: str) -> dict[str, Any]:
+    try:
+        return tomllib.loads(text)
+    except RecursionError:
+        raise SettingsError(f"{place} nests its values too deeply to be a settings file.") from None
+    except tomllib.TOMLDecodeError as error:
+        number = re.search(r"line (\d+)", str(error))
+        line = text.split("\n")[int(number[1]) - 1] if number else ""
+        advice = ""
+        if "\\" in line:
+            advice = _BACKSLASH_ADVICE
+        elif re.search("[\u2018\u2019\u201c\u201d]", line):
+            advice = "Replace the curly quotes with straight ones."
+        raise SettingsError(f"{place} is not valid TOML: {error}. {advice}".strip()) from None
+
+
+def _anchored(settings: Settings, folder: Path, place: str) -> Settings:
+    """Make every path absolute, so that the settings mean the same from any working folder."""
+
+    def anchor(key: str, text: str) -> Path:
+        if re.search(r"[\x00-\x1f]", text):
+            raise SettingsError(f"{place}: {key} = {text!r} holds a control character. {_BACKSLASH_ADVICE}")
+        is_for_windows = PureWindowsPath(text).is_absolute() or "\\" in text
+        if is_for_windows and os.name != "nt" and not (folder / text).exists():
+            raise SettingsError(
+                f"{place}: {key} = '{text}' is a Windows path, and this is not Windows. "
+                "Write it with forward slashes, relative to the settings file."
+            )
+        return (folder / Path(text).expanduser()).resolve()
+
+    paths = {
+        key: anchor(f"data.{key}", str(path))
+        for key in ("folder", *MARKET_FILES)
+        if (path := getattr(settings.data, key)) is not None
+    }
+    strategies = {}
+    for name, table in settings.strategies.items():
+        file, colon, class_name = str(table.get("kind")).rpartition(":")
+        if colon:
+            table = {**table, "kind": f"{anchor(f'strategies.{name}.kind', file)}:{class_name}"}
+        strategies[name] = table
+    return settings.model_copy(
+        update={"data": settings.data.model_copy(update=paths), "strategies": strategies}
+    )

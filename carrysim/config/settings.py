@@ -1,0 +1,121 @@
+"""What a settings file may hold."""
+
+import datetime as dt
+from pathlib import Path
+from typing import Annotated, Any, Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
+
+from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+
+from carrysim.config.limits import MAX_CURRENCIES
+from carrysim.config.model import Currency, Model, Number, WholeNumber
+from carrysim.config.reading import ReadOptions
+from carrysim.config.sources import SourceSettings
+
+MARKET_FILES = ("spot", "rates", "risk", "implied_vol")
+
+
+def _calendar_date(value: object) -> object:
+    if isinstance(value, dt.datetime):
+        return value.date()
+    if isinstance(value, dt.date):
+        return value
+    try:
+        return dt.date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("write a real date as year-month-day, such as 2008-10-24") from None
+
+
+Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
+_BasisPoints = Annotated[Number, Field(ge=0, le=5_000)]
+_Spread = Annotated[
+    Annotated[_BasisPoints, Tag("<number>")] | Annotated[dict[Currency, _BasisPoints], Tag("<table>")],
+    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<number>"),
+]
+
+
+class DataSettings(ReadOptions):
+    """Where the market comes from. A single file replaces that part of the folder, store or sample."""
+
+    source: Literal["auto", "stored", "sample"] = "auto"
+    folder: Path | None = None
+    spot: Path | None = None
+    rates: Path | None = None
+    risk: Path | None = None
+    implied_vol: Path | None = None
+    max_price_jump: Number = Field(default=0.5, gt=0)
+    accept_jumps: tuple[Date, ...] = ()
+
+    @model_validator(mode="after")
+    def _has_one_source(self) -> Self:
+        if self.source != "auto" and self.folder is not None:
+            raise ValueError(f'give `folder` or source = "{self.source}", not both')
+        return self
+
+
+class CostSettings(Model):
+    """Half-spreads in basis points, and the broker's markup in percent a year."""
+
+    spot_bp: _Spread | None = None
+    swap_bp: _Spread | None = None
+    markup: Number = Field(default=0.0, ge=0, le=100)
+
+
+class PaperSettings(Model):
+    """The paper account's name and schedule. None of it changes a result."""
+
+    name: str = Field(default="paper", min_length=1)
+    time: dt.time = dt.time(16, 30)
+    timezone: str = "Europe/Berlin"
+    retry_minutes: Number = Field(default=15, gt=0, le=720)
+    notify: tuple[str, ...] = Field(default=(), exclude=True, repr=False)  # Apprise URLs hold secrets
+
+    @field_validator("timezone")
+    @classmethod
+    def _is_named_zone(cls, name: str) -> str:
+        try:
+            ZoneInfo(name)
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError("use an IANA time zone such as America/New_York") from None
+        return name
+
+    @field_validator("time")
+    @classmethod
+    def _is_local_time(cls, time: dt.time) -> dt.time:
+        if time.tzinfo is not None:
+            raise ValueError('write a time of day such as "16:30", and name its zone in `timezone`')
+        return time
+
+    @field_validator("notify", mode="before")
+    @classmethod
+    def _as_list(cls, urls: object) -> object:
+        return (urls,) if isinstance(urls, str) else urls
+
+
+class Settings(Model):
+    """A whole run. Each table under `strategies` is validated by the strategy that it names."""
+
+    home: Currency = "USD"
+    capital: Number = Field(default=1_000_000.0, gt=0, le=1e18)
+    fill_delay: WholeNumber = Field(default=1, ge=0, le=250)
+    currencies: tuple[Currency, ...] | None = Field(default=None, max_length=MAX_CURRENCIES)
+    start: Date | None = None
+    end: Date | None = None
+    seed: WholeNumber = Field(default=0, ge=0)
+    data: DataSettings = Field(default_factory=DataSettings)
+    costs: CostSettings = Field(default_factory=CostSettings)
+    strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
+    paper: PaperSettings = Field(default_factory=PaperSettings)
+    sources: SourceSettings = Field(default_factory=SourceSettings)
+
+    @model_validator(mode="after")
+    def _is_consistent(self) -> Self:
+        if self.start and self.end and self.start > self.end:
+            raise ValueError(f"start {self.start} is after end {self.end}")
+        if self.currencies is not None:
+            repeated = sorted({code for code in self.currencies if self.currencies.count(code) > 1})
+            if repeated:
+                raise ValueError(f"currencies lists {', '.join(repeated)} twice")
+            if not set(self.currencies) - {self.home}:
+                raise ValueError(f"currencies needs at least one besides the home currency, {self.home}")
+        return self

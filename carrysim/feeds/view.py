@@ -1,0 +1,108 @@
+"""What a strategy may see of the market: today and the past."""
+
+import datetime as dt
+from typing import NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from carrysim.feeds.market import Floats, Market
+
+
+class Window(NamedTuple):
+    """`prices` has a row a trading day, today last, and a column for each of `currencies`."""
+
+    currencies: tuple[str, ...]
+    prices: Floats
+
+
+class MarketView:
+    """The market up to and including `date`. Every table is a copy that ends today.
+
+    `day_number` counts trading days from the run's first, which is 0. `starts_month` is true on a
+    month's first trading day, and on the run's.
+    """
+
+    __slots__ = ("_market", "_row", "date", "day_number", "starts_month")
+
+    def __init__(self, market: Market, row: int, day_number: int, starts_month: bool) -> None:
+        self._market = market
+        self._row = row
+        self.date: dt.date = market.days[row]
+        self.day_number = day_number
+        self.starts_month = starts_month
+
+    @property
+    def home(self) -> str:
+        return self._market.home
+
+    @property
+    def universe(self) -> tuple[str, ...]:
+        """All the run's currencies, home first, whether or not they can be traded today."""
+        return self._market.currencies
+
+    @property
+    def currencies(self) -> tuple[str, ...]:
+        """Those with a price and a rate today, home first."""
+        return self.window(1).currencies
+
+    @property
+    def indicators(self) -> tuple[str, ...]:
+        return self._market.indicators
+
+    @property
+    def rates_percent(self) -> dict[str, float]:
+        """The interest rate of each of `currencies`, in percent a year."""
+        rates, column = self._market.rates_percent[self._row].tolist(), self._market.column
+        return {code: rates[column[code]] for code in self.currencies}
+
+    def window(self, days: int) -> Window:
+        """The last `days` prices as an array, for the currencies that have all of them and a rate."""
+        market, first = self._market, self._first_row(days)
+        if first < 0:
+            return Window((), np.empty((days, 0)))
+        prices = market.prices[first : self._row + 1]
+        complete = np.flatnonzero(~np.isnan(prices.sum(axis=0) + market.rates_percent[self._row]))
+        return Window(tuple(market.currencies[column] for column in complete.tolist()), prices[:, complete])
+
+    def prices(self, days: int) -> pd.DataFrame:
+        """`window` as a table: home currency per unit, a row a date."""
+        currencies, prices = self.window(days)
+        dates = self._dates(days)
+        return pd.DataFrame(prices[days - len(dates) :], index=dates, columns=list(currencies))
+
+    def returns(self, days: int) -> pd.DataFrame:
+        """The last `days` daily simple returns of the prices, without interest. Home's are 0."""
+        prices = self.prices(days + 1)
+        values = prices.to_numpy()
+        return pd.DataFrame(values[1:] / values[:-1] - 1, index=prices.index[1:], columns=prices.columns)
+
+    def risk(self, days: int) -> pd.DataFrame:
+        """The last `days` values of each risk indicator, NaN where it had none."""
+        market = self._market
+        values = market.risk[max(self._first_row(days), 0) : self._row + 1]
+        visible = np.where(market.indicator_seen[self._row], values, np.nan)
+        return pd.DataFrame(visible, index=self._dates(days), columns=list(market.indicators))
+
+    def risk_scores(self, days: int) -> list[float]:
+        """Today's z-score of each of `indicators` over `days` trading days, NaN where there is none."""
+        scores: list[float] = self._market.risk_scores(days)[self._row].tolist()
+        return scores
+
+    def implied_vol_percent(self, pair: str) -> float | None:
+        """The pair's implied volatility, whichever way round it is quoted, if the market has one."""
+        market = self._market
+        for name in (pair, pair[3:] + pair[:3]):
+            if name in market.implied_pairs:
+                value = float(market.implied_vol_percent[self._row, market.implied_pairs.index(name)])
+                if not np.isnan(value):
+                    return value
+        return None
+
+    def _first_row(self, days: int) -> int:
+        if days < 1:
+            raise ValueError(f"a window is at least 1 day, not {days}")
+        return self._row + 1 - days
+
+    def _dates(self, days: int) -> pd.DatetimeIndex:
+        return pd.DatetimeIndex(self._market.dates[max(self._first_row(days), 0) : self._row + 1], copy=True)
