@@ -1,0 +1,108 @@
+"""Turn the `[strategies.NAME]` tables of the settings into strategies."""
+
+import hashlib
+import importlib
+import inspect
+import sys
+import traceback
+import types
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from carrysim.config.errors import SettingsError, StrategyError, suggest
+from carrysim.config.model import validate
+from carrysim.strategies.base import Strategy
+
+# Named, not imported, so that a run loads only the code that it uses.
+BUILT_IN = {
+    "equal_weight": "benchmarks:EqualWeight",
+    "long_short": "benchmarks:LongShort",
+    "mean_variance": "mean_variance:MeanVariance",
+    "irdav": "irdav:Irdav",
+    "swarm": "swarm.strategy:Swarm",
+    "swarm_equal": "swarm.weightings:EqualWeighting",
+    "swarm_random": "swarm.weightings:RandomWeighting",
+    "swarm_scale": "swarm.weightings:ScaleWeighting",
+    "swarm_return": "swarm.weightings:ReturnWeighting",
+    "swarm_scaled_return": "swarm.weightings:ScaledReturnWeighting",
+}
+
+
+def build_strategies(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Strategy]:
+    return {name: build_strategy(name, table) for name, table in tables.items()}
+
+
+def build_strategy(name: str, table: Mapping[str, Any]) -> Strategy:
+    """A user's file is run afresh on every call, so nothing carries over in its globals."""
+    key = f"strategies.{name}"
+    options = dict(table)
+    kind = options.pop("kind", None)
+    if not isinstance(kind, str):
+        raise SettingsError(f'[{key}] needs a `kind`: {", ".join(BUILT_IN)}, or "file.py:Class".')
+    if ":" in kind:
+        file, _, class_name = kind.rpartition(":")
+        return validate(_class_from_file(Path(file), class_name, key), options, "settings", key)
+    if kind not in BUILT_IN:
+        raise SettingsError(
+            f"{key}.kind: there is no strategy '{kind}'. {suggest(kind, BUILT_IN)} "
+            'Your own is written "file.py:Class".'
+        )
+    module, _, class_name = BUILT_IN[kind].partition(":")
+    built_in: type[Strategy] = getattr(importlib.import_module(f"carrysim.strategies.{module}"), class_name)
+    return validate(built_in, options, "settings", key)
+
+
+def describe(strategy: Strategy) -> dict[str, Any]:
+    """The table that would build `strategy`, with every default written out."""
+    cls = type(strategy)
+    target = f"{cls.__module__.removeprefix('carrysim.strategies.')}:{cls.__name__}"
+    origin = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
+    kind = next((kind for kind, known in BUILT_IN.items() if known == target), f"{origin}:{cls.__name__}")
+    return {"kind": kind, **strategy.model_dump(mode="json", exclude_none=True)}
+
+
+def source_digest(table: Mapping[str, Any]) -> str | None:
+    """A hash of the file behind a user's strategy, or None for a built-in one."""
+    file = Path(str(table["kind"]).rpartition(":")[0])
+    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
+
+
+def explain_failure(error: BaseException, file: str | None) -> str:
+    """The error, and the last line of `file` that led to it."""
+    if isinstance(error, SyntaxError):
+        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
+    frames = traceback.extract_tb(error.__traceback__)
+    frame = next((frame for frame in reversed(frames) if frame.filename == file), frames[-1])
+    advice = " Keep what must be remembered in `account.state`." if "frozen_instance" in str(error) else ""
+    summary = "a strategy cannot change its own attributes" if advice else str(error)
+    return f"{type(error).__name__}: {summary} ({frame.filename}, line {frame.lineno}).{advice}"
+
+
+def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
+    try:
+        source = file.read_bytes()
+    except OSError as error:
+        raise StrategyError(f"{key}.kind: cannot read {file}: {error.strerror}.") from None
+    module = types.ModuleType("carrysim_user_" + hashlib.sha256(bytes(file)).hexdigest()[:12])
+    module.__file__ = str(file)
+    sys.modules[module.__name__] = module  # pydantic looks annotations up there
+    try:
+        exec(compile(source, file, "exec"), module.__dict__)
+    except (Exception, SystemExit) as error:
+        raise StrategyError(f"{key}: loading failed with {explain_failure(error, str(file))}") from error
+    classes = {
+        name: value
+        for name, value in vars(module).items()
+        if isinstance(value, type) and issubclass(value, Strategy) and value is not Strategy
+    }
+    if class_name not in classes:
+        raise StrategyError(
+            f"{key}.kind: {file} has no subclass of carrysim.Strategy named '{class_name}'. "
+            + suggest(class_name, classes)
+        )
+    if inspect.isabstract(classes[class_name]):
+        raise StrategyError(
+            f"{key}.kind: {class_name} in {file} needs a method `decide(self, today, account)`."
+        )
+    return classes[class_name]
