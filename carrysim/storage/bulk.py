@@ -1,0 +1,92 @@
+"""Move many rows at once. Values go to the driver as they are, so dates are ISO text."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+import pandas as pd
+from sqlalchemy import Connection, Date, Double, Select, Table, Text, cast
+
+Columns: TypeAlias = dict[str, list[Any]]
+
+# Binding many rows to one statement saves SQLite most of its work for each.
+_ROWS_A_STATEMENT = 64
+
+
+def insert_columns(connection: Connection, table: Table, columns: Columns, **constants: Any) -> None:
+    """Insert a row for each entry of `columns`, each with the same `constants`."""
+    count = len(next(iter(columns.values())))
+    if not count:
+        return
+    quote = connection.dialect.identifier_preparer.quote
+    target = f"{table.name} ({', '.join(quote(name) for name in (*constants, *columns))})"
+    if not connection.in_transaction():
+        raise RuntimeError("rows are inserted within Ledger.writing()")
+    cursor: Any = connection.connection.cursor()
+    try:
+        if connection.dialect.name == "postgresql":
+            with cursor.copy(f"COPY {target} FROM STDIN") as copy:
+                for row in zip(*columns.values(), strict=True):
+                    copy.write_row((*constants.values(), *row))
+        else:
+            _insert_sqlite(cursor, target, list(columns.values()), list(constants.values()))
+    finally:
+        cursor.close()
+
+
+def _insert_sqlite(cursor: Any, target: str, columns: Sequence[list[Any]], constants: list[Any]) -> None:
+    width, count = len(columns), len(columns[0])
+    cells: list[Any] = [None] * (width * count)
+    for offset, column in enumerate(columns):
+        cells[offset::width] = column
+    whole = count - count % _ROWS_A_STATEMENT
+    for first, stop, rows in ((0, whole, _ROWS_A_STATEMENT), (whole, count, 1)):
+        if first == stop:
+            continue
+        shared = [f"?{number + 1}" for number in range(len(constants))]
+        values = ", ".join([f"({', '.join([*shared, *'?' * width])})"] * rows)
+        starts = range(first * width, stop * width, rows * width)
+        cursor.executemany(
+            f"INSERT INTO {target} VALUES {values}",
+            (constants + cells[at : at + rows * width] for at in starts),
+        )
+
+
+def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
+    """The query's rows, with dates as datetime64. A value that is not of its column's type reads as missing."""
+    selected = list(query.selected_columns)
+    as_text = [
+        cast(column, Text).label(column.name) if isinstance(column.type, Date) else column
+        for column in selected
+    ]
+    result = connection.execute(query.with_only_columns(*as_text))
+    rows = result.cursor.fetchall()
+    result.close()
+    values = zip(*rows, strict=True) if rows else [()] * len(selected)
+    return typed_frame(
+        {column.name: column.type for column in selected},
+        {column.name: cells for column, cells in zip(selected, values, strict=True)},
+    )
+
+
+def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+    """A table in the order of `types`, which gives each column's SQL type."""
+    typed: dict[str, Any] = {}
+    for name, kind in types.items():
+        cells = columns[name]
+        try:
+            if isinstance(kind, Date):
+                typed[name] = np.array(cells, dtype="datetime64[D]").astype("datetime64[us]")
+            else:
+                typed[name] = (
+                    np.array(cells, dtype=float) if isinstance(kind, Double) else pd.Series(list(cells))
+                )
+        except (TypeError, ValueError):
+            loose = pd.Series(list(cells))
+            is_date = isinstance(kind, Date)
+            typed[name] = (
+                pd.to_datetime(loose, errors="coerce", format="%Y-%m-%d")
+                if is_date
+                else pd.to_numeric(loose, errors="coerce")
+            )
+    return pd.DataFrame(typed)

@@ -1,0 +1,79 @@
+"""Connect to SQLite or PostgreSQL so that both behave alike: one writer at a time, readers on a snapshot."""
+
+import os
+import sqlite3
+from pathlib import Path
+
+from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
+
+from carrysim.config.errors import LedgerError
+from carrysim.storage.location import Location
+
+LOCK_WAIT_SECONDS = 15
+WRITES = "carrysim_writes"
+_ADVISORY_LOCK = int.from_bytes(b"carrysim")
+
+
+def connect(location: Location) -> Engine:
+    """A transaction takes the write lock as it begins if its connection has the option `WRITES`."""
+    if location.url is not None:
+        return _postgresql(location.url)
+    assert location.path is not None
+    return _sqlite(location.path)
+
+
+def open_sqlite(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
+    query = "?mode=ro" if read_only else ""
+    if path.exists() and not _can_write_beside(path) and not Path(f"{path}-wal").exists():
+        query = "?immutable=1"  # even a reader of a WAL database must otherwise create files beside it
+    return sqlite3.connect(
+        path.as_uri() + query,
+        uri=True,
+        timeout=LOCK_WAIT_SECONDS,
+        isolation_level=None,
+        check_same_thread=False,
+    )
+
+
+def _can_write_beside(path: Path) -> bool:
+    return os.access(path.resolve().parent, os.W_OK)
+
+
+def _sqlite(path: Path) -> Engine:
+    def creator() -> sqlite3.Connection:
+        connection = open_sqlite(path)
+        connection.execute("PRAGMA foreign_keys = ON")
+        connection.execute("PRAGMA synchronous = FULL")
+        return connection
+
+    engine = create_engine("sqlite://", creator=creator, poolclass=QueuePool)
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        connection.exec_driver_sql(
+            "BEGIN IMMEDIATE" if connection.get_execution_options().get(WRITES) else "BEGIN"
+        )
+
+    return engine
+
+
+def _postgresql(url: URL) -> Engine:
+    # Without these, a server that vanishes would hang a paper account for ever.
+    patience = {"connect_timeout": "10", "keepalives_idle": "30", "tcp_user_timeout": "60000"}
+    try:
+        engine = create_engine(url.set(query={**patience, **url.query}), pool_pre_ping=True)
+    except ImportError:
+        raise LedgerError(
+            'PostgreSQL needs an extra. In the checkout run: pip install ".[postgresql]"'
+        ) from None
+
+    @event.listens_for(engine, "begin")
+    def begin(connection: Connection) -> None:
+        if connection.get_execution_options().get(WRITES):
+            connection.exec_driver_sql(f"SET LOCAL lock_timeout = '{LOCK_WAIT_SECONDS}s'")
+            connection.exec_driver_sql(f"SELECT pg_advisory_xact_lock({_ADVISORY_LOCK})")
+        else:
+            connection.exec_driver_sql("SET TRANSACTION ISOLATION LEVEL REPEATABLE READ READ ONLY")
+        connection.exec_driver_sql("SET LOCAL DateStyle = ISO")
+
+    return engine

@@ -1,0 +1,91 @@
+"""An open ledger, and its transactions."""
+
+import os
+from collections.abc import Iterator
+from contextlib import contextmanager
+from typing import Self
+
+from sqlalchemy import Connection
+
+from carrysim.config.errors import LedgerError
+from carrysim.storage import engines, upgrade
+from carrysim.storage.faults import explained
+from carrysim.storage.location import locate
+
+
+class Ledger:
+    """Opens the ledger at a path or URL (None for the default), upgrading its format if need be.
+
+    Without `create`, a ledger that does not exist yet is an error.
+    """
+
+    def __init__(self, where: str | os.PathLike[str] | None = None, *, create: bool = False) -> None:
+        self.location = locate(where)
+        self._prepare_file(create)
+        self._engine = engines.connect(self.location)
+        try:
+            self._prepare_format(create)
+        except BaseException:
+            self.close()
+            raise
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self.close()
+
+    def close(self) -> None:
+        """Release the connections. A later transaction opens a new one."""
+        self._engine.dispose()
+
+    @contextmanager
+    def reading(self) -> Iterator[Connection]:
+        """One consistent snapshot, which never blocks a writer."""
+        with explained(self.location), self._engine.connect() as connection:
+            yield connection
+
+    @contextmanager
+    def writing(self) -> Iterator[Connection]:
+        """All or nothing, with every other writer waiting."""
+        with explained(self.location), self._engine.connect() as connection:
+            connection.execution_options(**{engines.WRITES: True})
+            with connection.begin():
+                yield connection
+
+    def _prepare_file(self, create: bool) -> None:
+        path = self.location.path
+        if path is None:
+            return
+        try:
+            if path.is_dir():
+                raise LedgerError(
+                    f"The ledger {path} is a folder. Name a file, such as {path / 'ledger.db'}."
+                )
+            if create:
+                path.parent.mkdir(parents=True, exist_ok=True)
+            elif not path.exists():
+                raise self._missing()
+        except OSError as error:
+            raise LedgerError(
+                f"The folder of the ledger {path} cannot be made or read: {error.strerror}. "
+                "Choose another with --ledger."
+            ) from None
+
+    def _prepare_format(self, create: bool) -> None:
+        with self.reading() as connection:
+            found = upgrade.format_of(connection, self.location)
+        if found == upgrade.known_formats()[-1]:
+            return
+        if found is None and not create:
+            raise self._missing()
+        if self.location.path is not None:
+            with explained(self.location):
+                upgrade.enable_wal(self.location.path)
+        with self.writing() as connection:
+            upgrade.migrate(connection, self.location)
+
+    def _missing(self) -> LedgerError:
+        return LedgerError(
+            f"There is no ledger at {self.location}. `carrysim replay` makes one; --ledger names one."
+        )

@@ -1,0 +1,57 @@
+"""The ledger's record of each paper account."""
+
+import datetime as dt
+import json
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sqlalchemy import Connection, insert, select, update
+
+from carrysim.storage.schema import paper_accounts, runs
+
+
+@dataclass(frozen=True)
+class PaperAccount:
+    """`terms` is JSON of the settings that shape its results. `hold` says why trading is held, if it is."""
+
+    name: str
+    run: int
+    feed: str
+    terms: str
+    start: dt.date
+    hold: str | None = None
+    last_wake: str | None = None
+    next_wake: str | None = None
+
+
+class Booked(NamedTuple):
+    """What the paper accounts of one feed have booked between them."""
+
+    first_day: dt.date
+    last_day: dt.date
+    currencies: set[str]
+
+
+def list_paper_accounts(connection: Connection) -> dict[str, PaperAccount]:
+    rows = connection.execute(select(paper_accounts).order_by(paper_accounts.c.run))
+    return {row.name: PaperAccount(**row._asdict()) for row in rows}
+
+
+def insert_paper_account(connection: Connection, account: PaperAccount) -> None:
+    connection.execute(insert(paper_accounts).values(vars(account)))
+
+
+def update_paper_account(connection: Connection, name: str, **values: Any) -> None:
+    connection.execute(update(paper_accounts).where(paper_accounts.c.name == name).values(values))
+
+
+def booked_days(connection: Connection, feed: str) -> Booked | None:
+    rows = connection.execute(
+        select(runs.c.first_day, runs.c.last_day, runs.c.settings)
+        .join_from(paper_accounts, runs)
+        .where(paper_accounts.c.feed == feed, runs.c.last_day.is_not(None))
+    ).all()
+    if not rows:
+        return None
+    currencies = {code for row in rows for code in json.loads(row.settings)["currencies"]}
+    return Booked(min(row.first_day for row in rows), max(row.last_day for row in rows), currencies)

@@ -1,0 +1,132 @@
+"""The ledger's tables as the code uses them. The migrations create them, and a test holds the two equal."""
+
+from typing import Any
+
+from sqlalchemy import (
+    Boolean,
+    Column,
+    Date,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _required(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind, nullable=False) for name in names]
+
+
+def _account_columns(*, key: bool) -> list[Column[Any]]:
+    return [
+        Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=key, nullable=False),
+        Column("strategy", Text, primary_key=key, nullable=False),
+    ]
+
+
+def _log(name: str, *columns: Column[Any]) -> Table:
+    """A table with any number of rows a day, whose `id` keeps their order."""
+    return Table(
+        name,
+        metadata,
+        *_account_columns(key=False),
+        Column("date", Date, nullable=False),
+        *columns,
+        Column("id", Integer, primary_key=True),
+        Index(f"{name}_by_day", "run", "strategy", "date"),
+    )
+
+
+runs = Table(
+    "runs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    *_required(Text, "kind", "status", "created", "version", "home"),
+    Column("capital", Double, nullable=False),
+    Column("fill_delay", Integer, nullable=False),
+    Column("first_day", Date),
+    Column("last_day", Date),
+    *_required(Text, "data_source", "data_fingerprint", "notes", "settings"),
+    Column("error", Text),
+    sqlite_autoincrement=True,
+)
+
+accounts = Table(
+    "accounts",
+    metadata,
+    *_account_columns(key=True),
+    Column("ordinal", Integer, nullable=False),
+    Column("date", Date, nullable=False),
+    Column("state", Text, nullable=False),
+)
+
+equity = Table(
+    "equity",
+    metadata,
+    *_account_columns(key=True),
+    Column("date", Date, primary_key=True),
+    *_required(Double, "equity", "cash", "currency_gain", "carry", "cash_interest"),
+    *_required(Double, "spot_cost", "swap_cost", "markup_cost"),
+    sqlite_with_rowid=False,
+)
+
+positions = Table(
+    "positions",
+    metadata,
+    *_account_columns(key=True),
+    Column("date", Date, primary_key=True),
+    Column("currency", Text, primary_key=True),
+    *_required(Double, "balance", "price", "rate", "interest", "currency_gain", "carry", "markup_cost"),
+    sqlite_with_rowid=False,
+)
+
+fills = _log(
+    "fills", *_required(Text, "kind", "currency"), *_required(Double, "amount", "price", "cost", "spread_bp")
+)
+decisions = _log("decisions", *_required(Text, "weights", "reasons"))
+events = _log("events", *_required(Text, "kind"), Column("currency", Text), *_required(Text, "message"))
+signals = _log("signals", *_required(Text, "name"), Column("currency", Text), *_required(Double, "value"))
+
+paper_accounts = Table(
+    "paper_accounts",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False, unique=True),
+    *_required(Text, "feed", "terms"),
+    Column("start", Date, nullable=False),
+    Column("hold", Text),
+    Column("last_wake", Text),
+    Column("next_wake", Text),
+)
+
+
+def _series_key() -> list[Column[Any]]:
+    return [Column(name, Text, primary_key=True) for name in ("feed", "kind", "name", "source")]
+
+
+series = Table(
+    "series",
+    metadata,
+    *_series_key(),
+    Column("unit", Text, nullable=False),
+    Column("polled", Date),
+    Column("unseen_from", Date),
+    Column("unseen_to", Date),
+)
+
+observations = Table(
+    "observations",
+    metadata,
+    *_series_key(),
+    Column("date", Date, primary_key=True),
+    Column("known", Date, nullable=False),
+    Column("value", Double, nullable=False),
+    Column("late", Boolean, nullable=False),
+    Column("corrected_from", Double),
+    sqlite_with_rowid=False,
+)
