@@ -1,1 +1,62 @@
-"""carrysim: an event-driven simulator for currency carry trading."""
+"""carrysim: an event-driven simulator for currency carry trading.
+
+The names in `__all__` are the public Python API. Every module below this one is internal.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from carrysim.config.errors import CarrysimError, DataError, LedgerError, SettingsError, StrategyError
+from carrysim.config.version import VERSION
+
+if TYPE_CHECKING:
+    from carrysim.analysis.results import Result
+    from carrysim.api import load_run, replay
+    from carrysim.feeds.view import MarketView
+    from carrysim.strategies.account_view import AccountView
+    from carrysim.strategies.base import Strategy, Weights
+    from carrysim.strategies.benchmarks import long_short
+    from carrysim.strategies.swarm.optimize import optimize
+
+__version__ = VERSION
+__all__ = [
+    "AccountView",
+    "CarrysimError",
+    "DataError",
+    "LedgerError",
+    "MarketView",
+    "Result",
+    "SettingsError",
+    "Strategy",
+    "StrategyError",
+    "Weights",
+    "load_run",
+    "long_short",
+    "optimize",
+    "replay",
+]
+
+# Imported on first use, so that the command line starts without numpy or pandas.
+_HOMES = {
+    "AccountView": "strategies.account_view",
+    "MarketView": "feeds.view",
+    "Result": "analysis.results",
+    "Strategy": "strategies.base",
+    "Weights": "strategies.base",
+    "load_run": "api",
+    "long_short": "strategies.benchmarks",
+    "optimize": "strategies.swarm.optimize",
+    "replay": "api",
+}
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]
+
+
+if not TYPE_CHECKING:  # or a type checker would accept any name
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'carrysim' has no attribute '{name}'")
+        return getattr(import_module(f"carrysim.{_HOMES[name]}"), name)

@@ -1,0 +1,6 @@
+"""`python -m carrysim`."""
+
+from carrysim.cli.app import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,114 @@
+"""A run's results as pandas tables, from the ledger or from a replay that kept none."""
+
+from collections.abc import Callable, Sequence
+from functools import cached_property
+
+import pandas as pd
+
+from carrysim.analysis.statistics import summarise
+from carrysim.config.errors import LedgerError
+from carrysim.simulator.day import Desk
+from carrysim.simulator.tables import JournalTables
+from carrysim.storage import schema
+from carrysim.storage.bulk import typed_frame
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.runs import Run, account_states, find_run, read_rows
+
+
+class Result:
+    """The tables of one run. Each has the columns of the ledger's table of that name, without `run`."""
+
+    def __init__(self, run: Run, strategies: Sequence[str], read: Callable[[str, str], pd.DataFrame]) -> None:
+        self.run = run
+        self.strategies = tuple(strategies)
+        self._read = read
+        self._tables: dict[tuple[str, str], pd.DataFrame] = {}
+
+    def rows(self, table: str, strategy: str) -> pd.DataFrame:
+        """One strategy's rows of a table, indexed by date."""
+        if (table, strategy) not in self._tables:
+            if strategy not in self.strategies:
+                raise KeyError(f"run has no strategy {strategy!r}; it has {', '.join(self.strategies)}")
+            self._tables[table, strategy] = self._read(table, strategy).set_index("date")
+        return self._tables[table, strategy].copy()
+
+    @cached_property
+    def statistics(self) -> dict[str, dict[str, float | None]]:
+        """`summary` as plain numbers, with None for an undefined figure."""
+        return {name: summarise(self.rows("equity", name), self.run.capital) for name in self.strategies}
+
+    @property
+    def summary(self) -> pd.DataFrame:
+        """A row a strategy. Returns, volatility, drawdown and costs are in percent."""
+        return pd.DataFrame.from_dict(self.statistics, orient="index", dtype=float).rename_axis("strategy")
+
+    @property
+    def curves(self) -> pd.DataFrame:
+        """Equity with a row a day and a column a strategy."""
+        return pd.DataFrame({name: self.rows("equity", name)["equity"] for name in self.strategies})
+
+    @property
+    def equity(self) -> pd.DataFrame:
+        return self._stacked("equity")
+
+    @property
+    def positions(self) -> pd.DataFrame:
+        return self._stacked("positions")
+
+    @property
+    def fills(self) -> pd.DataFrame:
+        return self._stacked("fills")
+
+    @property
+    def decisions(self) -> pd.DataFrame:
+        return self._stacked("decisions")
+
+    @property
+    def events(self) -> pd.DataFrame:
+        return self._stacked("events")
+
+    @property
+    def signals(self) -> pd.DataFrame:
+        return self._stacked("signals")
+
+    def __repr__(self) -> str:
+        return "\n".join([self.summary.round(2).to_string(), *self.run.notes])
+
+    def _stacked(self, table: str) -> pd.DataFrame:
+        parts = {name: self.rows(table, name) for name in self.strategies}
+        filled = {name: part for name, part in parts.items() if not part.empty}
+        return pd.concat(filled or parts, names=["strategy"]).reset_index()
+
+
+def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
+    """Run `run_id`, or the newest with results. Tables are read when first used, as of this call."""
+    with ledger.reading() as connection:
+        run = find_run(connection, run_id)
+        assert run.id is not None
+        found_id, strategies = run.id, list(account_states(connection, run.id))
+    if not strategies:
+        reason = f": {run.error}" if run.error else ""
+        raise LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")
+
+    def read(table: str, strategy: str) -> pd.DataFrame:
+        with ledger, ledger.reading() as connection:
+            rows = read_rows(connection, table, found_id, strategy)
+        return rows[
+            rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")
+        ]  # a paper account may have moved on
+
+    return Result(run, strategies, read)
+
+
+def result_from_desks(run: Run, desks: Sequence[Desk]) -> Result:
+    journals = {desk.name: JournalTables(desk.journal, desk.market) for desk in desks}
+
+    def read(table: str, strategy: str) -> pd.DataFrame:
+        columns = journals[strategy].columns(table)
+        types = {
+            column.name: column.type for column in schema.metadata.tables[table].c if column.name in columns
+        }
+        rows = typed_frame(types, columns)
+        return rows.sort_values(["date", "currency"]) if table == "positions" else rows
+
+    return Result(run, list(journals), read)

@@ -1,0 +1,84 @@
+"""The functions of the Python API. `carrysim` re-exports them."""
+
+import datetime as dt
+import logging
+import os
+from collections.abc import Mapping
+from contextlib import nullcontext
+from typing import Any
+
+from carrysim.analysis.results import Result, result_from_desks, result_from_ledger
+from carrysim.config.errors import SettingsError
+from carrysim.config.loading import load_settings, with_options
+from carrysim.config.settings import Settings
+from carrysim.simulator import replay as simulator
+from carrysim.simulator.comparison import default_comparison
+from carrysim.simulator.data import load_history
+from carrysim.storage.ledger import Ledger
+from carrysim.strategies.base import Strategy
+from carrysim.strategies.registry import build_strategies, build_strategy
+
+_log = logging.getLogger("carrysim")
+
+
+def replay(
+    settings: str | os.PathLike[str] | Mapping[str, Any] | None = None,
+    *,
+    strategies: Mapping[str, Strategy | Mapping[str, Any]] | None = None,
+    data: str | os.PathLike[str] | None = None,
+    start: dt.date | str | None = None,
+    end: dt.date | str | None = None,
+    ledger: str | os.PathLike[str] | None = None,
+) -> Result:
+    """Replay history and return its tables.
+
+    `settings` is a TOML file, a mapping of the same shape, or None for the default comparison.
+    `strategies` replaces its strategies, each by an object or a table such as {"kind": "irdav"}.
+    `data` is a market folder. Only with `ledger`, a path or URL, is the run stored or stored data used.
+    Warnings go to the logger "carrysim".
+    """
+    loaded = with_options(load_settings(settings), data, start, end)
+    built = (
+        None
+        if strategies is None
+        else {name: _as_strategy(name, given) for name, given in strategies.items()}
+    )
+    if built is None and settings is not None:
+        built = build_strategies(loaded.strategies)
+    with nullcontext() if ledger is None else Ledger(ledger, create=True) as opened:
+        result = run_replay(loaded, built, opened)
+    for note in result.run.notes:
+        _log.warning(note)
+    return result
+
+
+def load_run(ledger: str | os.PathLike[str] | None = None, run: int | None = None) -> Result:
+    """A stored run, by default the newest with results in the default ledger."""
+    with Ledger(ledger) as opened:
+        return result_from_ledger(opened, run)
+
+
+def run_replay(
+    settings: Settings,
+    strategies: Mapping[str, Strategy] | None,
+    ledger: Ledger | None,
+    progress: simulator.Progress | None = None,
+) -> Result:
+    """With no `strategies`, those of the settings are compared as far as the market allows."""
+    plan = simulator.plan_replay(settings, load_history(settings, ledger, _log.warning), _log.warning)
+    if strategies is None:
+        plan, strategies = default_comparison(plan, _log.warning)
+    run, desks = simulator.replay(plan, strategies, ledger, progress)
+    for message in simulator.warnings_of(desks):
+        _log.warning(message)
+    return result_from_desks(run, desks) if ledger is None else result_from_ledger(ledger, run.id)
+
+
+def _as_strategy(name: str, given: object) -> Strategy:
+    if isinstance(given, Strategy):
+        return given
+    if isinstance(given, Mapping):
+        return build_strategy(name, given)
+    raise SettingsError(
+        f'strategies[{name!r}] is {given!r}. Give a Strategy object, such as Momentum(), or {{"kind": "irdav"}}.'
+    )

@@ -1,0 +1,62 @@
+"""The `carrysim` command: its list of commands, and how it ends."""
+
+import io
+import logging
+import sys
+from typing import Annotated
+
+import typer
+
+from carrysim.cli import ledger, replay
+from carrysim.cli.output import StandardErrorHandler, say, tell
+from carrysim.config.errors import CarrysimError
+from carrysim.config.version import VERSION
+
+app = typer.Typer(
+    no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
+)
+
+app.command()(replay.replay)
+app.command()(replay.init)
+app.command()(ledger.sql)
+app.command()(ledger.runs)
+app.command()(ledger.check)
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        say(f"carrysim {VERSION}")
+        raise typer.Exit
+
+
+@app.callback()
+def _carrysim(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_show_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Simulate currency carry trading: replay history, paper trade, and question the ledger in SQL."""
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command. A user's mistake ends with a message and status 1, never a traceback."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="backslashreplace")
+    log, handler = logging.getLogger("carrysim"), StandardErrorHandler()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    try:
+        app(arguments, prog_name="carrysim")
+    except SystemExit as ending:
+        if ending.code == 130:
+            tell("Interrupted. The ledger holds no part of the unfinished work.")
+        raise
+    except CarrysimError as error:
+        tell(f"Error: {error}")
+        sys.exit(1)
+    except OSError as error:
+        tell(f"Error: {error.filename}: {error.strerror}." if error.filename else f"Error: {error}")
+        sys.exit(1)
+    finally:
+        log.removeHandler(handler)

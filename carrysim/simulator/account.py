@@ -1,0 +1,87 @@
+"""A multi-currency account: all that must survive from one trading day to the next."""
+
+import datetime as dt
+import json
+from dataclasses import dataclass, field
+from typing import Any, NamedTuple, Self
+
+import numpy as np
+
+from carrysim.config.errors import SettingsError, StrategyError
+from carrysim.feeds.market import Floats
+
+
+class PendingOrder(NamedTuple):
+    """Weights to trade to on the account's trading day number `due`."""
+
+    due: int
+    weights: dict[str, float]
+
+
+@dataclass(slots=True)
+class Account:
+    """Arrays follow `currencies`, home first. `marks` and `daily_rates` are those of `date`.
+
+    `cash` is the equity of an account that never trades. `waiting` holds the weights of currencies whose
+    part of an order found no fresh price. `rolls` holds the day numbers on which positions will roll.
+    """
+
+    currencies: tuple[str, ...]
+    date: dt.date
+    balances: Floats
+    marks: Floats
+    daily_rates: Floats
+    equity: float
+    cash: float
+    days_booked: int = 0
+    orders: list[PendingOrder] = field(default_factory=list)
+    waiting: dict[str, float] = field(default_factory=dict)
+    rolls: list[int] = field(default_factory=list)
+    ruined: bool = False
+    state: dict[str, Any] = field(default_factory=dict)
+
+    @classmethod
+    def open(cls, currencies: tuple[str, ...], capital: float, first_day: dt.date) -> Self:
+        balances, marks, daily_rates = np.zeros((3, len(currencies)))
+        balances[0], marks[0] = capital, 1.0
+        return cls(currencies, first_day, balances, marks, daily_rates, capital, capital)
+
+    def revalue(self) -> None:
+        self.equity = float(self.balances.dot(self.marks))
+
+    def to_json(self, strategy: str) -> str:
+        """The whole account. JSON keeps every float exactly, so a restart changes nothing."""
+        try:
+            survives = json.loads(json.dumps(self.state, allow_nan=False)) == self.state
+            problem = "" if survives else "it holds a tuple, or a key that is not text"
+        except (TypeError, ValueError) as error:
+            problem = str(error)
+        if problem:
+            raise StrategyError(
+                f"Strategy '{strategy}' on {self.date}: account.state is not plain JSON: {problem}."
+            )
+        arrays = {
+            name: dict(zip(self.currencies, getattr(self, name).tolist(), strict=True)) for name in _ARRAYS
+        }
+        plain = {name: getattr(self, name) for name in _PLAIN}
+        return json.dumps({"date": self.date.isoformat(), "orders": self.orders, **arrays, **plain})
+
+    @classmethod
+    def from_json(cls, text: str, currencies: tuple[str, ...] | None = None) -> Self:
+        """The account that `to_json` saved, laid out for `currencies` if they have changed."""
+        saved = json.loads(text)
+        currencies = currencies or tuple(saved["balances"])
+        for holdings in (saved["balances"], saved["waiting"], *(weights for _, weights in saved["orders"])):
+            if dropped := [code for code, amount in holdings.items() if amount and code not in currencies]:
+                raise SettingsError(
+                    f"The account holds or has ordered {dropped[0]}, so `currencies` must keep it."
+                )
+        arrays = {name: np.array([saved[name].get(code, 0.0) for code in currencies]) for name in _ARRAYS}
+        saved["waiting"] = {code: weight for code, weight in saved["waiting"].items() if code in currencies}
+        fields: dict[str, Any] = arrays | {name: saved[name] for name in _PLAIN}
+        orders = [PendingOrder(*order) for order in saved["orders"]]
+        return cls(currencies, dt.date.fromisoformat(saved["date"]), orders=orders, **fields)
+
+
+_ARRAYS = ("balances", "marks", "daily_rates")
+_PLAIN = ("equity", "cash", "days_booked", "waiting", "rolls", "ruined", "state")

@@ -1,0 +1,163 @@
+"""Replay history: take the days from a market, and book each through the daily step."""
+
+import datetime as dt
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+from sqlalchemy import Connection
+
+from carrysim.config.errors import DataError, SettingsError, Warn
+from carrysim.config.settings import Settings
+from carrysim.feeds.history import History
+from carrysim.feeds.market import Market
+from carrysim.feeds.quality import price_jumps
+from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.events import ForcedClose, Ruin
+from carrysim.simulator.tables import TABLES, JournalTables
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.runs import Run, append_rows, new_run, recording, save_account, update_run
+from carrysim.strategies.base import Strategy
+from carrysim.strategies.events import Caution
+from carrysim.strategies.registry import describe
+
+Progress = Callable[[int, int], None]
+"""Called now and then with the work done and the work in all."""
+
+# A start or end may fall on a weekend or holiday just outside the data.
+_DATE_SLACK = dt.timedelta(days=7)
+_PROGRESS_DAYS = 100
+
+
+@dataclass(frozen=True)
+class Plan:
+    """A replay that is ready to run: the market, and its rows from the first day to the last."""
+
+    venue: Venue
+    rows: range
+
+
+def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
+    """Check the settings against the data. Raises for anything that would spoil the run."""
+    market = Market(history, settings.home, settings.currencies)
+    rows = _rows(market, settings)
+    check_rates(market, settings, rows, warn)
+    for jump in price_jumps(market, settings.data):
+        if jump.is_typo and jump.row < rows.stop:
+            raise DataError(
+                f"{history.source}: {jump.description} and straight back, which looks like a typing error. "
+                f"Correct it, or if it is real add {jump.date} to `accept_jumps` under [data]."
+            )
+    return Plan(Venue(market, settings, rows.start), rows)
+
+
+def simulate(plan: Plan, strategies: Mapping[str, Strategy], progress: Progress | None = None) -> list[Desk]:
+    """Run each strategy over the plan's days. The desks hold the accounts and their journals."""
+    desks = open_desks(plan.venue, strategies)
+    for done, desk in enumerate(desks):
+        for first in range(0, len(plan.rows), _PROGRESS_DAYS):
+            if progress:
+                progress(done * len(plan.rows) + first, len(desks) * len(plan.rows))
+            for row in plan.rows[first : first + _PROGRESS_DAYS]:
+                desk.step(row)
+        desk.account.to_json(desk.name)  # a state that paper trading could not save fails here too
+    return desks
+
+
+def replay(
+    plan: Plan, strategies: Mapping[str, Strategy], ledger: Ledger | None, progress: Progress | None = None
+) -> tuple[Run, list[Desk]]:
+    """Simulate, and write the results to `ledger` in one transaction."""
+    market, rows = plan.venue.market, plan.rows
+    settings = spelled_out(plan.venue.settings, market, strategies)
+    run = new_run("replay", settings, market.history, market.days[rows[0]])
+    finished = replace(run, status="finished", last_day=market.days[rows[-1]])
+    if ledger is None:
+        return finished, simulate(plan, strategies, progress)
+    with recording(ledger, run) as run_id:
+        desks = simulate(plan, strategies, progress)
+        with ledger.writing() as connection:
+            for desk in desks:
+                write_desk(connection, run_id, desk)
+            update_run(connection, run_id, status=finished.status, last_day=finished.last_day)
+    return replace(finished, id=run_id), desks
+
+
+def open_desks(venue: Venue, strategies: Mapping[str, Strategy]) -> list[Desk]:
+    check_names(strategies)
+    return [Desk(venue, name, strategy) for name, strategy in strategies.items()]
+
+
+def check_names(strategies: Mapping[str, object]) -> None:
+    if not strategies:
+        raise SettingsError(
+            'The settings have no strategy. Add a table such as [strategies.basket] with kind = "irdav".'
+        )
+    for name in strategies:
+        if not name.strip() or "\0" in name:
+            raise SettingsError(f"A strategy cannot be named {name!r}.")
+
+
+def write_desk(connection: Connection, run: int, desk: Desk) -> None:
+    """Append the desk's journal to the ledger, with the account as it now stands."""
+    tables = JournalTables(desk.journal, desk.market)
+    for table in TABLES:
+        append_rows(connection, run, desk.name, table, tables.columns(table))
+    save_account(connection, run, desk.name, desk.account.date, desk.account.to_json(desk.name))
+
+
+def spelled_out(settings: Settings, market: Market, strategies: Mapping[str, Strategy]) -> Settings:
+    """The settings with the currencies and each strategy's defaults written in, for the record."""
+    tables = {name: describe(strategy) for name, strategy in strategies.items()}
+    return settings.model_copy(update={"currencies": market.currencies, "strategies": tables})
+
+
+def warnings_of(desks: Sequence[Desk]) -> list[str]:
+    """One line for each distinct warning, with its first date and the strategies that it concerns."""
+    found: dict[str, tuple[dt.date, dict[str, None]]] = {}
+    for desk in desks:
+        for notice in desk.journal.notices:
+            if isinstance(notice, Caution | ForcedClose | Ruin):
+                found.setdefault(notice.message, (notice.date, {}))[1][desk.name] = None
+    return [
+        f"{date}{'' if len(names) == len(desks) > 1 else _listed(names)}: {message}"
+        for message, (date, names) in sorted(found.items(), key=lambda item: item[1][0])
+    ]
+
+
+def _listed(names: Iterable[str]) -> str:
+    return "".join(f", {name}" for name in names)
+
+
+def check_rates(market: Market, settings: Settings, rows: range, warn: Warn) -> None:
+    """The home currency needs a rate from the first day; any other is left out until it has one."""
+    history, first_day = market.history, market.days[rows[0]]
+    for column, code in enumerate(market.currencies):
+        is_required = column == 0 or (settings.currencies is not None and code not in history.rates)
+        if is_required and np.isnan(market.rates_percent[rows[0], column]):
+            dated = history.rates[code].dropna().index if code in history.rates else []
+            advice = (
+                f"Its first is dated {dated[0]:%Y-%m-%d}; start then." if len(dated) else "Add its rates."
+            )
+            raise DataError(
+                f"{code} has no interest rate on or before {first_day} in {history.source}. {advice}"
+            )
+        if np.isnan(market.rates_percent[rows[-1], column]):
+            warn(f"{code} has no interest rate by {market.days[rows[-1]]}, so the strategies leave it out.")
+
+
+def _rows(market: Market, settings: Settings) -> range:
+    first, last = market.days[0], market.days[-1]
+    for key, date in (("start", settings.start), ("end", settings.end)):
+        if date is not None and not first - _DATE_SLACK <= date <= last + _DATE_SLACK:
+            raise DataError(
+                f"{key} = {date} is outside the data: the prices in {market.history.source} run from {first} to {last}."
+            )
+    start = settings.start or market.days[int(np.argmax(~np.isnan(market.rates_percent[:, 0])))]
+    rows = market.between(start, settings.end)
+    if not rows:
+        raise DataError(
+            f"There is no trading day from {start} to {settings.end or last}: "
+            f"the prices in {market.history.source} run from {first} to {last}."
+        )
+    return rows
