@@ -1,4 +1,7 @@
-"""The files of a market folder."""
+"""The files of a market folder.
+
+Each reader gives a table of float64 with NaN for missing values, indexed by sorted, unique dates.
+"""
 
 from pathlib import Path
 
@@ -6,35 +9,90 @@ import pandas as pd
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.pairs import parse_pair
+from carrysim.feeds.series import Kind
+from carrysim.feeds.tables.dated import DatedFile, open_dated
+from carrysim.feeds.tables.files import SUFFIXES
+from carrysim.feeds.tables.grid import listing
+from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
+from carrysim.feeds.tables.units import is_dated_at_period_start
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".zip")
+# Two or three rates dated the 1st are more likely changes of rate than a series of averages.
+_MONTHS_THAT_SUGGEST_AVERAGES = 6
 
 
 def find_file(folder: Path, stem: str) -> Path | None:
-    found = [path for suffix in SUFFIXES if (path := folder / f"{stem}{suffix}").exists()]
+    """The folder's one file called `stem`, in any format that can be read and any letter case."""
+    try:
+        paths = sorted(folder.iterdir())
+    except (FileNotFoundError, NotADirectoryError):
+        return None
+    except OSError as error:
+        raise DataError(f"The folder {folder} cannot be read: {error.strerror}.") from None
+    found = [path for path in paths if path.stem.lower() == stem and path.suffix.lower() in SUFFIXES]
     if len(found) > 1:
-        raise DataError(f"{folder} holds both {found[0].name} and {found[1].name}. Keep one of them.")
+        raise DataError(f"{folder} holds both {found[0].name} and {found[1].name}. Keep only one there.")
     return found[0] if found else None
 
 
-def read_series_table(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    table = pd.read_csv(path, index_col=0, parse_dates=True, float_precision="round_trip")
-    table.index = pd.DatetimeIndex(table.index, name="date").as_unit("ns")
-    return table.astype("float64").sort_index()
-
-
 def read_spot(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    return read_series_table(path, options, warn).rename(columns=lambda name: parse_pair(name) or name)
+    """Prices, a column a pair such as EURUSD, in the file's own direction."""
+    return _read(path, "spot", options, warn)
 
 
 def read_rates(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    return read_series_table(path, options, warn).rename(columns=str.upper)
+    """Percent a year, a column a currency."""
+    rates = _read(path, "rate", options, warn)
+    averages = [
+        code
+        for code, values in rates.items()
+        if is_dated_at_period_start(values) and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
+    ]
+    if averages:
+        warn(
+            f"{path}: the rates of {listing(list(map(str, averages)))} are all dated the 1st, and are used "
+            "from that day. If they are monthly averages, that is look-ahead: date each row on the day it "
+            "was published, or use `carrysim import --lag`."
+        )
+    return rates
 
 
 def read_risk(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    return read_series_table(path, options, warn)
+    """A column an indicator, named as in the file."""
+    return _read(path, "risk", options, warn)
 
 
 def read_implied_vol(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    return read_spot(path, options, warn)
+    """Percent a year, a column a pair."""
+    return _read(path, "implied_vol", options, warn)
+
+
+def read_series_table(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    """Any dated columns of numbers, named and valued as in the file: 5% is 5."""
+    file = open_dated(path, options, warn)
+    return _table(file, {series.name: series.values for series in file.series()})
+
+
+def _read(path: Path, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    file = open_dated(path, options, warn)
+    if not file.has_names:
+        raise DataError(
+            f"{file.origin} has no header. Add one that names each column: {NAME_EXAMPLES[kind]}."
+        )
+    names = {name: standard for name in file.names if (standard := standard_name(kind, name))}
+    if not names:
+        raise DataError(
+            f"{file.origin}: no column is named for {NAME_EXAMPLES[kind]}. It has {listing(file.names)}. "
+            "Rename them in the header."
+        )
+    if others := [name for name in file.names if name not in names]:
+        warn(f"{file.origin}: left out {listing(others)}, since a column should name {NAME_EXAMPLES[kind]}.")
+    found = file.series(lambda name: name in names or (name not in others and standard_name(kind, name)))
+    return _table(file, interpret(kind, [(names[each.name], each) for each in found], options, warn))
+
+
+def _table(file: DatedFile, columns: dict[str, pd.Series]) -> pd.DataFrame:
+    table = pd.DataFrame(columns).sort_index()
+    if file.period_months:
+        # A value for 2024-01 cannot have been known before that month's end.
+        table.index = pd.DatetimeIndex(table.index) + pd.offsets.MonthEnd(file.period_months)
+    return table

@@ -1,0 +1,175 @@
+"""A file's dated series, each sorted and with one value a date."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from carrysim.config.errors import DataError, Warn
+from carrysim.config.limits import MAX_COLUMNS
+from carrysim.config.reading import ReadOptions, how_to_set
+from carrysim.feeds.tables.dates import is_date, parse_dates
+from carrysim.feeds.tables.encoding import check_readable
+from carrysim.feeds.tables.files import read_grid
+from carrysim.feeds.tables.grid import Column, Origin, listing, quote
+from carrysim.feeds.tables.layout import Table, dated_table
+from carrysim.feeds.tables.long import Selection, select_series
+from carrysim.feeds.tables.names import is_market_name
+from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers
+
+_STRAY_DAYS = 25
+
+
+@dataclass(frozen=True)
+class FileSeries:
+    """`values` has a sorted, unique index of dates; `cells` lies beside it, row for row."""
+
+    name: str
+    values: pd.Series
+    cells: Column
+    percent: bool
+
+    @property
+    def place(self) -> str:
+        return f"{self.cells.origin}, column {quote(self.name)}"
+
+
+class DatedFile:
+    """The names come first, so that a fault in a column that nobody asks for stops nothing."""
+
+    def __init__(self, table: Table, dates: Column, options: ReadOptions, warn: Warn) -> None:
+        self.origin: Origin = table.origin
+        self._decimal = options.decimal
+        dates, columns = _choose_dates(dates, table.columns, options.date_column)
+        parsed = parse_dates(dates, options.date_order, warn)
+        _warn_of_strays(dates, parsed.days, warn)
+        self._days = parsed.days
+        self.period_months = parsed.months
+        numbers: list[Column] = []
+        texts: list[Column] = []
+        for column in columns:
+            is_text = holds_only_text(column) and not is_market_name(column.name)
+            (texts if is_text else numbers).append(column)
+        if not numbers:
+            hint = f" Column {quote(texts[0].name)} starts with {quote(texts[0].cells[0])}." if texts else ""
+            raise DataError(f"{self.origin} has dates but no column of numbers.{hint}")
+        self._selections = select_series(dates, numbers, texts)
+        if len(self._selections) > MAX_COLUMNS:
+            raise DataError(
+                f"{self.origin} has {len(self._selections):,} series; the limit is {MAX_COLUMNS:,}. "
+                "Keep only those that you need."
+            )
+        self.names = [selection.name for selection in self._selections]
+        self.has_names = table.has_header or self._selections[0].rows is not None
+        self._warn = warn
+        self._texts = texts if self._selections[0].rows is None else []
+
+    def series(self, wanted: Callable[[str], object] | None = None) -> list[FileSeries]:
+        """The series whose names `wanted` accepts, or all of them."""
+        selections = [each for each in self._selections if wanted is None or wanted(each.name)]
+        check_distinct(self.origin, [(each.name, each.name.casefold()) for each in selections])
+        for column in self._texts:
+            # Such a column is more likely numbers in a strange form than notes.
+            odd = [row for row, cell in enumerate(column.cells[:50]) if any(map(str.isdigit, cell))]
+            if odd and (wanted is None or wanted(column.name)):
+                text = quote(column.cells[odd[0]])
+                self._warn(f"{column.at(odd[0])}: {text} is not a number, so the column was left out.")
+        columns = [each.column if each.rows is None else each.column.take(each.rows) for each in selections]
+        numbers = parse_numbers(columns, self._decimal)
+        return [
+            self._sorted(selection, column, parsed.values, parsed.percent)
+            for selection, column, parsed in zip(selections, columns, numbers, strict=True)
+        ]
+
+    def _sorted(
+        self, selection: Selection, column: Column, values: NDArray[np.float64], percent: bool
+    ) -> FileSeries:
+        check_readable(selection.name, str(self.origin))
+        days = self._days if selection.rows is None else self._days[selection.rows]
+        if not (days[1:] > days[:-1]).all():
+            rows = _one_row_a_date(selection.name, column, days, values)
+            days, values, column = days[rows], values[rows], column.take(rows)
+        index = pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date")
+        return FileSeries(selection.name, pd.Series(values, index=index), column, percent)
+
+
+def open_dated(path: Path, options: ReadOptions, warn: Warn) -> DatedFile:
+    grid = read_grid(path, options, warn)
+    table = dated_table(grid, warn)
+    if table is None or table.dates is None:
+        row = min(1, len(grid.rows) - 1)
+        raise DataError(
+            f"{grid.origin} has no data rows with a date: {grid.origin.line(grid.lines[row])} starts with "
+            f"{quote(grid.rows[row][0])}. Each row needs a date, such as 2024-01-31, and its values."
+        )
+    return DatedFile(table, table.dates, options, warn)
+
+
+def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
+    """`meanings` pairs each name as written with what it stands for."""
+    seen: dict[str, str] = {}
+    for name, meaning in meanings:
+        if meaning in seen:
+            raise DataError(
+                f"{origin} has duplicate columns: {quote(seen[meaning])} and {quote(name)} name the same "
+                "thing. Keep one, or rename one."
+            )
+        seen[meaning] = name
+
+
+def _choose_dates(first: Column, others: list[Column], wanted: str | None) -> tuple[Column, list[Column]]:
+    """Exports that set series side by side give each its own dates, which must not be taken for one."""
+    dated, rest = [first], []
+    for column in others:
+        text = next((cell for cell in column.cells if cell and not is_missing(cell)), "")
+        (dated if is_date(text) else rest).append(column)
+    for column in dated:
+        if wanted and column.name.casefold() == wanted.casefold():
+            return column, rest
+    # A column with one date throughout is the day of the download.
+    varying = [column for column in dated if (column.cells != column.cells[0]).any()] or [first]
+    for column in varying[1:]:
+        if (differs := column.cells != varying[0].cells).any():
+            raise DataError(
+                f"{column.at(differs.argmax())}: the columns {listing([each.name for each in varying])} hold "
+                "different dates. If each series has its own, give each its own file. If one column dates "
+                f"the whole row, name it, as in {how_to_set('date_column', column.name)}."
+            )
+    return varying[0], rest
+
+
+def _warn_of_strays(column: Column, days: NDArray[np.datetime64], warn: Warn) -> None:
+    """In a file that is otherwise in order, a date far from both neighbours is likely a typing slip."""
+    numbers = days.astype(np.int64)
+    if (np.diff(numbers) < 0).sum() > (np.diff(numbers) > 0).sum():
+        numbers = -numbers
+    if len(numbers) < 5 or (np.diff(numbers) < 0).sum() > max(1, len(numbers) // 50):
+        return
+    before, own, after = numbers[:-2], numbers[1:-1], numbers[2:]
+    distance = np.maximum(own - after, before - own)
+    for row in np.flatnonzero((before <= after) & (distance > np.maximum(after - before, _STRAY_DAYS)))[:5]:
+        warn(
+            f"{column.at(row + 1)}: {quote(column.cells[row + 1])} lies between {days[row]} and "
+            f"{days[row + 2]}, so it may be mistyped. It was read as {days[row + 1]}."
+        )
+
+
+def _one_row_a_date(
+    name: str, column: Column, days: NDArray[np.datetime64], values: NDArray[np.float64]
+) -> NDArray[np.intp]:
+    """Rows in date order. Of a date's rows, one with a value is kept, and all values must agree."""
+    rows = np.lexsort((np.isnan(values), days))
+    repeats = days[rows][1:] == days[rows][:-1]
+    ordered = values[rows]
+    conflicts = np.flatnonzero(repeats & (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[1:]))
+    if len(conflicts):
+        one, other = rows[conflicts[0] : conflicts[0] + 2]
+        raise DataError(
+            f"{column.at(other)}: duplicate date {days[other]}, on which {quote(name)} is "
+            f"{quote(column.cells[other])} here and {quote(column.cells[one])} on "
+            f"{column.origin.line(column.lines[one])}. Keep one row a day."
+        )
+    return rows[np.concatenate([[True], ~repeats])]

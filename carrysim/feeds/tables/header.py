@@ -1,0 +1,81 @@
+"""Which of the rows above the data names the columns."""
+
+import re
+
+from carrysim.feeds.pairs import parse_pair
+from carrysim.feeds.tables.grid import Grid, keyword, tidy
+from carrysim.feeds.tables.numbers import is_missing, is_number
+
+_DATE_WORDS = re.compile(
+    r"\b(dates?|datetime|day|time|timestamp|period|month|year|asof|datum|fecha|data|jour|дата|日期|日付)\b"
+)
+_UNITS = re.compile(r"|percent|per cent|pct|p a|bps?|index|points|units?|percent (a|per) year")
+_ROWS_TO_TRY = 30
+
+
+def names_dates(name: str) -> bool:
+    return _DATE_WORDS.search(keyword(name)) is not None
+
+
+def find_header(
+    grid: Grid, first_row: int, filled: list[int], date_position: int | None
+) -> tuple[int, list[str]] | None:
+    """The header's row and its names. `filled` lists the columns that hold data, the dates aside.
+
+    Titles, group names, units and vendors' field names all sit beside the real header. The best row names
+    pairs, or else names the dates and each column, or else has the most distinct names; then the nearest.
+    """
+    width = max(map(len, grid.rows[first_row : first_row + 200]))
+    best = None
+    for row in range(max(first_row - _ROWS_TO_TRY, 0), first_row):
+        cells = _aligned(grid, row, width, filled, date_position)
+        if cells is None:
+            continue
+        names = [cells[position] for position in filled if position < len(cells) and cells[position]]
+        over_dates = cells[date_position] if date_position is not None and date_position < len(cells) else ""
+        distinct = {name for name in names if _is_name(name)}
+        is_complete = len(names) == len(filled)
+        is_dated = names_dates(over_dates) and not over_dates.endswith(":")
+        # Numbers can name columns (tenors, security ids), but only beside a name for the dates.
+        if not distinct and not (is_dated and is_complete):
+            continue
+        rank = (
+            is_complete and len(distinct) == len(names) and all(map(parse_pair, names)) and bool(names),
+            is_dated and is_complete and (len(set(names)) > 1 or len(names) <= 1),
+            len(distinct),
+        )
+        if not _is_data(names, over_dates) and (best is None or rank >= best[0]):
+            best = rank, row, cells
+    return best[1:] if best else None
+
+
+def _is_name(text: str) -> bool:
+    return not (is_number(text) or is_missing(text) or _UNITS.fullmatch(keyword(text)))
+
+
+def _is_data(names: list[str], over_dates: str) -> bool:
+    """A row of numbers and a note whose date is mistyped."""
+    return any(map(is_number, names)) and over_dates[:1].isdigit()
+
+
+def _aligned(
+    grid: Grid, row: int, width: int, filled: list[int], date_position: int | None
+) -> list[str] | None:
+    cells = [tidy(cell) for cell in grid.rows[row]]
+    # NumPy and gnuplot write the header as a comment.
+    if cells[0] == "#" and grid.spaced:
+        cells = cells[1:]
+    elif cells[0].startswith("#"):
+        cells[0] = cells[0].lstrip("# ")
+        if len(cells) != width:
+            return None
+    # R writes no name above its row labels.
+    lacks_first = date_position == 0 and len(cells) == width - 1 and width - 1 in filled
+    if cells and lacks_first and not names_dates(cells[0]) and (width > 2 or _is_code(cells[0])):
+        return ["", *cells] if all(cells) else None
+    return None if grid.spaced and len(cells) != width and not names_dates("".join(cells[:1])) else cells
+
+
+def _is_code(text: str) -> bool:
+    """Above a single column, only this tells a name from a title."""
+    return text.isupper() and " " not in text
