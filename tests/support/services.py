@@ -41,11 +41,11 @@ def _twentieth(months):
 
 
 def _two_business_days(days):
-    return days - pd.to_timedelta((days.weekday - 4).to_numpy().clip(0), "D") + BDay(2)
+    return days - pd.to_timedelta((days.day_of_week - 4).to_numpy().clip(0), "D") + BDay(2)
 
 
 def _next_tuesday(days):
-    return days + pd.to_timedelta(8 - days.weekday, "D")
+    return days + pd.to_timedelta(8 - days.day_of_week, "D")
 
 
 def _iso(days):
@@ -82,6 +82,7 @@ class Services(Loopback):
         spot, rates = _by_date(spot), _by_date(rates)
         risk = _by_date(risk) if risk is not None else spot.iloc[:, :0]
         self.today = today or spot.index[-1].date()
+        self._has_gold = "gold_copper" in risk
         self.outages = {}
         self.stopped = {}
         self._series = {
@@ -92,7 +93,9 @@ class Services(Loopback):
         super().__init__(self._answer)
 
     def settings(self, **changes):
-        return SourceSettings(**{"mirror": self.url, "max_wait_seconds": 0, **changes})
+        # With no gold, every poll would search the NBP's whole history for it, a quarter at a time.
+        nbp = {"enabled": self._has_gold}
+        return SourceSettings(**{"mirror": self.url, "max_wait_seconds": 0, "nbp": nbp, **changes})
 
     def reply(self, request):
         """What the service says when all is well."""
@@ -118,7 +121,7 @@ class Services(Loopback):
     def _add_rates(self, rates, end):
         rates = rates.reindex(columns=[*BIS_AREAS, "SGD"]).ffill()
         daily = rates.reindex(pd.date_range(rates.index[0], end + pd.offsets.MonthEnd(0)), method="ffill")
-        month_ends, weekdays = daily[daily.index.is_month_end], daily[daily.index.weekday < 5]
+        month_ends, weekdays = daily[daily.index.is_month_end], daily[daily.index.day_of_week < 5]
         monthly = month_ends.set_axis(month_ends.index.to_period("M").to_timestamp())
         for code, area in BIS_AREAS.items():
             self._series["bis"][area] = _Series(weekdays[code], _days_later(14))
@@ -147,7 +150,7 @@ class Services(Loopback):
             "VIXCLS": self._series["cboe"]["VIX"],
             "BAMLH0A0HYM2": _Series(risk["high_yield"], _two_business_days),
             "BAMLEMCBPIOAS": _Series(risk["em_spread"], _two_business_days),
-            "STLFSI4": _Series(risk["swap_spread"][risk.index.weekday == 4], _days_later(7)),
+            "STLFSI4": _Series(risk["swap_spread"][risk.index.day_of_week == 4], _days_later(7)),
             "PCOPPUSDM": _Series(copper.resample("MS").mean() * 2204.62262, _twentieth(2)),
         }
 

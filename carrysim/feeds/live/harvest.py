@@ -82,7 +82,7 @@ class Harvest:
 
     def note_fallback(self, primary: str, what: str, keys: Iterable[SeriesKey]) -> None:
         """Say which of `keys` now stand in for `primary`, unless the user switched that off."""
-        used = [key for key in keys if self.is_alive(key)]
+        used = [key for key in keys if self.is_alive(key) and len(self._downloads[key].rows)]
         if used and self._settings.service(primary).enabled:
             names = ", ".join(key.name for key in used)
             self.warn(f"{primary} has no current {what}; fetched {names} from {used[0].source} in its place.")
