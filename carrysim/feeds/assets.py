@@ -157,7 +157,7 @@ def _dated_returns(table: Table, dates: Column, options: ReadOptions, warn: Warn
     returns = returns.sort_index().dropna(how="all")
     for each in found:
         for day in returns.index[returns[each.name].isna()][:1]:
-            (row,) = each.values.index.get_indexer([day])
+            (row,) = each.values.index.get_indexer(pd.Index([day]))
             raise DataError(
                 f"{each.cells.at(row) if row >= 0 else each.place}: the return of {day:%Y-%m-%d} is missing "
                 "or NaN. Fill it in, or delete that date or that asset."

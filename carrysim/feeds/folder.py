@@ -86,7 +86,7 @@ def _read(path: Path, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFr
         )
     if others := [name for name in file.names if name not in names]:
         warn(f"{file.origin}: left out {listing(others)}, since a column should name {NAME_EXAMPLES[kind]}.")
-    found = file.series(lambda name: name in names or (name not in others and standard_name(kind, name)))
+    found = file.series(names)
     return _table(file, interpret(kind, [(names[each.name], each) for each in found], options, warn))
 
 

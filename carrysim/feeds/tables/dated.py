@@ -1,6 +1,7 @@
 """A file's dated series, each sorted and with one value a date."""
 
-from collections.abc import Callable
+import re
+from collections.abc import Collection
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -21,6 +22,7 @@ from carrysim.feeds.tables.names import is_market_name
 from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers
 
 _STRAY_DAYS = 25
+_NUMBER_WITH_UNIT = re.compile(r"\D{0,4}\d[\d.,]*\D{0,8}")
 
 
 @dataclass(frozen=True)
@@ -47,6 +49,7 @@ class DatedFile:
         parsed = parse_dates(dates, options.date_order, warn)
         _warn_of_strays(dates, parsed.days, warn)
         self._days = parsed.days
+        self._index = pd.DatetimeIndex(parsed.days.astype("datetime64[ns]"), name="date")
         self.period_months = parsed.months
         numbers: list[Column] = []
         texts: list[Column] = []
@@ -64,19 +67,13 @@ class DatedFile:
             )
         self.names = [selection.name for selection in self._selections]
         self.has_names = table.has_header or self._selections[0].rows is not None
-        self._warn = warn
-        self._texts = texts if self._selections[0].rows is None else []
+        if self._selections[0].rows is None:
+            _warn_of_unread_numbers(texts, warn)
 
-    def series(self, wanted: Callable[[str], object] | None = None) -> list[FileSeries]:
-        """The series whose names `wanted` accepts, or all of them."""
-        selections = [each for each in self._selections if wanted is None or wanted(each.name)]
+    def series(self, names: Collection[str] | None = None) -> list[FileSeries]:
+        """The series with these names, or all of them, in the file's order."""
+        selections = [each for each in self._selections if names is None or each.name in names]
         check_distinct(self.origin, [(each.name, each.name.casefold()) for each in selections])
-        for column in self._texts:
-            # Such a column is more likely numbers in a strange form than notes.
-            odd = [row for row, cell in enumerate(column.cells[:50]) if any(map(str.isdigit, cell))]
-            if odd and (wanted is None or wanted(column.name)):
-                text = quote(column.cells[odd[0]])
-                self._warn(f"{column.at(odd[0])}: {text} is not a number, so the column was left out.")
         columns = [each.column if each.rows is None else each.column.take(each.rows) for each in selections]
         numbers = parse_numbers(columns, self._decimal)
         return [
@@ -88,11 +85,12 @@ class DatedFile:
         self, selection: Selection, column: Column, values: NDArray[np.float64], percent: bool
     ) -> FileSeries:
         check_readable(selection.name, str(self.origin))
-        days = self._days if selection.rows is None else self._days[selection.rows]
-        if not (days[1:] > days[:-1]).all():
+        days, index = self._days, self._index
+        if selection.rows is not None:
+            days, index = days[selection.rows], index[selection.rows]
+        if not (index.is_monotonic_increasing and index.is_unique):
             rows = _one_row_a_date(selection.name, column, days, values)
-            days, values, column = days[rows], values[rows], column.take(rows)
-        index = pd.DatetimeIndex(days.astype("datetime64[ns]"), name="date")
+            index, values, column = index[rows], values[rows], column.take(rows)
         return FileSeries(selection.name, pd.Series(values, index=index), column, percent)
 
 
@@ -122,7 +120,8 @@ def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
 
 def _choose_dates(first: Column, others: list[Column], wanted: str | None) -> tuple[Column, list[Column]]:
     """Exports that set series side by side give each its own dates, which must not be taken for one."""
-    dated, rest = [first], []
+    dated = [first]
+    rest: list[Column] = []
     for column in others:
         text = next((cell for cell in column.cells if cell and not is_missing(cell)), "")
         (dated if is_date(text) else rest).append(column)
@@ -139,6 +138,13 @@ def _choose_dates(first: Column, others: list[Column], wanted: str | None) -> tu
                 f"the whole row, name it, as in {how_to_set('date_column', column.name)}."
             )
     return varying[0], rest
+
+
+def _warn_of_unread_numbers(texts: list[Column], warn: Warn) -> None:
+    for column in texts:
+        text = next(filter(None, column.cells))
+        if _NUMBER_WITH_UNIT.fullmatch(text):
+            warn(f"{column.holding(text)}: {quote(text)} is not a number, so the column was left out.")
 
 
 def _warn_of_strays(column: Column, days: NDArray[np.datetime64], warn: Warn) -> None:
@@ -172,4 +178,4 @@ def _one_row_a_date(
             f"{quote(column.cells[other])} here and {quote(column.cells[one])} on "
             f"{column.origin.line(column.lines[one])}. Keep one row a day."
         )
-    return rows[np.concatenate([[True], ~repeats])]
+    return np.delete(rows, 1 + np.flatnonzero(repeats))

@@ -139,7 +139,7 @@ def parse_dates(column: Column, order: str | None, warn: Warn) -> Dates:
 
 
 def _spelled(text: str) -> _Parts | None:
-    if not 6 <= len(text) <= 60:
+    if not 6 <= len(text) <= 60 or text.replace(".", "", 1).isdigit():
         return None
     text = " ".join(unicodedata.normalize("NFKC", text).lower().split()).lstrip("'\ufeff")
     caveat = ""

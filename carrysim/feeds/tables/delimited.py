@@ -89,6 +89,6 @@ def _fit(sample: str, separator: str, origin: Origin) -> tuple[int, float]:
                 dates = sum(map(is_date, cells))
                 dated += dates > 0
                 clean += dates + sum(map(is_number, cells))
-            if dated >= 20:
+            if dated >= 10:
                 break
     return dated, clean / max(filled, 1)

@@ -181,14 +181,18 @@ def _build(grid: Grid, body: list[int], names: list[str], date_position: int | N
     if grid.ends_in_mid_line and body[-1] == len(grid.rows) - 1:
         _check_last_cell(cells[-21:, -1].tolist(), grid.origin.at(lines[-1]), warn)
 
-    dates, columns = None, []
+    dates, columns, unnamed = None, [], []
     for position in range(width):
         name = names[position] if position < len(names) else ""
         column = Column(grid.origin, name or str(position + 1), cells[:, position], lines)
         if position == date_position:
             dates = column
-        elif name or _keeps_unnamed(column, bool(names), position >= named_width, warn):
+        elif name or holds_only_text(column) or (not names and _first_value(column)):
             columns.append(column)
+        elif _first_value(column) and not (position < named_width and counts_rows(column)):
+            unnamed.append(column)
+    if unnamed:
+        _report_unnamed(unnamed[0], warn)
     return Table(grid.origin, dates, columns, bool(names))
 
 
@@ -216,19 +220,20 @@ def _check_last_cell(cells: list[str], place: str, warn: Warn) -> None:
         warn(f"{place}: the file ends at {quote(last)}, shorter than the values above. It may be cut off.")
 
 
-def _keeps_unnamed(column: Column, has_header: bool, beyond_header: bool, warn: Warn) -> bool:
-    row = next((row for row, cell in enumerate(column.cells) if cell and not is_missing(cell)), None)
-    if row is None or (counts_rows(column) and has_header and not beyond_header):
-        return False
-    if not has_header or holds_only_text(column):
-        return True
-    problem = f"{column.origin.at(column.lines[row])}: {quote(column.cells[row])} is in a column with no name"
+def _first_value(column: Column) -> str:
+    return next((cell for cell in column.cells if cell and not is_missing(cell)), "")
+
+
+def _report_unnamed(column: Column, warn: Warn) -> None:
+    """People jot figures beside a sheet's table. In text, an extra cell may have shifted the others."""
+    text = _first_value(column)
+    line = column.lines[column.cells.tolist().index(text)]
+    problem = f"{column.origin.at(line)}: {quote(text)} is in column {column.name}, which has no name"
     if not column.origin.is_sheet:
         raise DataError(
             f"{problem}. Name the column, or if a comma inside a number split it in two, put it in quotes."
         )
-    warn(f"{problem}, which was left out.")
-    return False
+    warn(f"{problem}. Columns with no name were left out.")
 
 
 def counts_rows(column: Column) -> bool:

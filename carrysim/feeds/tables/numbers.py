@@ -18,7 +18,7 @@ _MISSING = re.compile(
 _DECORATED = re.compile(
     r"(\()?([-+]?) ?[$€£¥]? ?([-+]?)([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?([%$€£¥]?)(?(1)\))"
 )
-_SIGNS = str.maketrans({"−": "-", "–": "-", "’": "'"})
+_SIGNS = str.maketrans({"−": "-", "–": "-", "\u2019": "'"})
 _WITH_POINT = re.compile(r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?", re.ASCII)
 _WITH_COMMA = re.compile(r"(?:\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*)(?:,\d+)?", re.ASCII)
 _SET_DECIMAL = f"Give the decimal mark with {how_to_set('decimal', 'point', 'comma')}."
@@ -78,7 +78,7 @@ def parse_numbers(columns: list[Column], decimal: str | None) -> list[Numbers]:
 
 def _plain(column: Column) -> NDArray[np.float64] | None:
     """The ordinary case, at C speed and correctly rounded. None sends the column the careful way."""
-    filled = column.cells != ""
+    filled = column.cells.astype(bool)
     cells = column.cells[filled]
     values = np.full(len(filled), np.nan)
     try:

@@ -2,6 +2,7 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import how_to_set
@@ -22,12 +23,12 @@ _PLACEHOLDER_RATE = -99
 
 
 def check_positive(series: FileSeries, what: str) -> None:
-    _refuse(series, series.values <= 0, f"a {what} must be above zero")
+    _refuse(series, series.values.to_numpy() <= 0, f"a {what} must be above zero")
 
 
 def rates_in_percent(rates: dict[str, FileSeries], unit: str | None, warn: Warn) -> dict[str, pd.Series]:
     for series in rates.values():
-        _refuse(series, series.values <= _PLACEHOLDER_RATE, "it is no interest rate")
+        _refuse(series, series.values.to_numpy() <= _PLACEHOLDER_RATE, "it is no interest rate")
     if unit is None:
         _check_rate_sizes({code: series for code, series in rates.items() if not series.percent}, warn)
     return _in_percent(rates, unit, "rate_unit", warn)
@@ -44,13 +45,13 @@ def volatilities_in_percent(
 
 def is_dated_at_period_start(values: pd.Series) -> bool:
     """True of monthly, quarterly and yearly averages as FRED and the OECD date them."""
-    dates = pd.DatetimeIndex(values.dropna().index)
-    return len(dates) > 1 and bool((dates.day == 1).all())
+    dates = values.index.to_numpy()[~np.isnan(values.to_numpy())]
+    return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
 
 
-def _refuse(series: FileSeries, wrong: pd.Series, reason: str) -> None:
+def _refuse(series: FileSeries, wrong: NDArray[np.bool_], reason: str) -> None:
     if wrong.any():
-        row = wrong.to_numpy().argmax()
+        row = int(wrong.argmax())
         raise DataError(
             f"{series.cells.at(row)}: {quote(series.name)} is {quote(series.cells.cells[row])} on "
             f"{series.values.index[row]:%Y-%m-%d}, but {reason}. Correct it, or leave the cell empty."
@@ -58,12 +59,14 @@ def _refuse(series: FileSeries, wrong: pd.Series, reason: str) -> None:
 
 
 def _check_rate_sizes(rates: dict[str, FileSeries], warn: Warn) -> None:
-    largest = {code: size for code, series in rates.items() if (size := series.values.abs().max()) > 0}
+    sizes = {code: np.abs(np.nan_to_num(series.values.to_numpy())).max() for code, series in rates.items()}
+    largest = {code: size for code, size in sizes.items() if size > 0}
     all_small = all(
         size < (_SMALL_HIGH_YIELD if code in _HIGH_YIELDING else _SMALL_RATE)
         for code, size in largest.items()
     )
-    unlikely = [code for code in largest if _has_rates_outside_near_zero_years(code, rates[code].values)]
+    small = [code for code, size in largest.items() if all_small or size < _TINY_RATE]
+    unlikely = [code for code in small if _has_rates_outside_near_zero_years(code, rates[code].values)]
     # Several currencies at once were hardly ever this close to zero.
     if len(largest.keys() - {"JPY", "CHF", "EUR"}) > 1 and max(largest.values()) < _TINY_RATE:
         unlikely = unlikely or list(largest)
@@ -72,12 +75,10 @@ def _check_rate_sizes(rates: dict[str, FileSeries], warn: Warn) -> None:
             _fractions_message(rates[max(unlikely, key=largest.__getitem__)], "rates", "rate_unit")
         )
     for code in unlikely:
-        if largest[code] < _TINY_RATE:
-            warn(
-                f"{rates[code].place} is never above {largest[code]:g}, which looks like a fraction. It was "
-                f"read as percent, like the other columns. Correct it, or confirm with "
-                f"{how_to_set('rate_unit', 'percent')}."
-            )
+        warn(
+            f"{rates[code].place} is never above {largest[code]:g}, which looks like a fraction. It was read "
+            f"as percent, like the rest. Correct it, or confirm with {how_to_set('rate_unit', 'percent')}."
+        )
 
 
 def _has_rates_outside_near_zero_years(code: str, values: pd.Series) -> bool:
