@@ -1,4 +1,5 @@
 import os
+import uuid
 from pathlib import Path
 
 import pytest
@@ -30,3 +31,26 @@ def _private_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("CARRYSIM_LEDGER", str(tmp_path / "default.db"))
     monkeypatch.setenv("COLUMNS", "200")
     monkeypatch.delenv("FRED_API_KEY", raising=False)
+    monkeypatch.setenv("CARRYSIM_SOURCES_URL", "http://127.0.0.1:9")  # no test can reach a real service
+
+
+@pytest.fixture(params=["sqlite", "postgresql"])
+def ledger_address(request, tmp_path):
+    """An empty place for a ledger, once as a file and once on the server at CARRYSIM_TEST_POSTGRES."""
+    if request.param == "sqlite":
+        return str(tmp_path / "ledger.db")
+    return request.getfixturevalue("postgres_address")
+
+
+@pytest.fixture
+def postgres_address():
+    server = os.environ.get("CARRYSIM_TEST_POSTGRES")
+    if not server:
+        pytest.skip("CARRYSIM_TEST_POSTGRES names no server")
+    import psycopg
+
+    name = f"carrysim_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        yield f"{server.rpartition('/')[0]}/{name}"
+        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")

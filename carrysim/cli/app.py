@@ -2,6 +2,7 @@
 
 import io
 import logging
+import signal
 import sys
 from typing import Annotated
 
@@ -46,6 +47,8 @@ def main(arguments: list[str] | None = None) -> None:
     log, handler = logging.getLogger("carrysim"), StandardErrorHandler()
     log.addHandler(handler)
     log.setLevel(logging.INFO)
+    # A polite kill then unwinds as Ctrl-C does, and the run is marked as interrupted.
+    previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         app(arguments, prog_name="carrysim")
     except SystemExit as ending:
@@ -60,3 +63,4 @@ def main(arguments: list[str] | None = None) -> None:
         sys.exit(1)
     finally:
         log.removeHandler(handler)
+        signal.signal(signal.SIGTERM, previous)

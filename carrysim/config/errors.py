@@ -30,7 +30,8 @@ class LedgerError(CarrysimError):
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}
-    nearest = get_close_matches(word.lower(), by_lower_case, n=1)
-    if nearest:
-        return f"Did you mean '{by_lower_case[nearest[0]]}'?"
+    near = get_close_matches(word.lower(), by_lower_case)
+    if near:
+        nearest = max(near, key=lambda choice: choice[0] == word[:1].lower())  # slips are rarest at the start
+        return f"Did you mean '{by_lower_case[nearest]}'?"
     return f"Choose from: {', '.join(sorted(by_lower_case.values())) or '(none)'}."

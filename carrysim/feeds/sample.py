@@ -31,7 +31,7 @@ _AVERAGE_RATES_PERCENT = {
 
 def sample_history() -> History:
     with as_file(files("currency_converter") / "eurofxref-hist.zip") as path:
-        per_euro = pd.read_csv(path, index_col="Date", parse_dates=True, float_precision="round_trip")
+        per_euro = pd.read_csv(path, index_col="Date", parse_dates=True)
     quoted = [code for code in _AVERAGE_RATES_PERCENT if code != "EUR"]
     spot = per_euro[quoted].add_prefix("EUR").sort_index().rename_axis(None)
     return History(

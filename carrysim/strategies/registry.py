@@ -10,6 +10,8 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+from pydantic_core import to_jsonable_python
+
 from carrysim.config.errors import SettingsError, StrategyError, suggest
 from carrysim.config.model import validate
 from carrysim.strategies.base import Strategy
@@ -59,7 +61,7 @@ def describe(strategy: Strategy) -> dict[str, Any]:
     target = f"{cls.__module__.removeprefix('carrysim.strategies.')}:{cls.__name__}"
     origin = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
     kind = next((kind for kind, known in BUILT_IN.items() if known == target), f"{origin}:{cls.__name__}")
-    return {"kind": kind, **strategy.model_dump(mode="json", exclude_none=True)}
+    return {"kind": kind, **to_jsonable_python(strategy, exclude_none=True, fallback=repr)}
 
 
 def source_digest(table: Mapping[str, Any]) -> str | None:
