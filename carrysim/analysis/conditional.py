@@ -1,0 +1,87 @@
+"""What followed a strategy's own signals. A signal is paired only with returns that it could have earned."""
+
+import math
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+import pandas as pd
+
+from carrysim.analysis.distribution import describe_months
+from carrysim.analysis.results import Result
+from carrysim.analysis.statistics import TRADING_DAYS_A_YEAR, Figures, deviation, percent
+
+RISK_METRIC_EDGES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
+
+
+def signal_table(result: Result, strategy: str) -> pd.DataFrame:
+    """The signals that concern no one currency, with a row a day and a column a name."""
+    rows = result.rows("signals", strategy)
+    general = rows[rows["currency"].isna()].reset_index().drop_duplicates(["date", "name"], keep="last")
+    return general.pivot(index="date", columns="name", values="value")
+
+
+def holding_returns(result: Result, strategy: str) -> pd.Series:
+    """Each decision's excess return, from the close at which it fills to the next one's, or the run's end."""
+    days = result.rows("equity", strategy)
+    decided = result.rows("decisions", strategy).index
+    opens = days.index.get_indexer(decided) + result.run.fill_delay
+    decided, opens = decided[opens < len(days) - 1], opens[opens < len(days) - 1]
+    closes = np.append(opens, len(days) - 1)[1:]
+    equity, cash = days["equity"].to_numpy(), days["cash"].to_numpy()
+    return pd.Series(equity[closes] / equity[opens] - cash[closes] / cash[opens], decided)
+
+
+def expected_and_realised(result: Result, strategy: str) -> pd.DataFrame:
+    """A row for each decision that recorded its expectations, as fractions a year, and what it `realised`."""
+    names = ["expected_return", "expected_volatility", "expected_sharpe"]
+    expected = signal_table(result, strategy).reindex(columns=names)
+    table = expected.join(holding_returns(result, strategy).rename("realised"), how="inner")
+    return table.dropna(subset="expected_sharpe")
+
+
+def results_by_expected_sharpe(result: Result, strategy: str) -> dict[str, Figures]:
+    """Ackermann's Table 6: `describe_months` for the months that expected a low or a high Sharpe ratio."""
+    months = expected_and_realised(result, strategy)
+    expected = months["expected_sharpe"]
+    groups = {"< 0.8": expected < 0.8, ">= 0.8": expected >= 0.8, ">= 1": expected >= 1}
+    return {label: describe_months(months["realised"][chosen]) for label, chosen in groups.items()}
+
+
+def returns_by_level(
+    returns: pd.Series, levels: pd.Series, edges: Sequence[float]
+) -> dict[tuple[float, float], Figures]:
+    """Daily returns, grouped by the level of the same date into bands from `low` up to but not `high`.
+
+    `mean` and its `standard_error` are in percent a year.
+    """
+    paired = pd.concat([returns, levels], axis=1, join="inner").dropna().to_numpy(dtype=float)
+    bands: dict[tuple[float, float], Figures] = {}
+    for low, high in pairwise([-math.inf, *edges, math.inf]):
+        chosen = paired[(paired[:, 1] >= low) & (paired[:, 1] < high), 0] * TRADING_DAYS_A_YEAR
+        spread = deviation(chosen)
+        bands[low, high] = {
+            "days": len(chosen),
+            "mean": percent(float(chosen.mean()) if len(chosen) else None),
+            "standard_error": percent(None if spread is None else spread / math.sqrt(len(chosen))),
+        }
+    return bands
+
+
+def returns_by_risk_metric(
+    result: Result, strategy: str, edges: Sequence[float] = RISK_METRIC_EDGES, *, long_basket: bool = False
+) -> dict[tuple[float, float], Figures]:
+    """IRDAV's excess return on the first day that a reading of its risk metric could be traded on.
+
+    With `long_basket`, what the long basket earned before costs: the return of a short day is reversed, and
+    neutral days are left out. That shows whether the metric foretells losses, whatever was done about it.
+    """
+    days = result.rows("equity", strategy)
+    signals = signal_table(result, strategy).reindex(index=days.index, columns=["risk_metric", "side"])
+    acted_on = signals.shift(result.run.fill_delay + 1)
+    opening = days["equity"].shift()
+    if long_basket:
+        returns = (days["carry"] + days["currency_gain"]) / opening * acted_on["side"].replace(0, np.nan)
+    else:
+        returns = (days["equity"] - days["cash_interest"]) / opening - 1
+    return returns_by_level(returns, acted_on["risk_metric"], edges)

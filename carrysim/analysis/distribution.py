@@ -1,0 +1,54 @@
+"""The shape of monthly excess returns, as Ackermann, Pohl and Schmedders (2016) tabulate it."""
+
+import math
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike
+
+from carrysim.analysis.statistics import Figures, deviation, percent, sharpe_interval, sharpe_ratio
+
+
+def skewness(returns: ArrayLike) -> float | None:
+    """Corrected for the sample's size, as a spreadsheet's SKEW is."""
+    scores = _scores(returns)
+    return None if scores is None or len(scores) < 3 else float(np.asarray(scores.skew()))
+
+
+def excess_kurtosis(returns: ArrayLike) -> float | None:
+    """0 for normal returns. Corrected for the sample's size, as a spreadsheet's KURT is."""
+    scores = _scores(returns)
+    return None if scores is None or len(scores) < 4 else float(np.asarray(scores.kurt()))
+
+
+def adjusted_sharpe(sharpe: float | None, skew: float | None, kurtosis: float | None) -> float | None:
+    """Pezier and White's ratio. The paper gives it the yearly Sharpe ratio and the monthly skew and excess kurtosis."""
+    if sharpe is None or skew is None or kurtosis is None:
+        return None
+    return sharpe * (1 + skew / 6 * sharpe - kurtosis / 24 * sharpe**2)
+
+
+def describe_months(monthly_excess: ArrayLike) -> Figures:
+    """A column of the paper's Tables 3, 6 and 9. `excess` and `volatility` are in percent a year."""
+    values = np.asarray(monthly_excess, dtype=float)
+    spread, sharpe = deviation(values), sharpe_ratio(values, 12)
+    skew, kurtosis = skewness(values), excess_kurtosis(values)
+    low, high = sharpe_interval(values, 12)
+    return {
+        "excess": percent(12 * float(values.mean()) if len(values) else None),
+        "volatility": percent(None if spread is None else math.sqrt(12) * spread),
+        "sharpe": sharpe,
+        "sharpe_low": low,
+        "sharpe_high": high,
+        "adjusted_sharpe": adjusted_sharpe(sharpe, skew, kurtosis),
+        "skewness": skew,
+        "kurtosis": kurtosis,
+        "months": len(values),
+    }
+
+
+def _scores(returns: ArrayLike) -> pd.Series | None:
+    """Scaled to a deviation of 1, since pandas takes the moments of very small numbers for zero."""
+    values = np.asarray(returns, dtype=float)
+    spread = deviation(values)
+    return pd.Series((values - values.mean()) / spread) if spread else None
