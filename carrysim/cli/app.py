@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from carrysim.cli import import_, ledger, replay
+from carrysim.cli import import_, ledger, optimize, replay
 from carrysim.cli.output import StandardErrorHandler, say, tell
 from carrysim.config.errors import CarrysimError
 from carrysim.config.version import VERSION
@@ -20,6 +20,7 @@ app = typer.Typer(
 app.command()(replay.replay)
 app.command()(replay.init)
 app.command("import")(import_.import_)
+app.command()(optimize.optimize)
 app.command()(ledger.sql)
 app.command()(ledger.runs)
 app.command()(ledger.check)

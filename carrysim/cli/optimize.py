@@ -1,0 +1,94 @@
+"""`carrysim optimize`."""
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from carrysim.cli.options import JsonOption
+from carrysim.cli.output import figure, print_json, print_table, say, warn
+from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet, read_options
+
+if TYPE_CHECKING:
+    from carrysim.strategies.swarm.optimize import Portfolio
+
+
+def _option(flag: str, metavar: str, text: str) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text)
+
+
+def optimize(
+    file: Annotated[
+        Path,
+        typer.Argument(
+            metavar="ASSETS",
+            help="A table with the columns asset, mean, sd and then the correlations; or a table of returns.",
+        ),
+    ],
+    risk_free: Annotated[
+        float, _option("--risk-free", "RATE", "In the unit and period of the means; 5% in a file is 0.05.")
+    ] = 0.0,
+    short: Annotated[bool, typer.Option("--short", help="Allow short sales.")] = False,
+    min_weight: Annotated[
+        float | None, _option("--min-weight", "W", "Each weight's floor. Default: 0, or none with --short.")
+    ] = None,
+    max_weight: Annotated[
+        float | None, _option("--max-weight", "W", "Each weight's cap, such as 0.25.")
+    ] = None,
+    max_holdings: Annotated[int | None, _option("--max-holdings", "N", "Hold at most N assets.")] = None,
+    particles: Annotated[int, _option("--particles", "N", "The size of the swarm.")] = 30,
+    iterations: Annotated[int, _option("--iterations", "N", "The steps that each particle takes.")] = 3_000,
+    variant: Annotated[
+        str, _option("--variant", "reid|kendall", "Whose inertia and accelerations.")
+    ] = "reid",
+    repair: Annotated[
+        str, _option("--repair", "clip|reflect", "How to lift a weight to its floor.")
+    ] = "clip",
+    repeats: Annotated[
+        int, _option("--repeats", "N", "Independent swarms, on all cores; the best wins.")
+    ] = 1,
+    polish: Annotated[bool, typer.Option("--polish/--no-polish", help="Refine the swarm's answer.")] = True,
+    seed: Annotated[int, _option("--seed", "N", "The same seed gives the same answer.")] = 0,
+    as_json: JsonOption = False,
+    date_order: DateOrder = None,
+    date_column: DateColumn = None,
+    decimal: Decimal = None,
+    encoding: Encoding = None,
+    sheet: Sheet = None,
+) -> None:
+    """Find the portfolio of any assets with the best Sharpe ratio, by particle swarm."""
+    given = dict(locals())
+    from carrysim.config.model import validate
+    from carrysim.feeds.assets import read_assets
+    from carrysim.strategies.swarm.optimize import Request, best_portfolio
+
+    request = validate(Request, {key: given[key] for key in Request.model_fields}, "the command line")
+    options = read_options(
+        date_order=date_order, date_column=date_column, decimal=decimal, encoding=encoding, sheet=sheet
+    )
+    portfolio = best_portfolio(read_assets(file, options, warn), request)
+    if as_json:
+        print_json(vars(portfolio) | {"weights": portfolio.weights.to_dict()})
+    elif portfolio.sharpe is None:
+        say("Hold cash.")
+    else:
+        _print_portfolio(portfolio)
+
+
+def _print_portfolio(portfolio: "Portfolio") -> None:
+    held = portfolio.weights[portfolio.weights != 0].sort_values(ascending=False, kind="stable")
+    print_table(["asset", "weight %"], [[name, figure(100 * weight)] for name, weight in held.items()])
+    say(f"\nHeld: {len(held)} of {len(portfolio.weights)} assets")
+    say(f"Expected return: {portfolio.expected_return:.6g}")
+    say(f"Standard deviation: {portfolio.volatility:.6g}")
+    say(f"Sharpe ratio: {portfolio.sharpe:.6f}, for one period of the data")
+    ratios = [ratio for ratio in portfolio.swarm_sharpes if ratio is not None]
+    if len(ratios) > 1:
+        say(f"Unpolished, {len(ratios)} swarms reached from {min(ratios):.6f} to {max(ratios):.6f}.")
+    if portfolio.gap is None:
+        say("No exact optimum is known for this problem. More --repeats make a better portfolio less likely.")
+    else:
+        say(
+            f"The exact optimum is {portfolio.exact_sharpe:.6f}; "
+            f"the swarm alone fell short of it by {portfolio.gap:.1e} (relative)."
+        )

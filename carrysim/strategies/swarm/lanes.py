@@ -1,0 +1,181 @@
+"""Lanes: WIDTH numbers, one a particle, that compiled code treats as a single value.
+
+Loops over 30 particles are too short for numba's own vectoriser: it checks for overlap before each one and
+keeps running sums in memory, which made the swarm several times slower. Lanes are LLVM vectors, which stay
+in registers on any processor. Uncompiled they are numpy rows, and give the same results to the last bit.
+"""
+
+import operator
+from collections.abc import Callable
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.core import cgutils
+from numba.extending import lower_builtin, models, register_model, type_callable
+from numpy.typing import NDArray
+
+WIDTH = 32
+_CACHE_LINE_BYTES = 64
+
+Lanes = NDArray[Any]
+Table = NDArray[Any]
+"""C-contiguous, with WIDTH columns."""
+
+
+def new_table(*rows: int, dtype: type = np.float64) -> Table:
+    """Zeros of shape (*rows, WIDTH) that start on a cache line, so that no load straddles two."""
+    size = int(np.prod(rows)) * WIDTH * np.dtype(dtype).itemsize
+    memory = np.zeros(size + _CACHE_LINE_BYTES, dtype=np.uint8)
+    start = -memory.ctypes.data % _CACHE_LINE_BYTES
+    return memory[start : start + size].view(dtype).reshape(*rows, WIDTH)
+
+
+def load(table: Table, row: int) -> Lanes:
+    return np.array(table[row])
+
+
+def store(table: Table, row: int, lanes: Lanes) -> None:
+    table[row] = lanes
+
+
+def spread(value: float) -> Lanes:
+    return np.full(WIDTH, value, dtype=np.float64)
+
+
+def select(condition: Lanes, chosen: Lanes | float, otherwise: Lanes | float) -> Lanes:
+    return np.where(condition, chosen, otherwise)
+
+
+def root(lanes: Lanes) -> Lanes:
+    return np.asarray(np.sqrt(lanes))
+
+
+def some(condition: Lanes) -> bool:
+    return bool(condition.any())
+
+
+def uniform(bits: Lanes) -> Lanes:
+    """The low 31 bits of each unsigned lane, as a number in [0, 1)."""
+    return (bits & (2**31 - 1)) / 2.0**31
+
+
+class _LanesType(types.Type):  # type: ignore[misc]
+    def __init__(self, element: Any) -> None:
+        self.element = element
+        super().__init__(name=f"Lanes({element} x {WIDTH})")
+
+
+@register_model(_LanesType)
+class _LanesModel(models.PrimitiveModel):  # type: ignore[misc]
+    def __init__(self, known_models: Any, lanes: _LanesType) -> None:
+        element = known_models.lookup(lanes.element).get_value_type()
+        super().__init__(known_models, lanes, ir.VectorType(element, WIDTH))
+
+
+_FLOATS, _BITS, _FLAGS = _LanesType(types.float64), _LanesType(types.uint64), _LanesType(types.boolean)
+
+
+def _widen(context: Any, builder: Any, value: Any, kind: Any, lanes: _LanesType) -> Any:
+    """Copy a plain number to every lane."""
+    if isinstance(kind, _LanesType):
+        return value
+    vector = context.get_value_type(lanes)(ir.Undefined)
+    number = context.cast(builder, value, kind, lanes.element)
+    vector = builder.insert_element(vector, number, ir.IntType(32)(0))
+    return builder.shuffle_vector(vector, vector, ir.VectorType(ir.IntType(32), WIDTH)(None))
+
+
+def _define(function: Any, arguments: tuple[_LanesType, ...], result: Any, emit: Callable[..., Any]) -> None:
+    """Compile `function` to `emit(builder, *vectors)`. Numbers may stand for all arguments but one."""
+
+    def result_type(*given: Any) -> Any:
+        pairs = list(zip(given, arguments, strict=True))
+        fits = all(kind == wanted or isinstance(kind, types.Number) for kind, wanted in pairs)
+        return result if fits and any(kind == wanted for kind, wanted in pairs) else None
+
+    def lower(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+        operands = zip(values, signature.args, arguments, strict=True)
+        return emit(builder, *(_widen(context, builder, *operand) for operand in operands))
+
+    typers = [lambda a: result_type(a), lambda a, b: result_type(a, b), lambda a, b, c: result_type(a, b, c)]
+    type_callable(function)(lambda context: typers[len(arguments) - 1])
+    for kinds in product(*((wanted, types.Number) for wanted in arguments)):
+        if any(isinstance(kind, _LanesType) for kind in kinds):
+            lower_builtin(function, *kinds)(lower)
+
+
+def _call_llvm(name: str, builder: Any, vector: Any) -> Any:
+    shape = ir.FunctionType(vector.type, [vector.type])
+    function = cgutils.get_or_insert_function(builder.module, shape, f"llvm.{name}.v{WIDTH}f64")
+    return builder.call(function, [vector])
+
+
+def _emit_some(builder: Any, flags: Any) -> Any:
+    packed = ir.IntType(WIDTH)
+    return builder.icmp_unsigned("!=", builder.bitcast(flags, packed), packed(0))
+
+
+def _emit_uniform(builder: Any, bits: Any) -> Any:
+    # Through 32 bits, because most processors cannot convert a vector of 64-bit integers.
+    whole = builder.trunc(builder.and_(bits, bits.type(2**31 - 1)), ir.VectorType(ir.IntType(32), WIDTH))
+    floats = ir.VectorType(ir.DoubleType(), WIDTH)
+    return builder.fmul(builder.sitofp(whole, floats), floats(2.0**-31))
+
+
+for _operator, _lanes, _emit in (
+    (operator.add, _FLOATS, ir.IRBuilder.fadd),
+    (operator.sub, _FLOATS, ir.IRBuilder.fsub),
+    (operator.mul, _FLOATS, ir.IRBuilder.fmul),
+    (operator.truediv, _FLOATS, ir.IRBuilder.fdiv),
+    (operator.xor, _BITS, ir.IRBuilder.xor),
+    (operator.lshift, _BITS, ir.IRBuilder.shl),
+    (operator.rshift, _BITS, ir.IRBuilder.lshr),
+):
+    _define(_operator, (_lanes, _lanes), _lanes, _emit)
+_define(operator.lt, (_FLOATS, _FLOATS), _FLAGS, lambda builder, a, b: builder.fcmp_ordered("<", a, b))
+_define(operator.gt, (_FLOATS, _FLOATS), _FLAGS, lambda builder, a, b: builder.fcmp_ordered(">", a, b))
+_define(abs, (_FLOATS,), _FLOATS, partial(_call_llvm, "fabs"))
+_define(root, (_FLOATS,), _FLOATS, partial(_call_llvm, "sqrt"))
+_define(select, (_FLAGS, _FLOATS, _FLOATS), _FLOATS, ir.IRBuilder.select)
+_define(some, (_FLAGS,), types.boolean, _emit_some)
+_define(uniform, (_BITS,), _FLOATS, _emit_uniform)
+
+
+def _lanes_of(table: Any) -> _LanesType | None:
+    is_table = isinstance(table, types.Array) and table.ndim == 2 and table.layout == "C"
+    return _LanesType(table.dtype) if is_table else None
+
+
+type_callable(spread)(lambda context: lambda value: _FLOATS)
+type_callable(load)(lambda context: lambda table, row: _lanes_of(table))
+type_callable(store)(
+    lambda context: lambda table, row, lanes: types.none if lanes == _lanes_of(table) else None
+)
+
+
+@lower_builtin(spread, types.Number)
+def _lower_spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return _widen(context, builder, values[0], signature.args[0], _FLOATS)
+
+
+def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    table = signature.args[0]
+    cells = context.make_array(table)(context, builder, values[0]).data
+    row = context.cast(builder, values[1], signature.args[1], types.intp)
+    first_cell = builder.gep(cells, [builder.mul(row, row.type(WIDTH))])
+    return builder.bitcast(first_cell, context.get_value_type(_lanes_of(table)).as_pointer())
+
+
+@lower_builtin(load, types.Array, types.Integer)
+def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    return builder.load(_row_pointer(context, builder, signature, values), align=8)
+
+
+@lower_builtin(store, types.Array, types.Integer, _LanesType)
+def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
+    builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
+    return context.get_dummy_value()
