@@ -13,7 +13,7 @@ from carrysim.cli.output import say, warn
 
 if TYPE_CHECKING:
     from carrysim.feeds.importing import Understood
-    from carrysim.storage.observations import Stored
+    from carrysim.storage.intake import Stored
 
 _MAX_LAG_DAYS = 3650
 
@@ -84,7 +84,7 @@ def import_(
         return
 
     from carrysim.storage.ledger import Ledger
-    from carrysim.storage.observations import store
+    from carrysim.storage.intake import store
 
     with Ledger(ledger, create=True) as opened:
         outcomes = store(opened, [series.download for series in understood], today, replace=replace)

@@ -16,6 +16,7 @@ from carrysim.config.limits import MAX_SETTINGS_BYTES
 from carrysim.config.model import validate
 from carrysim.config.settings import MARKET_FILES, Settings
 
+_UNREADABLE = "\ufffd"
 _BACKSLASH_ADVICE = (
     "In double quotes a backslash starts an escape. Write a Windows path with forward slashes "
     "(\"C:/data/market\") or in single quotes ('C:\\data\\market')."
@@ -77,27 +78,34 @@ def _read_text(path: Path) -> str:
     if len(raw) > MAX_SETTINGS_BYTES:
         raise SettingsError(f"{path} is over the limit of {MAX_SETTINGS_BYTES:,} bytes for a settings file.")
     encoding = "utf-16" if raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)) else "utf-8-sig"
-    try:
-        return re.sub(r"\r\n?", "\n", raw.decode(encoding))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise SettingsError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8.") from None
+    return re.sub(r"\r\n?", "\n", raw.decode(encoding, errors="replace"))
 
 
 def _parse(text: str, place: str) -> dict[str, Any]:
     try:
-        return tomllib.loads(text)
+        values = tomllib.loads(text)
     except RecursionError:
         raise SettingsError(f"{place} nests its values too deeply to be a settings file.") from None
     except tomllib.TOMLDecodeError as error:
         number = re.search(r"line (\d+)", str(error))
         line = text.split("\n")[int(number[1]) - 1] if number else ""
         advice = ""
-        if "\\" in line:
+        if _UNREADABLE in line or "\0" in line:
+            advice = "Save the file as UTF-8."
+        elif "\\" in line:
             advice = _BACKSLASH_ADVICE
         elif re.search("[\u2018\u2019\u201c\u201d]", line):
             advice = "Replace the curly quotes with straight ones."
+        elif re.search(r"[^\S \t]", line):
+            advice = "The line holds a no-break space or the like. Type an ordinary space in its place."
         raise SettingsError(f"{place} is not valid TOML: {error}. {advice}".strip()) from None
+    # A comment in a Windows code page does no harm. A name or a path would be wrong.
+    if _UNREADABLE in text and _UNREADABLE in repr(values):
+        outside_comment = re.search(f"^[^#\n]*{_UNREADABLE}", text, re.MULTILINE)
+        start = outside_comment.start() if outside_comment else text.index(_UNREADABLE)
+        row = text.count("\n", 0, start) + 1
+        raise SettingsError(f"{place}, line {row}: the text is not UTF-8. Save the file as UTF-8.")
+    return values
 
 
 def _anchored(settings: Settings, folder: Path, place: str) -> Settings:

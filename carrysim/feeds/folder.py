@@ -11,12 +11,14 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import DatedFile, open_dated
+from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.files import SUFFIXES
-from carrysim.feeds.tables.grid import listing
+from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
+from carrysim.feeds.tables.names import currency_named, unexplained_words
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
-# Two or three rates dated the 1st are more likely changes of rate than a series of averages.
+# Two or three values dated the 1st are more likely changes than a series of averages.
 _MONTHS_THAT_SUGGEST_AVERAGES = 6
 
 
@@ -41,19 +43,7 @@ def read_spot(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
 
 def read_rates(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Percent a year, a column a currency."""
-    rates = _read(path, "rate", options, warn)
-    averages = [
-        code
-        for code, values in rates.items()
-        if is_dated_at_period_start(values) and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
-    ]
-    if averages:
-        warn(
-            f"{path}: the rates of {listing(list(map(str, averages)))} are all dated the 1st, and are used "
-            "from that day. If they are monthly averages, that is look-ahead: date each row on the day it "
-            "was published, or use `carrysim import --lag`."
-        )
-    return rates
+    return _read(path, "rate", options, warn)
 
 
 def read_risk(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
@@ -74,20 +64,44 @@ def read_series_table(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFr
 
 def _read(path: Path, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     file = open_dated(path, options, warn)
-    if not file.has_names:
-        raise DataError(
-            f"{file.origin} has no header. Add one that names each column: {NAME_EXAMPLES[kind]}."
+    names = _standard_names(file, kind, warn)
+    named = [(names[series.name], series) for series in file.series(names)]
+    table = _table(file, interpret(kind, named, options, Doubts(warn, may_be_made_up=True)))
+    averages = [
+        str(name)
+        for name, values in table.items()
+        if is_dated_at_period_start(values) and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
+    ]
+    if averages:
+        warn(
+            f"{path}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
+            "If they are monthly averages, that is look-ahead: date each row on the day it was published, "
+            "or use `carrysim import --lag`."
         )
+    return table
+
+
+def _standard_names(file: DatedFile, kind: Kind, warn: Warn) -> dict[str, str]:
+    example = NAME_EXAMPLES[kind]
+    if not file.has_names:
+        raise DataError(f"{file.origin} has no header. Add one that names each column: {example}.")
     names = {name: standard for name in file.names if (standard := standard_name(kind, name))}
     if not names:
+        hint = ""
+        if kind == "spot" and any(map(currency_named, file.names)):
+            hint = " A currency alone gives no direction: in the ECB's files, JPY stands for EURJPY."
         raise DataError(
-            f"{file.origin}: no column is named for {NAME_EXAMPLES[kind]}. It has {listing(file.names)}. "
-            "Rename them in the header."
+            f"{file.origin}: no column is named for {example}. It has {listing(file.names)}. "
+            f"Rename them in the header.{hint}"
         )
     if others := [name for name in file.names if name not in names]:
-        warn(f"{file.origin}: left out {listing(others)}, since a column should name {NAME_EXAMPLES[kind]}.")
-    found = file.series(names)
-    return _table(file, interpret(kind, [(names[each.name], each) for each in found], options, warn))
+        warn(f"{file.origin}: left out {listing(others)}, since a column should name {example}.")
+    if kind in ("spot", "rate"):
+        meaning = "spot price of" if kind == "spot" else "rate in percent a year of"
+        for name, standard in names.items():
+            if unexplained_words(name, standard):
+                warn(f"{file.origin}: {quote(name)} was read as the {meaning} {standard}. Is that meant?")
+    return names
 
 
 def _table(file: DatedFile, columns: dict[str, pd.Series]) -> pd.DataFrame:

@@ -13,6 +13,7 @@ from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Download, Kind, SeriesKey
 from carrysim.feeds.tables.dated import DatedFile, FileSeries, open_dated
+from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.grid import listing, quote, tidy
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
 from carrysim.feeds.tables.units import is_dated_at_period_start
@@ -58,7 +59,7 @@ def understand(
     named = _named_series(file, request, warn)
     understood = []
     for (name, values), (_, series) in zip(
-        interpret(request.kind, named, options, warn).items(), named, strict=True
+        interpret(request.kind, named, options, Doubts(warn)).items(), named, strict=True
     ):
         values = values.dropna()
         dates = pd.DatetimeIndex(values.index)

@@ -1,6 +1,7 @@
 """The ways in which vendors and people write a currency pair."""
 
 import re
+import unicodedata
 
 # The Federal Reserve's H.10 ids hold two country codes: DEXJPUS is yen for one dollar, so USDJPY.
 _FRED_COUNTRIES = {
@@ -11,12 +12,12 @@ _FRED_COUNTRIES = {
 
 _FRED_ID = re.compile(r"D?EX([A-Z]{2})([A-Z]{2})")
 _YAHOO_DOLLAR_PAIR = re.compile(r"([A-Z]{3})=X")
-_PAIR = re.compile(r"([A-Z]{3}) ?[/_.:\- ]? ?([A-Z]{3})(?:=X|=R|=|(?: [A-Z0-9]{3,4})? CURNCY)?")
+_PAIR = re.compile(r"(?:FX)?([A-Z]{3}) ?[/_.:\- ]? ?([A-Z]{3})(?:=X|=R|=|(?: [A-Z0-9]{3,4})? CURNCY)?")
 
 
 def parse_pair(text: str) -> str | None:
     """'EURUSD' for EURUSD, eur/usd, EUR_USD, EURUSD=X, 'EURUSD Curncy' or DEXUSEU; None if it is no pair."""
-    name = " ".join(text.upper().split())
+    name = " ".join(unicodedata.normalize("NFKC", text).upper().split())
     if (fred := _FRED_ID.fullmatch(name)) and "US" in fred.groups():
         quote, base = (_FRED_COUNTRIES.get(country) for country in fred.groups())
     elif yahoo := _YAHOO_DOLLAR_PAIR.fullmatch(name):

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -15,13 +15,14 @@ from carrysim.config.reading import ReadOptions, how_to_set
 from carrysim.feeds.tables.dates import is_date, parse_dates
 from carrysim.feeds.tables.encoding import check_readable
 from carrysim.feeds.tables.files import read_grid
-from carrysim.feeds.tables.grid import Column, Origin, listing, quote
+from carrysim.feeds.tables.grid import Column, Origin, keyword, listing, quote
 from carrysim.feeds.tables.layout import Table, dated_table
 from carrysim.feeds.tables.long import Selection, select_series
 from carrysim.feeds.tables.names import is_market_name
-from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers
+from carrysim.feeds.tables.numbers import first_value, holds_only_text, is_missing, parse_numbers
 
 _STRAY_DAYS = 25
+_GROUPED_BY_POINTS = re.compile(r"-?(0|[1-9]\d{0,2}(\.\d{3})?)")
 _NUMBER_WITH_UNIT = re.compile(r"\D{0,4}\d[\d.,]*\D{0,8}")
 
 
@@ -45,7 +46,7 @@ class DatedFile:
     def __init__(self, table: Table, dates: Column, options: ReadOptions, warn: Warn) -> None:
         self.origin: Origin = table.origin
         self._decimal = options.decimal
-        dates, columns = _choose_dates(dates, table.columns, options.date_column)
+        dates, columns = _choose_dates(dates, table.columns, options)
         parsed = parse_dates(dates, options.date_order, warn)
         _warn_of_strays(dates, parsed.days, warn)
         self._days = parsed.days
@@ -59,6 +60,8 @@ class DatedFile:
         if not numbers:
             hint = f" Column {quote(texts[0].name)} starts with {quote(texts[0].cells[0])}." if texts else ""
             raise DataError(f"{self.origin} has dates but no column of numbers.{hint}")
+        if table.separator == ";" and options.decimal is None:
+            _warn_if_points_may_group(numbers, warn)
         self._selections = select_series(dates, numbers, texts)
         if len(self._selections) > MAX_COLUMNS:
             raise DataError(
@@ -98,6 +101,8 @@ def open_dated(path: Path, options: ReadOptions, warn: Warn) -> DatedFile:
     grid = read_grid(path, options, warn)
     table = dated_table(grid, warn)
     if table is None or table.dates is None:
+        if any(sum(map(is_date, cells)) > 1 for cells in grid.rows[:30]):
+            raise DataError(f"{grid.origin} has its dates across a row. Transpose it: a row for each date.")
         row = min(1, len(grid.rows) - 1)
         raise DataError(
             f"{grid.origin} has no data rows with a date: {grid.origin.line(grid.lines[row])} starts with "
@@ -118,26 +123,60 @@ def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
         seen[meaning] = name
 
 
-def _choose_dates(first: Column, others: list[Column], wanted: str | None) -> tuple[Column, list[Column]]:
+def _choose_dates(first: Column, others: list[Column], options: ReadOptions) -> tuple[Column, list[Column]]:
     """Exports that set series side by side give each its own dates, which must not be taken for one."""
     dated = [first]
     rest: list[Column] = []
     for column in others:
-        text = next((cell for cell in column.cells if cell and not is_missing(cell)), "")
-        (dated if is_date(text) else rest).append(column)
+        (dated if is_date(first_value(column)) else rest).append(column)
     for column in dated:
-        if wanted and column.name.casefold() == wanted.casefold():
+        if options.date_column and column.name.casefold() == options.date_column.casefold():
             return column, rest
-    # A column with one date throughout is the day of the download.
-    varying = [column for column in dated if (column.cells != column.cells[0]).any()] or [first]
-    for column in varying[1:]:
-        if (differs := column.cells != varying[0].cells).any():
+    for column in dated[1:]:
+        # A column with one date throughout is the day of the download.
+        if len(set(column.cells)) > 1 and not _agree(first, column, options.date_order):
             raise DataError(
-                f"{column.at(differs.argmax())}: the columns {listing([each.name for each in varying])} hold "
-                "different dates. If each series has its own, give each its own file. If one column dates "
-                f"the whole row, name it, as in {how_to_set('date_column', column.name)}."
+                f"{first.origin}: the columns {listing([first.name, column.name])} hold different dates. If "
+                "each series has its own, give each its own file. If one column gives the day on which the "
+                f"whole row was known, name it, as in {how_to_set('date_column', first.name)}."
             )
-    return varying[0], rest
+    return _with_month_and_day(first, rest)
+
+
+def _agree(first: Column, other: Column, order: str | None) -> bool:
+    """The same days in any spelling, or the months that the first column's days fall in."""
+    if (first.cells == other.cells).all():
+        return True
+    try:
+        own, theirs = (parse_dates(column, order, lambda _: None) for column in (first, other))
+    except DataError:
+        return False
+    unit = "datetime64[M]" if theirs.months else "datetime64[D]"
+    return own.months <= theirs.months and bool((own.days.astype(unit) == theirs.days.astype(unit)).all())
+
+
+def _with_month_and_day(dates: Column, others: list[Column]) -> tuple[Column, list[Column]]:
+    """Joins a date that is spread over the columns year, month and perhaps day."""
+    by_word = {keyword(column.name): column for column in others}
+    if keyword(dates.name) != "year" or "month" not in by_word:
+        return dates, others
+    parts = [by_word[word] for word in ("month", "day") if word in by_word]
+    rows = zip(dates.cells, *(part.cells for part in parts), strict=True)
+    cells = np.array(["-".join(map(str.strip, row)) for row in rows], dtype=object)
+    return replace(dates, cells=cells), [each for each in others if all(each is not part for part in parts)]
+
+
+def _warn_if_points_may_group(columns: list[Column], warn: Warn) -> None:
+    """Where semicolons part the cells, 1.316 may well be 1316."""
+    cells = [cell for column in columns for cell in column.cells if not is_missing(cell)]
+    if all(_GROUPED_BY_POINTS.fullmatch(cell.strip()) for cell in cells):
+        for column in columns:
+            if text := next((cell for cell in column.cells if "." in cell and not is_missing(cell)), ""):
+                warn(
+                    f"{column.holding(text)}: the point in {quote(text)} was read as a decimal mark, but it "
+                    f"could separate thousands. Say which with {how_to_set('decimal', 'point', 'comma')}."
+                )
+                return
 
 
 def _warn_of_unread_numbers(texts: list[Column], warn: Warn) -> None:

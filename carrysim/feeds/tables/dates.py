@@ -64,7 +64,7 @@ _SPELLINGS = [
         r"(?P<year>(?:19|20)\d\d)(?:[-/]|[- ]?m)(?P<month>\d{1,2})",
         r"(?P<month>\d{1,2})[-/](?P<year>(?:19|20)\d\d)",
         rf"{_NAME}[-/ ]{_YEAR}",
-        rf"(?P<year>\d{{4}})[-/ ]{_NAME}",
+        rf"(?P<year>\d{{4}})[-/ ]?{_NAME}",
         r"(?P<year>\d{4})[- ]?q(?P<quarter>[1-4])",
         r"q(?P<quarter>[1-4])[-/ ](?P<year>\d{4})",
     )

@@ -4,21 +4,19 @@ import csv
 import io
 import re
 from collections.abc import Iterator
-from contextlib import suppress
-from itertools import islice
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.tables.dates import SPACED_DATE, is_date
-from carrysim.feeds.tables.grid import Grid, Origin, check_size
+from carrysim.feeds.tables.grid import SPACES, Grid, Origin, check_size
 from carrysim.feeds.tables.numbers import is_number
 
-_SPACES = " "
 # In order of preference. A comma comes late because it is also a decimal mark.
-_SEPARATORS = ("\t", ";", "|", ",", _SPACES)
+_SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_CHARACTERS = 200_000
-_SAMPLE_ROWS = 200
+_SAMPLE_LINES = 40
+_SAMPLE_WIDTH = 1_000
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
-_WORD = re.compile(rf'"([^"]*)"|((?:{SPACED_DATE}|\S+ Curncy|#N/A N/A|\S+ %)(?!\S)|\S+)', re.IGNORECASE)
+_WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{SPACED_DATE}|\S+ Curncy|#N/A N/A|\S+ %)(?!\S)|\S+)', re.IGNORECASE)
 
 
 def split_text(text: str, origin: Origin) -> Grid:
@@ -29,26 +27,24 @@ def split_text(text: str, origin: Origin) -> Grid:
         raise DataError(f"{origin} holds a web page, XML or JSON, not a table. Download or save it as CSV.")
     if hint := _EXCEL_HINT.match(text):
         text = text[hint.end() :]
-    if hint and hint[1] in _SEPARATORS:
-        separator = hint[1]
-    else:
-        separator = max(_SEPARATORS, key=lambda each: _fit(text[:_SAMPLE_CHARACTERS], each, origin))
+    separator = hint[1] if hint and hint[1] in _SEPARATORS else _find_separator(text)
+    height = text.count("\n")
+    check_size(origin, height, 1)
     rows, lines = [], []
     widest = 0
     for line, row in _rows(text, separator, origin):
         if len(row) > widest:
             widest = len(row)
-            check_size(origin, 1, widest)
+            check_size(origin, height, widest)
         rows.append(row)
         lines.append(line)
-    check_size(origin, len(rows), widest)
-    return Grid(origin, rows, lines, separator == _SPACES, not text.rstrip(" \t").endswith("\n"))
+    return Grid(origin, rows, lines, separator, not text.rstrip(" \t").endswith("\n"))
 
 
 def _rows(text: str, separator: str, origin: Origin) -> Iterator[tuple[int, list[str]]]:
-    if separator == _SPACES:
+    if separator == SPACES:
         for line, content in enumerate(io.StringIO(text), start=1):
-            if row := [quoted or plain for quoted, plain in _WORD.findall(content)]:
+            if row := _words(content):
                 yield line, row
         return
     reader = csv.reader(io.StringIO(text), delimiter=separator, skipinitialspace=True)
@@ -75,20 +71,25 @@ def _check_quotes(row: list[str], separator: str, place: str) -> None:
                 raise DataError(f"{place}: a quotation mark opens here and takes in the next rows. Close it.")
 
 
-def _fit(sample: str, separator: str, origin: Origin) -> tuple[int, float]:
-    """How many rows this separator gives a date, and the share of cells that it makes dates or numbers."""
-    if separator not in sample:
-        return -1, 0.0
-    dated = clean = filled = 0
-    # A fault in the quoting is reported once the separator is chosen.
-    with suppress(DataError):
-        for _, row in islice(_rows(sample, separator, origin), _SAMPLE_ROWS):
-            cells = [cell for cell in row[:30] if cell.strip()]
-            filled += len(cells)
-            if len(row) > 1:
-                dates = sum(map(is_date, cells))
-                dated += dates > 0
-                clean += dates + sum(map(is_number, cells))
-            if dated >= 10:
-                break
-    return dated, clean / max(filled, 1)
+def _find_separator(text: str) -> str:
+    """Each line of a sample votes for the separator that makes most of it dates and numbers."""
+    lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line and not line.startswith("#")]
+    votes = dict.fromkeys(_SEPARATORS, 0)
+    for line in lines[:: 1 + len(lines) // _SAMPLE_LINES]:
+        fits = {separator: _fit(line[:_SAMPLE_WIDTH], separator) for separator in _SEPARATORS}
+        best = max(fits, key=fits.__getitem__)
+        votes[best] += fits[best]
+    return max(votes, key=lambda separator: (votes[separator], separator in text))
+
+
+def _fit(line: str, separator: str) -> int:
+    if separator == SPACES:
+        cells = _words(line)
+    else:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
+    clean = [cell for cell in cells if is_date(cell) or is_number(cell)] if len(cells) > 1 else []
+    return len("".join("".join(clean).split()))
+
+
+def _words(line: str) -> list[str]:
+    return [quoted or plain for quoted, plain in _WORD.findall(line)]

@@ -4,8 +4,8 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import how_to_set
+from carrysim.feeds.tables.doubt import Doubts
 
 # Units for one US dollar: roughly the lowest and highest since the mid-1980s, with room for weak currencies.
 PER_DOLLAR = {
@@ -22,8 +22,10 @@ PER_DOLLAR = {
 _DOUBTFUL, _FAR = 1.15, 2.0
 
 
-def true_direction(pair: str, prices: pd.Series, quoted_as: tuple[str, ...], place: str, warn: Warn) -> str:
-    """`pair`, or its inverse if `quoted_as` says so. Prices that only fit the inverse are refused."""
+def true_direction(
+    pair: str, prices: pd.Series, quoted_as: tuple[str, ...], place: str, doubts: Doubts
+) -> str:
+    """`pair`, or its inverse if `quoted_as` says so. Prices that only fit the inverse raise a doubt."""
     base, quote = split_pair(pair)
     inverse = quote + base
     if inverse in quoted_as:
@@ -40,6 +42,12 @@ def true_direction(pair: str, prices: pd.Series, quoted_as: tuple[str, ...], pla
             f"true direction with {how_to_set('quoted_as', inverse, pair)}."
         )
         if beyond > _FAR:
-            raise DataError(message)
-        warn(message)
+            doubts.about(message, [prices], looks_made_up=_is_round(prices.dropna().iloc[0]))
+        else:
+            doubts.warn(message)
     return pair
+
+
+def _is_round(price: float) -> bool:
+    """Simulated prices start at a number such as 2 or 100, or one day's move from it."""
+    return abs(float(f"{price:.0e}") / price - 1) < 0.02

@@ -6,6 +6,7 @@ import stat
 import zipfile
 import zlib
 from pathlib import Path, PurePosixPath
+from xml.etree.ElementTree import ParseError
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
@@ -15,14 +16,18 @@ from carrysim.feeds.tables.delimited import split_text
 from carrysim.feeds.tables.encoding import decode
 from carrysim.feeds.tables.grid import Grid, Origin, listing, quote, tidy
 from carrysim.feeds.tables.numbers import is_number
-from carrysim.feeds.tables.workbook import check_extent, read_sheets
+from carrysim.feeds.tables.workbook import read_sheets
+from carrysim.feeds.tables.xlsx import Marks, survey
 
 SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip")
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
 _WORKBOOK_PARTS = {"xl/workbook.xml", "xl/workbook.bin", "content.xml"}
-_DAMAGED_ZIP = (zipfile.BadZipFile, zlib.error, lzma.LZMAError, EOFError, OSError, ValueError, RuntimeError)
+_DAMAGED_ZIP = (
+    zipfile.BadZipFile, zlib.error, lzma.LZMAError, ParseError,
+    EOFError, LookupError, OSError, RuntimeError, ValueError,
+)  # fmt: skip
 _MEMBERS_TO_TRY = 20
 
 
@@ -62,6 +67,7 @@ class _Unpacker:
         self._unpacked_bytes = 0
 
     def grid(self, data: bytes, origin: Origin, *, in_zip: bool = False) -> Grid:
+        marks: dict[str, Marks] = {}
         if data.startswith(_ZIP):
             try:
                 with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -70,9 +76,7 @@ class _Unpacker:
                         if in_zip:
                             raise DataError(f"{origin} is a zip inside a zip. Unpack it first.")
                         return self._member(archive, origin)
-                    for name in archive.namelist():
-                        if name.startswith("xl/worksheets/") and name.endswith(".xml"):
-                            check_extent(archive.read(name), origin)
+                    marks = survey(archive, origin)
             except _DAMAGED_ZIP as error:
                 raise DataError(
                     f"{origin} is damaged, cut off or locked by a password ({quote(str(error))}). "
@@ -80,8 +84,9 @@ class _Unpacker:
                 ) from None
         elif not data.startswith(_OLD_WORKBOOK):
             return split_text(decode(data, origin, self._options.encoding, self._warn), origin)
-        sheets = read_sheets(data, origin, self._options.sheet)
-        return self._named(sheets, origin) or self._only_table(sheets, origin)
+        sheets = read_sheets(data, origin, self._options.sheet, marks)
+        chosen = self._choice(list(sheets), origin)
+        return sheets[chosen] if chosen else self._only_table(sheets, origin)
 
     def _count(self, archive: zipfile.ZipFile, origin: Origin) -> None:
         self._unpacked_bytes += sum(member.file_size for member in archive.infolist())
@@ -109,10 +114,6 @@ class _Unpacker:
         if len(names) > _MEMBERS_TO_TRY:
             raise _several(names, origin)
         return self._only_table({name: load(name) for name in names}, origin)
-
-    def _named(self, sheets: dict[str, Grid], origin: Origin) -> Grid | None:
-        chosen = self._choice(list(sheets), origin)
-        return sheets[chosen] if chosen else None
 
     def _choice(self, names: list[str], origin: Origin) -> str | None:
         if len(names) == 1:

@@ -9,10 +9,13 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
-from carrysim.config.limits import MAX_COLUMNS, MAX_FILE_BYTES
+from carrysim.config.limits import MAX_COLUMNS
 
+MAX_ROWS = 2_000_000
 # Short rows are padded to the widest, so a small file can describe far more cells than it holds.
-MAX_CELLS = MAX_FILE_BYTES // 4
+MAX_CELLS = 25_000_000
+
+SPACES = " "
 
 _INVISIBLE = re.compile(r"\x1b\[[0-9;]*m|[\x00-\x08\x0e-\x1f\x7f-\x9f\u200b\u200e\u200f\u202a-\u202e\ufeff]")
 
@@ -47,8 +50,12 @@ class Grid:
     origin: Origin
     rows: list[list[str]]
     lines: list[int]
-    spaced: bool = False
+    separator: str = ""
     ends_in_mid_line: bool = False
+
+    @property
+    def spaced(self) -> bool:
+        return self.separator == SPACES
 
 
 @dataclass(frozen=True)
@@ -94,6 +101,8 @@ def check_size(origin: Origin, height: int, width: int) -> None:
         raise DataError(
             f"{origin} has {width:,} columns; the limit is {MAX_COLUMNS:,}. Keep only those that you need."
         )
+    if height > MAX_ROWS:
+        raise DataError(f"{origin} has {height:,} rows; the limit is {MAX_ROWS:,}. Split the file.")
     if height * width > MAX_CELLS:
         raise DataError(
             f"{origin} spans {height:,} rows and {width:,} columns; the limit is {MAX_CELLS:,} cells. "

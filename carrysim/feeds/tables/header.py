@@ -2,8 +2,8 @@
 
 import re
 
-from carrysim.feeds.pairs import parse_pair
 from carrysim.feeds.tables.grid import Grid, keyword, tidy
+from carrysim.feeds.tables.names import is_real_pair
 from carrysim.feeds.tables.numbers import is_missing, is_number
 
 _DATE_WORDS = re.compile(
@@ -26,7 +26,7 @@ def find_header(
     pairs, or else names the dates and each column, or else has the most distinct names; then the nearest.
     """
     width = max(map(len, grid.rows[first_row : first_row + 200]))
-    best = None
+    candidates = []
     for row in range(max(first_row - _ROWS_TO_TRY, 0), first_row):
         cells = _aligned(grid, row, width, filled, date_position)
         if cells is None:
@@ -39,14 +39,27 @@ def find_header(
         # Numbers can name columns (tenors, security ids), but only beside a name for the dates.
         if not distinct and not (is_dated and is_complete):
             continue
+        varies = len(set(names)) > 1 or len(names) == 1
         rank = (
-            is_complete and len(distinct) == len(names) and all(map(parse_pair, names)) and bool(names),
-            is_dated and is_complete and (len(set(names)) > 1 or len(names) <= 1),
+            is_complete and varies and all(map(is_real_pair, names)) and not any(cells[width:]),
+            is_complete and is_dated and (varies or not names),
             len(distinct),
         )
-        if not _is_data(names, over_dates) and (best is None or rank >= best[0]):
-            best = rank, row, cells
-    return best[1:] if best else None
+        if not _is_data(names, over_dates):
+            candidates.append((rank, row, cells))
+    if not candidates:
+        return None
+    _, row, cells = max(candidates)
+    return row, _made_distinct(cells, [other for _, _, other in candidates], filled)
+
+
+def _made_distinct(names: list[str], other_rows: list[list[str]], filled: list[int]) -> list[str]:
+    """A header of two rows, such as tickers under Close, High and Low, needs both to tell columns apart."""
+    for row in ([""] * len(names), *other_rows):
+        joined = [f"{name} {more}".strip() for name, more in zip(names, row, strict=False)]
+        if len({joined[position] for position in filled if position < len(joined)}) == len(filled):
+            return [joined[position] if position in filled else name for position, name in enumerate(names)]
+    return names
 
 
 def _is_name(text: str) -> bool:

@@ -10,7 +10,7 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.feeds.tables.dates import all_iso, is_date, is_date_number
 from carrysim.feeds.tables.grid import Column, Grid, Origin, keyword, quote, tidy
 from carrysim.feeds.tables.header import find_header, names_dates
-from carrysim.feeds.tables.numbers import holds_only_text, is_missing, is_number
+from carrysim.feeds.tables.numbers import first_value, holds_only_text, is_missing, is_number
 
 _SAMPLE_ROWS = 300
 _SUMMARY = re.compile(
@@ -26,6 +26,7 @@ class Table:
     dates: Column | None
     columns: list[Column]
     has_header: bool
+    separator: str
 
 
 def dated_table(grid: Grid, warn: Warn) -> Table | None:
@@ -132,7 +133,7 @@ def _has_numbers(cells: list[str], aside: int | None = None) -> bool:
 def _is_bare(grid: Grid, row: int, position: int) -> bool:
     """A dated row with no number is data, unless it is a footnote that starts with a year."""
     cells = grid.rows[row]
-    return is_date(cells[position]) or all(map(is_missing, cells[:position] + cells[position + 1 :]))
+    return len(cells[position].strip()) > 4 or all(map(is_missing, cells[:position] + cells[position + 1 :]))
 
 
 def _filled(grid: Grid, body: list[int], aside: int | None) -> list[int]:
@@ -187,13 +188,13 @@ def _build(grid: Grid, body: list[int], names: list[str], date_position: int | N
         column = Column(grid.origin, name or str(position + 1), cells[:, position], lines)
         if position == date_position:
             dates = column
-        elif name or holds_only_text(column) or (not names and _first_value(column)):
+        elif name or holds_only_text(column) or (not names and first_value(column)):
             columns.append(column)
-        elif _first_value(column) and not (position < named_width and counts_rows(column)):
+        elif first_value(column) and not (position < named_width and counts_rows(column)):
             unnamed.append(column)
     if unnamed:
         _report_unnamed(unnamed[0], warn)
-    return Table(grid.origin, dates, columns, bool(names))
+    return Table(grid.origin, dates, columns, bool(names), grid.separator)
 
 
 def _check_short_rows(grid: Grid, body: list[int], width: int, dated: bool, warn: Warn) -> None:
@@ -220,13 +221,9 @@ def _check_last_cell(cells: list[str], place: str, warn: Warn) -> None:
         warn(f"{place}: the file ends at {quote(last)}, shorter than the values above. It may be cut off.")
 
 
-def _first_value(column: Column) -> str:
-    return next((cell for cell in column.cells if cell and not is_missing(cell)), "")
-
-
 def _report_unnamed(column: Column, warn: Warn) -> None:
     """People jot figures beside a sheet's table. In text, an extra cell may have shifted the others."""
-    text = _first_value(column)
+    text = first_value(column)
     line = column.lines[column.cells.tolist().index(text)]
     problem = f"{column.origin.at(line)}: {quote(text)} is in column {column.name}, which has no name"
     if not column.origin.is_sheet:

@@ -11,7 +11,9 @@ from carrysim.feeds.tables.grid import Column, keyword, tidy
 from carrysim.feeds.tables.names import is_market_name
 
 # In order of preference.
-_VALUE_WORDS = ("obs value", "value", "values", "wert", "valor", "valeur", "mid", "close", "px last", "last")
+_VALUE_WORDS = (
+    "obs value", "value", "values", "wert", "valor", "valeur", "mid", "close", "px last", "last", "price", "rate",
+)  # fmt: skip
 _KEY_WORDS = re.compile(
     r"(currency )?pair|currency( code)?|ccy|ticker|symbol|(time ?)?series( id| name| key| code)?|indicator"
     r"|variable|name|asset|instrument|code|id|key|ref(erence)? area|country"

@@ -3,12 +3,13 @@
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.errors import DataError, Warn
+from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import FileSeries, check_distinct
 from carrysim.feeds.tables.direction import true_direction
+from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.units import check_positive, rates_in_percent, volatilities_in_percent
 
@@ -29,7 +30,7 @@ def standard_name(kind: Kind, name: str) -> str | None:
 
 
 def interpret(
-    kind: Kind, named: list[tuple[str, FileSeries]], options: ReadOptions, warn: Warn
+    kind: Kind, named: list[tuple[str, FileSeries]], options: ReadOptions, doubts: Doubts
 ) -> dict[str, pd.Series]:
     """Values by standard name, in the order given. `quoted_as` may turn a pair's name round."""
     origin = named[0][1].cells.origin
@@ -42,13 +43,13 @@ def interpret(
                 f"{origin} has {len(codes)} currencies; the limit is {MAX_CURRENCIES}. Keep those you trade."
             )
     if kind == "rate":
-        return rates_in_percent(found, options.rate_unit, warn)
+        return rates_in_percent(found, options.rate_unit, doubts)
     if kind == "implied_vol":
         for series in found.values():
             check_positive(series, "volatility")
-        return volatilities_in_percent(found, options.vol_unit, warn)
+        return volatilities_in_percent(found, options.vol_unit, doubts)
     if kind == "spot":
-        named = [(_checked_pair(pair, series, options, warn), series) for pair, series in named]
+        named = [(_checked_pair(pair, series, options, doubts), series) for pair, series in named]
         check_distinct(origin, [(series.name, pair) for pair, series in named])
     if kind == "commodity":
         for series in found.values():
@@ -56,8 +57,8 @@ def interpret(
     return {name: series.values for name, series in named}
 
 
-def _checked_pair(pair: str, series: FileSeries, options: ReadOptions, warn: Warn) -> str:
+def _checked_pair(pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> str:
     if series.percent:
         raise DataError(f"{series.place} has percent signs, so it holds no prices. Give prices of {pair}.")
     check_positive(series, "price")
-    return true_direction(pair, series.values, options.quoted_as, series.place, warn)
+    return true_direction(pair, series.values, options.quoted_as, series.place, doubts)

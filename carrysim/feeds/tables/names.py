@@ -10,6 +10,9 @@ _WORDS = re.compile(
     "VOLUME|SOURCE|STATUS|CHANGE|SPREAD|TICKER|SYMBOL|SERIES|PERIOD|REMARK|RETURN|NUMBER|VALUES|PRICES|PXLAST"
     "|LOW|BID|ASK|MID|AVG|SUM|MIN|MAX|DAY|ROW|VOL|KEY|OBS"
 )
+_HARMLESS_WORDS = re.compile(
+    r"x|curncy|spot|price|px|close|last|mid|fix(ing)?|exchange|rates?|policy|interest|percent|pct|\d+[wmy]"
+)
 
 
 def pair_named(name: str) -> str | None:
@@ -26,16 +29,25 @@ def currency_named(name: str) -> str | None:
     code = name[:3].upper()
     if re.fullmatch("[A-Za-z]{3}", name):
         return None if _WORDS.fullmatch(code) else code
-    has_suffix = re.match(r"...[ _.(\[%-]", name) and not _is_real_pair(name)
+    has_suffix = re.match(r"...[ _.(\[%-]", name) and not is_real_pair(name)
     return code if code in PER_DOLLAR and has_suffix else None
 
 
 def is_market_name(name: str) -> bool:
     """Surely a pair or a currency, and not some other word of three or six letters."""
     name = name.strip()
-    return currency_named(name) in PER_DOLLAR or _is_real_pair(name)
+    return currency_named(name) in PER_DOLLAR or (pair_named(name) or "")[3:] in PER_DOLLAR
 
 
-def _is_real_pair(name: str) -> bool:
+def is_real_pair(name: str) -> bool:
     pair = pair_named(name) or ""
-    return pair[3:] in PER_DOLLAR
+    return pair[:3] in PER_DOLLAR and pair[3:] in PER_DOLLAR
+
+
+def unexplained_words(name: str, standard: str) -> list[str]:
+    """Words beside a pair or a currency that may change what the column means, as in 'EURUSD fwd points'."""
+    if parse_pair(name):
+        return []
+    words = re.findall(r"[^\W_]+", name.casefold())
+    known = {standard.casefold(), standard[:3].casefold(), standard[3:].casefold()}
+    return [word for word in words if word not in known and not _HARMLESS_WORDS.fullmatch(word)]

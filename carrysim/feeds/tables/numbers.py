@@ -16,7 +16,7 @@ _MISSING = re.compile(
     r"[-–—−.…`'?*_/:]{0,3}|#?n[./]?[ad]\.?|#n/a .*|#nv|<na>|nan|nat|null|none", re.IGNORECASE
 )
 _DECORATED = re.compile(
-    r"(\()?([-+]?) ?[$€£¥]? ?([-+]?)([\d.,][\d.,' ]*?)([eE][-+]?\d+)? ?([%$€£¥]?)(?(1)\))"
+    r"(\()?([-+]?) ?[$€£¥]? ?([-+]?)([\d.,][\d.,' ]*?)([eE][-+]?\d+)?(-?) ?([%$€£¥]?)(?(1)\))"
 )
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u2019": "'"})
 _WITH_POINT = re.compile(r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?", re.ASCII)
@@ -54,6 +54,10 @@ def is_missing(text: str) -> bool:
 
 def is_number(text: str) -> bool:
     return _read(text) is not None
+
+
+def first_value(column: Column) -> str:
+    return next((cell for cell in column.cells if cell and not is_missing(cell)), "")
 
 
 def holds_only_text(column: Column) -> bool:
@@ -97,8 +101,8 @@ def _read(text: str) -> _Readings | None:
         text = unicodedata.normalize("NFKC", text).translate(_SIGNS)
     if len(text) > 400 or not (match := _DECORATED.fullmatch(text.strip())):
         return None
-    bracket, outer_sign, inner_sign, digits, exponent, unit = match.groups("")
-    sign = ("-" if bracket else "") + outer_sign + inner_sign
+    bracket, outer_sign, inner_sign, digits, exponent, trailing_sign, unit = match.groups("")
+    sign = ("-" if bracket else "") + outer_sign + inner_sign + trailing_sign
     if len(sign) > 1 or not digits.strip(".,' "):
         return None
     point = comma = None
@@ -131,12 +135,14 @@ def _settle(column: Column, readings: dict[str, _Readings], proven: set[str], de
     }
     cells = column.cells.tolist()
     values = np.array(
-        [float(cell) if isinstance(cell, StoredNumber) else by_text.get(cell) for cell in cells], dtype=float
+        [float(cell.rstrip("%")) if isinstance(cell, StoredNumber) else by_text.get(cell) for cell in cells],
+        dtype=float,
     )
     if np.isinf(values).any():
         row = np.isinf(values).argmax()
         raise DataError(f"{column.at(row)}: {quote(cells[row])} is not a finite number. Correct it.")
     with_sign = {text for text, reading in readings.items() if reading.percent}
+    with_sign.update(cell for cell in cells if cell.endswith("%"))
     if with_sign:
         _check_one_scale(column, values, np.array([cell in with_sign for cell in cells]))
     return Numbers(values, bool(with_sign))

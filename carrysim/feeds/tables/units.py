@@ -7,6 +7,7 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import how_to_set
 from carrysim.feeds.tables.dated import FileSeries
+from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.grid import quote
 
 # The years in which short rates were near zero, generously. Elsewhere 0.05 is not a rate in percent.
@@ -18,7 +19,7 @@ _NEAR_ZERO_YEARS = {
 _HIGH_YIELDING = frozenset({"TRY", "RUB", "BRL", "MXN", "IDR", "ARS", "ZAR"})
 # As fractions, these are more than all but the highest rates and volatilities.
 _SMALL_RATE, _SMALL_HIGH_YIELD, _SMALL_VOLATILITY = 0.2, 1.0, 0.7
-_TINY_RATE = 0.1
+_TINY_RATE, _HUGE_RATE = 0.1, 50
 _PLACEHOLDER_RATE = -99
 
 
@@ -26,21 +27,21 @@ def check_positive(series: FileSeries, what: str) -> None:
     _refuse(series, series.values.to_numpy() <= 0, f"a {what} must be above zero")
 
 
-def rates_in_percent(rates: dict[str, FileSeries], unit: str | None, warn: Warn) -> dict[str, pd.Series]:
+def rates_in_percent(rates: dict[str, FileSeries], unit: str | None, doubts: Doubts) -> dict[str, pd.Series]:
     for series in rates.values():
         _refuse(series, series.values.to_numpy() <= _PLACEHOLDER_RATE, "it is no interest rate")
     if unit is None:
-        _check_rate_sizes({code: series for code, series in rates.items() if not series.percent}, warn)
-    return _in_percent(rates, unit, "rate_unit", warn)
+        _check_rate_sizes({code: series for code, series in rates.items() if not series.percent}, doubts)
+    return _in_percent(rates, unit, "rate_unit", doubts.warn)
 
 
 def volatilities_in_percent(
-    vols: dict[str, FileSeries], unit: str | None, warn: Warn
+    vols: dict[str, FileSeries], unit: str | None, doubts: Doubts
 ) -> dict[str, pd.Series]:
     bare = [series for series in vols.values() if not series.percent and series.values.count()]
     if unit is None and bare and max(series.values.max() for series in bare) < _SMALL_VOLATILITY:
-        raise DataError(_fractions_message(bare[0], "volatilities", "vol_unit"))
-    return _in_percent(vols, unit, "vol_unit", warn)
+        doubts.about(_fractions_message(bare[0], "volatilities", "vol_unit"), (each.values for each in bare))
+    return _in_percent(vols, unit, "vol_unit", doubts.warn)
 
 
 def is_dated_at_period_start(values: pd.Series) -> bool:
@@ -58,7 +59,7 @@ def _refuse(series: FileSeries, wrong: NDArray[np.bool_], reason: str) -> None:
         )
 
 
-def _check_rate_sizes(rates: dict[str, FileSeries], warn: Warn) -> None:
+def _check_rate_sizes(rates: dict[str, FileSeries], doubts: Doubts) -> None:
     sizes = {code: np.abs(np.nan_to_num(series.values.to_numpy())).max() for code, series in rates.items()}
     largest = {code: size for code, size in sizes.items() if size > 0}
     all_small = all(
@@ -71,11 +72,17 @@ def _check_rate_sizes(rates: dict[str, FileSeries], warn: Warn) -> None:
     if len(largest.keys() - {"JPY", "CHF", "EUR"}) > 1 and max(largest.values()) < _TINY_RATE:
         unlikely = unlikely or list(largest)
     if all_small and unlikely:
-        raise DataError(
-            _fractions_message(rates[max(unlikely, key=largest.__getitem__)], "rates", "rate_unit")
-        )
+        message = _fractions_message(rates[max(unlikely, key=largest.__getitem__)], "rates", "rate_unit")
+        doubts.about(message, (series.values for series in rates.values()))
+        return
+    for code in sorted(largest.keys() - _HIGH_YIELDING):
+        if (level := rates[code].values.median()) > _HUGE_RATE:
+            doubts.warn(
+                f"{rates[code].place} was read as about {level:g}% a year. If these are basis points, divide "
+                f"them by 100. If not, confirm with {how_to_set('rate_unit', 'percent')}."
+            )
     for code in unlikely:
-        warn(
+        doubts.warn(
             f"{rates[code].place} is never above {largest[code]:g}, which looks like a fraction. It was read "
             f"as percent, like the rest. Correct it, or confirm with {how_to_set('rate_unit', 'percent')}."
         )

@@ -1,16 +1,14 @@
 """The sheets of a workbook (xlsx, xlsm, xlsb, xls or ods) as grids."""
 
 import io
-import re
 from datetime import date, datetime
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.tables.grid import Grid, Origin, StoredNumber, check_size, quote
+from carrysim.feeds.tables.xlsx import PERCENT, Marks
 
-_FILLED_CELL = re.compile(rb'<(?:\w+:)?c [^>]*?\br="([A-Z]{1,7})(\d{1,12})"[^>/]*>')
 
-
-def read_sheets(data: bytes, origin: Origin, wanted: str | None) -> dict[str, Grid]:
+def read_sheets(data: bytes, origin: Origin, wanted: str | None, marks: dict[str, Marks]) -> dict[str, Grid]:
     """The sheet called `wanted` if there is one, else every visible sheet, by name."""
     from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
@@ -23,10 +21,11 @@ def read_sheets(data: bytes, origin: Origin, wanted: str | None) -> dict[str, Gr
             sheet = book.get_sheet_by_name(name)
             place = Origin(f"{origin}, sheet {quote(name)}", is_sheet=True)
             check_size(place, sheet.height, sheet.width)
-            first_row = sheet.start[0] + 1 if sheet.start else 1
+            top, left = sheet.start or (0, 0)
+            marked = marks.get(name, {})
             rows = {
-                number: [_text(cell) for cell in row]
-                for number, row in enumerate(sheet.to_python(), start=first_row)
+                number: [_text(cell, marked.get((number, at))) for at, cell in enumerate(row, start=left + 1)]
+                for number, row in enumerate(sheet.to_python(), start=top + 1)
             }
             lines = [number for number, row in rows.items() if "".join(row).strip()]
             grids[name] = Grid(place, [rows[number] for number in lines], lines)
@@ -40,16 +39,10 @@ def read_sheets(data: bytes, origin: Origin, wanted: str | None) -> dict[str, Gr
     return grids
 
 
-def check_extent(sheet_xml: bytes, origin: Origin) -> None:
-    """Calamine allocates the whole rectangle, so one stray far cell would exhaust the memory."""
-    cells = _FILLED_CELL.findall(sheet_xml)
-    width = 0
-    for letter in max((letters.rjust(7) for letters, _ in cells), default=b"").strip():
-        width = 26 * width + letter - ord("A") + 1
-    check_size(origin, max((int(row) for _, row in cells), default=0), width)
-
-
-def _text(cell: object) -> str:
+def _text(cell: object, mark: str | None) -> str:
+    """The cell as its user sees it, but with every digit."""
+    if mark and mark != PERCENT:
+        return mark
     if isinstance(cell, str):
         return cell
     if isinstance(cell, datetime):
@@ -57,5 +50,7 @@ def _text(cell: object) -> str:
     if isinstance(cell, date | bool):
         return str(cell)
     if isinstance(cell, float | int):
+        if mark == PERCENT:
+            return StoredNumber(f"{100 * cell:.15g}%")
         return StoredNumber(repr(cell).removesuffix(".0"))
     return str(cell)
