@@ -1,0 +1,159 @@
+"""The four checks. Each reruns the strategy under a change that must not move its decisions."""
+
+from collections.abc import Callable, Iterator, Sequence
+from functools import partial
+from itertools import pairwise
+from typing import Literal
+
+import numpy as np
+
+from carrysim.research.audit.copies import Alteration
+from carrysim.research.audit.findings import Difference, Finding
+from carrysim.research.audit.futures import BlinkeredDesk, with_other_future
+from carrysim.research.audit.subject import Stretch, Subject
+
+# For the trials that build a whole market, or replay from the first day, for each day that they test.
+_SLOW_TRIAL_DAYS = 12
+
+_Trial = Callable[[list[int]], Difference | None]
+"""Reruns the strategy so as to test the decisions of these rows."""
+
+
+def check_repeat(subject: Subject) -> Finding:
+    if difference := subject.rerun([Stretch(subject.plan.rows, subject.plan.venue)]):
+        cause = (
+            "Two identical replays differ. It uses unseeded random numbers, the clock, or something left by "
+            "the first replay. Draw from account.random()."
+        )
+        return Finding("repeat", "failed", cause, difference)
+    return Finding("repeat", "passed", "A second replay made the same decisions.")
+
+
+def check_restart(subject: Subject, days: int) -> Finding:
+    def trial(rows: list[int]) -> Difference | None:
+        edges = sorted({subject.plan.rows.start, *rows, rows[-1] + 1})
+        return subject.rerun(Stretch(range(*span), subject.plan.venue) for span in pairwise(edges))
+
+    if subject.unsaveable:
+        return Finding("restart", "failed", "Its state cannot be saved.", subject.unsaveable)
+    if difference := _earliest(subject, trial, days):
+        cause = (
+            "After a save and reload it decides differently, so it remembers something outside account.state: "
+            "in a global, a class or private attribute, a cache, or a random generator of its own."
+        )
+        return Finding("restart", "failed", cause, difference)
+    tested = _tested(subject, days)
+    return Finding(
+        "restart", "passed", f"The same when saved and reloaded on {tested}, and in a new process."
+    )
+
+
+def new_process_finding(difference: Difference) -> Finding:
+    cause = (
+        "In a new process it decides differently. It depends on the order of a set, on hash(), or on "
+        "something that it keeps in a library or the environment."
+    )
+    return Finding("restart", "failed", cause, difference)
+
+
+def check_market(subject: Subject, days: int, *, can_restart: bool) -> Finding:
+    venue = subject.plan.venue
+
+    def altered(rows: range) -> Stretch:
+        return Stretch(rows, with_other_future(venue, venue.market.days[rows[-1]]))
+
+    days = min(days, _SLOW_TRIAL_DAYS)
+    differences = {
+        "changed": _earliest(subject, partial(_up_to_each, subject, altered, can_restart), days),
+        "removed": subject.rerun([Stretch(subject.plan.rows, venue, desk=BlinkeredDesk)]),
+    }
+    if first := _first(differences):
+        cause = (
+            f"It reads ahead: with the market's future {first[0]}, it decides differently. Use only the public "
+            "methods of `today` and `account`."
+        )
+        return Finding("market", "failed", cause, first[1])
+    summary = f"The same with the future removed on every day, and changed on {_tested(subject, days)}."
+    return Finding("market", "passed", summary)
+
+
+def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
+    venue, watch = subject.plan.venue, subject.watch
+
+    def altered(kind: Literal["changed", "removed"], rows: range) -> Stretch:
+        return Stretch(rows, venue, Alteration(venue.market.days[rows[-1]], kind))
+
+    days = days if can_restart else min(days, _SLOW_TRIAL_DAYS)
+    dated = ", ".join(str(file) for file, text in watch.read.items() if text and text.has_dates)
+    differences = {
+        kind: _earliest(subject, partial(_up_to_each, subject, partial(altered, kind), can_restart), days)
+        for kind in ("changed", "removed")
+        if dated
+    }
+    if first := _first(differences):
+        cause = f"It reads ahead: with the future {first[0]} in a copy of {dated}, it decides differently."
+        return Finding("files", "failed", cause, first[1])
+    if watch.unchecked:
+        cause = f"It {'; it '.join(watch.unchecked)}. So the audit cannot tell what it knew on each day."
+        return Finding("files", "unproven", cause)
+    parts = []
+    if dated:
+        parts.append(
+            f"The same on {_tested(subject, days)} with the future changed, and removed, in {dated}. "
+            "This trusts each row's date to be the day on which it was known."
+        )
+    if short := [str(file) for file, text in watch.read.items() if text and not text.has_dates]:
+        parts.append(f"Taken for settings, being short and undated, and not tested: {', '.join(short)}.")
+    return Finding("files", "passed", " ".join(parts) or "It opened no file.")
+
+
+def _up_to_each(
+    subject: Subject, altered: Callable[[range], Stretch], can_restart: bool, rows: list[int]
+) -> Difference | None:
+    """Reach each of `rows` in a world whose future after that row is altered."""
+    first = subject.plan.rows.start
+    if can_restart:
+        return subject.rerun(altered(range(last + 1, row + 1)) for last, row in pairwise([first - 1, *rows]))
+    # A reload would itself move the decisions, so each trial starts from the first day.
+    return next(filter(None, (subject.rerun([altered(range(first, row + 1))]) for row in rows)), None)
+
+
+def _earliest(subject: Subject, trial: _Trial, days: int) -> Difference | None:
+    """After a find, test the days before it more densely, until no earlier one turns up."""
+    rows, earliest = subject.plan.rows, None
+    while rows and (difference := trial(_sample(subject, rows, days))):
+        earliest = difference
+        if len(rows) <= days:
+            break
+        rows = range(rows.start, subject.plan.venue.market.days.index(difference.date))
+    return earliest
+
+
+def _sample(subject: Subject, rows: range, days: int) -> list[int]:
+    """At most `days` rows: the first ones, and others throughout. Most are days with an order."""
+    if len(rows) <= days:
+        return list(rows)
+    orders = [row for row in subject.decisions if row in rows]
+    few = days // 8
+    chosen = {*rows[:few], *orders[: few + 1], *_spread(orders, days // 2)}
+    others = [row for row in rows if row not in chosen]
+    return sorted({*chosen, *_spread(others, days - len(chosen))})
+
+
+def _spread(rows: Sequence[int], count: int) -> Iterator[int]:
+    """Evenly, ending with the last."""
+    return (rows[at] for at in np.linspace(len(rows) - 1, 0, min(count, len(rows)), dtype=int).tolist())
+
+
+def _tested(subject: Subject, days: int) -> str:
+    total = len(subject.plan.rows)
+    return (
+        "every day"
+        if total <= days
+        else f"{len(_sample(subject, subject.plan.rows, days)):,} of {total:,} days"
+    )
+
+
+def _first(differences: dict[str, Difference | None]) -> tuple[str, Difference] | None:
+    found = [(kind, difference) for kind, difference in differences.items() if difference]
+    return min(found, key=lambda each: each[1].date, default=None)

@@ -1,0 +1,68 @@
+"""Markets with the same past and another future, or none."""
+
+import copy
+import datetime as dt
+from dataclasses import replace
+from functools import partial
+from typing import Any, cast
+
+import numpy as np
+import pandas as pd
+
+from carrysim.config.settings import MARKET_FILES
+from carrysim.feeds.market import Market
+from carrysim.feeds.view import MarketView
+from carrysim.simulator.day import Desk, Venue
+
+# Far above a day's real move, so that whatever leans on tomorrow's values comes out differently.
+_LOG_NOISE = {"spot": 0.1, "risk": 0.5, "implied_vol": 0.5}
+_RATE_NOISE_PERCENT = 3.0
+
+
+def with_other_future(venue: Venue, last_day: dt.date) -> Venue:
+    """The venue on a market built anew from data in which every value after `last_day` is changed."""
+    market, random = venue.market, np.random.default_rng(last_day.toordinal())
+    tables: dict[str, Any] = {}
+    for part in MARKET_FILES:
+        table: pd.DataFrame = getattr(market.history, part)
+        # A shift of each series' level, which moves long averages, and daily noise on top.
+        noise = random.normal(size=table.shape[1]) + random.normal(size=table.shape)
+        noise[table.index <= pd.Timestamp(last_day)] = 0
+        tables[part] = (
+            table + _RATE_NOISE_PERCENT * noise
+            if part == "rates"
+            else table * np.exp(_LOG_NOISE[part] * noise)
+        )
+    altered = copy.copy(venue)
+    altered.market = Market(replace(market.history, **tables), market.home, market.currencies)
+    return altered
+
+
+class BlinkeredDesk(Desk):
+    """Behind each day's view stands a market that ends on that day, as it does in paper trading."""
+
+    def _open_day(self, row: int) -> MarketView:
+        today = super()._open_day(row)
+        return MarketView(cast(Market, _Past(self.market, row)), row, today.day_number, today.starts_month)
+
+
+class _Past:
+    """Cuts whatever is asked of the market, which is far quicker than building a shorter one each day."""
+
+    def __init__(self, market: Market, row: int) -> None:
+        self.__market = market
+        self.__row = row
+
+    def __getattr__(self, name: str) -> Any:
+        value = getattr(self.__market, name)
+        if name == "history":
+            today = pd.Timestamp(self.__market.days[self.__row])
+            return replace(value, **{part: getattr(value, part).loc[:today] for part in MARKET_FILES})
+        return partial(self.__call, value) if callable(value) else self.__cut(value)
+
+    def __call(self, method: Any, *arguments: Any, **keywords: Any) -> Any:
+        return self.__cut(method(*arguments, **keywords))
+
+    def __cut(self, value: Any) -> Any:
+        is_daily = isinstance(value, np.ndarray | list) and len(value) == len(self.__market.days)
+        return value[: self.__row + 1] if is_daily else value

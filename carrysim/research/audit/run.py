@@ -1,0 +1,104 @@
+"""Audit every strategy of the settings."""
+
+import copy
+from contextlib import closing
+from dataclasses import replace
+
+from carrysim.analysis.statistics import summarise
+from carrysim.config.errors import StrategyError
+from carrysim.research.audit import checks
+from carrysim.research.audit.findings import Audit, Check, Finding
+from carrysim.research.audit.subject import Subject
+from carrysim.research.sweep.cores import Lost, on_cores
+from carrysim.research.sweep.study import equity_days
+from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.replay import Plan, Progress, check_names
+
+# Above even the papers' in-sample figures, and far below what knowing tomorrow's prices gives.
+_IMPLAUSIBLE_RATIO = 4.0
+_YEAR_OF_DAYS = 252
+_AFTER_REPEAT: tuple[Check, ...] = ("restart", "market", "files")
+
+
+def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, Audit]:
+    """`days` is how many days get a reload of the strategy, and an altered copy of its files."""
+    tables = plan.venue.settings.strategies
+    check_names(tables)
+    subjects = [Subject(name, table, plan) for name, table in tables.items()]
+    # All are replayed first, so that one that cannot run stops the audit early.
+    results = [_statistics(subject.record(), plan) for subject in subjects]
+    audits = {}
+    for subject, as_given in zip(subjects, results, strict=True):
+        if progress:
+            progress(len(audits), len(subjects))
+        audits[subject.name] = _audit(subject, as_given, days)
+    _restart_in_new_process(
+        [each for each in subjects if _restart(audits[each.name]).status == "passed"], audits
+    )
+    return audits
+
+
+def _audit(subject: Subject, as_given: dict[str, float | None], days: int) -> Audit:
+    findings = [checks.check_repeat(subject)]
+    if findings[0].status == "failed":
+        findings += [Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT]
+    else:
+        findings.append(checks.check_restart(subject, days))
+        can_restart = findings[-1].status == "passed"
+        findings.append(checks.check_market(subject, days, can_restart=can_restart))
+        findings.append(checks.check_files(subject, days, can_restart=can_restart))
+
+    plan, results, notes = subject.plan, {"as_given": as_given}, []
+    for name, venue in (
+        ("later_fill", _later_fill(plan.venue)),
+        ("doubled_costs", _doubled_costs(plan.venue)),
+    ):
+        try:
+            results[name] = _statistics(subject.replay(venue), plan)
+        except StrategyError as error:
+            results[name] = dict.fromkeys(as_given)
+            notes.append(f"The replay with {name.replace('_', ' ')} stopped: {error}")
+    if not any(subject.decisions.values()):
+        notes.append("It never left cash, so there was little to compare.")
+    ratio = as_given["information_ratio"] or 0
+    if ratio > _IMPLAUSIBLE_RATIO and len(plan.rows) >= _YEAR_OF_DAYS:
+        notes.append(f"An information ratio of {ratio:.1f} is too good to believe. Look for hindsight.")
+    return Audit(findings, len(subject.decisions), results, notes)
+
+
+def _restart(found: Audit) -> Finding:
+    return next(finding for finding in found.findings if finding.check == "restart")
+
+
+def _restart_in_new_process(subjects: list[Subject], audits: dict[str, Audit]) -> None:
+    """A reload in this process leaves libraries' globals and the order of sets as they were."""
+    with closing(on_cores(Subject.rerun_second_half, subjects, workers=1)) as answers:
+        for index, answer in answers:
+            name = subjects[index].name
+            if isinstance(answer, Lost):
+                raise StrategyError(f"Strategy '{name}', restarted in a new process: {answer.reason}")
+            if answer is not None:
+                findings = audits[name].findings
+                findings[findings.index(_restart(audits[name]))] = checks.new_process_finding(answer)
+
+
+def _statistics(desk: Desk, plan: Plan) -> dict[str, float | None]:
+    return summarise(equity_days(desk), plan.venue.settings.capital)
+
+
+def _later_fill(venue: Venue) -> Venue:
+    later = copy.copy(venue)
+    later.settings = venue.settings.model_copy(update={"fill_delay": venue.settings.fill_delay + 1})
+    return later
+
+
+def _doubled_costs(venue: Venue) -> Venue:
+    costs = venue.costs
+    dearer = copy.copy(venue)
+    dearer.costs = replace(
+        costs,
+        spot_bp=[2 * spread for spread in costs.spot_bp],
+        swap_bp=[2 * spread for spread in costs.swap_bp],
+        daily_markup=None if costs.daily_markup is None else 2 * costs.daily_markup,
+    )
+    return dearer

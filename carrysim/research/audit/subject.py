@@ -1,0 +1,104 @@
+"""Replay one strategy once, then rerun it in stretches and compare each day's decision."""
+
+import io
+import json
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, NamedTuple
+
+from carrysim.config.errors import CarrysimError, StrategyError
+from carrysim.research.audit.copies import Alteration
+from carrysim.research.audit.files import FileWatch
+from carrysim.research.audit.findings import Difference, Weights
+from carrysim.research.sweep.sources import forgetting_imports
+from carrysim.simulator.account import Account
+from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.replay import Plan
+from carrysim.strategies.registry import build_strategy
+
+# Sums over arrays of another length may round differently.
+_SAME_WEIGHT = 1e-9
+
+
+class Stretch(NamedTuple):
+    """Days that one fresh load of the strategy trades, from the account that the stretch before saved."""
+
+    rows: range
+    venue: Venue
+    files: Alteration | None = None
+    desk: type[Desk] = Desk
+
+
+class Subject:
+    """The strategy under audit. `record` fills `decisions`, by the market's row."""
+
+    def __init__(self, name: str, table: Mapping[str, Any], plan: Plan) -> None:
+        self.name = name
+        self.plan = plan
+        self.watch = FileWatch(plan.venue.settings.data.date_order)
+        self.decisions: dict[int, Weights] = {}
+        self.unsaveable: Difference | None = None
+        self._table = table
+        self._halfway: tuple[int, str | None] = (plan.rows.start, None)
+
+    def record(self) -> Desk:
+        """The plain replay. As in paper trading, the account has to be fit to save on every day."""
+        rows = self.plan.rows
+        with self._loaded(Stretch(rows, self.plan.venue)) as desk:
+            for row in rows:
+                if (weights := _step(desk, row)) is not None:
+                    self.decisions[row] = weights
+                try:
+                    saved = desk.account.to_json(self.name)
+                except StrategyError as error:
+                    failure = Difference(desk.account.date, weights, None, str(error))
+                    self.unsaveable = self.unsaveable or failure
+                    continue
+                if row == rows[len(rows) // 2]:
+                    self._halfway = (row + 1, saved)
+        return desk
+
+    def replay(self, venue: Venue) -> Desk:
+        with self._loaded(Stretch(self.plan.rows, venue)) as desk:
+            for row in self.plan.rows:
+                desk.step(row)
+        return desk
+
+    def rerun(self, stretches: Iterable[Stretch], saved: str | None = None) -> Difference | None:
+        """The first decision that is not the recorded one."""
+        days, desk = self.plan.venue.market.days, None
+        for stretch in stretches:
+            row = stretch.rows.start
+            try:
+                with self._loaded(stretch, desk.account.to_json(self.name) if desk else saved) as desk:
+                    for row in stretch.rows:
+                        if not _is_same(found := _step(desk, row), self.decisions.get(row)):
+                            return Difference(days[row], self.decisions.get(row), found)
+            except CarrysimError as error:
+                return Difference(days[row], self.decisions.get(row), None, str(error))
+        return None
+
+    def rerun_second_half(self) -> Difference | None:
+        first, saved = self._halfway
+        rows = range(first, self.plan.rows.stop)
+        return self.rerun([Stretch(rows, self.plan.venue)], saved) if rows else None
+
+    @contextmanager
+    def _loaded(self, stretch: Stretch, saved: str | None = None) -> Iterator[Desk]:
+        # What a strategy prints would be repeated for every rerun.
+        with redirect_stdout(io.StringIO()), forgetting_imports(), self.watch.watching(stretch.files):
+            account = None if saved is None else Account.from_json(saved)
+            yield stretch.desk(stretch.venue, self.name, build_strategy(self.name, self._table), account)
+
+
+def _step(desk: Desk, row: int) -> Weights | None:
+    decisions = desk.journal.decisions
+    before = len(decisions)
+    desk.step(row)
+    return json.loads(decisions[-1].weights) if len(decisions) > before else None
+
+
+def _is_same(one: Weights | None, other: Weights | None) -> bool:
+    if one is None or other is None:
+        return one is other
+    return all(abs(one.get(code, 0.0) - other.get(code, 0.0)) <= _SAME_WEIGHT for code in one | other)

@@ -1,0 +1,1 @@
+"""Replay a grid of settings on local cores or a Dask cluster."""

@@ -1,0 +1,119 @@
+"""Run a task over many items in worker processes on this machine.
+
+The standard library's pools lose every pending item when one process dies, and their workers outlive a
+parent that is killed. These lose one item, and do not.
+"""
+
+import os
+import pickle
+import queue
+import subprocess
+import sys
+import threading
+from collections.abc import Callable, Generator, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from typing import TypeVar
+
+from carrysim.config.errors import CarrysimError
+from carrysim.research.sweep.worker import messages, send
+
+Item = TypeVar("Item")
+Answer = TypeVar("Answer")
+
+# One thread a worker, and one order for sets of text, so that no result depends on the worker.
+_ENVIRONMENT = {
+    **dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "NUMBA_NUM_THREADS"), "1"),
+    "PYTHONHASHSEED": "0",
+}
+_POLL_SECONDS = 0.5
+
+
+@dataclass(frozen=True)
+class Lost:
+    """Stands for the answer to an item whose worker died."""
+
+    reason: str
+
+
+def usable_cores() -> int:
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def on_cores(
+    task: Callable[[Item], Answer], items: Sequence[Item], workers: int | None = None
+) -> Generator[tuple[int, Answer | Lost]]:
+    """Yield each item's index and answer as it arrives. Closing the generator ends the workers."""
+    inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
+    waiting, setup = list(reversed(range(len(items)))), pickle.dumps(task)
+    alive: set[_Worker] = set()
+    try:
+        while waiting or alive:
+            while len(alive) < (workers or usable_cores()) and len(waiting) > _starting(alive):
+                alive.add(worker := _Worker(inbox))
+                worker.send(setup)
+            try:
+                worker, message = inbox.get(timeout=_POLL_SECONDS)  # Windows sees Ctrl-C only between waits
+            except queue.Empty:
+                continue
+            if worker not in alive:
+                continue
+            index, worker.index = worker.index, None
+            if message is not None and waiting:
+                worker.index = waiting.pop()
+                worker.send(pickle.dumps(items[worker.index]))
+            else:
+                alive.remove(worker)
+                ending = worker.stop()
+                if message is None and index is None:
+                    raise CarrysimError(f"A worker process {ending} as it started.")
+            if index is not None:
+                yield (
+                    index,
+                    Lost(f"Its worker process {ending}.") if message is None else pickle.loads(message),
+                )
+    finally:
+        for worker in alive:
+            worker.stop()
+
+
+def _starting(workers: set["_Worker"]) -> int:
+    return sum(worker.index is None for worker in workers)
+
+
+class _Worker:
+    """`index` is that of the item in hand. Each of its messages goes to `inbox`, and then None."""
+
+    def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+        self.index: int | None = None
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "carrysim.research.sweep.worker"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(sys.path)},
+            # Out of reach of the terminal's Ctrl-C, which is the parent's to handle.
+            start_new_session=True,
+            creationflags=getattr(subprocess, "CREATE_NEW_PROCESS_GROUP", 0),
+        )
+        threading.Thread(target=self._listen, args=(inbox,), daemon=True).start()
+
+    def _listen(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
+        assert self._process.stdout is not None
+        with self._process.stdout as answers:
+            for message in messages(answers):
+                inbox.put((self, message))
+        inbox.put((self, None))
+
+    def send(self, message: bytes) -> None:
+        assert self._process.stdin is not None
+        with suppress(OSError):  # its death reaches the inbox
+            send(self._process.stdin, message)
+
+    def stop(self) -> str:
+        """End the process, and say how it ended."""
+        assert self._process.stdin is not None
+        self._process.kill()
+        status = self._process.wait()
+        with suppress(OSError):
+            self._process.stdin.close()
+        return f"was killed by signal {-status}" if status < 0 else f"ended with status {status}"

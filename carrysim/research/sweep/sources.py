@@ -1,0 +1,116 @@
+"""The code behind a user's strategy: load it afresh, and carry it to a machine that lacks it."""
+
+import hashlib
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any, Self
+
+from carrysim.strategies.base import Strategy
+from carrysim.strategies.registry import build_strategy
+
+_PACKAGE = Path(__file__).resolve().parents[2]
+
+
+@cache
+def _library_folders() -> tuple[Path, ...]:
+    folders = [*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib"))]
+    folders += [*site.getsitepackages(), site.getusersitepackages()]
+    return (_PACKAGE, *{Path(folder).resolve() for folder in folders})
+
+
+def is_installed(file: Path) -> bool:
+    """Whether a resolved path is part of Python, of a library or of carrysim."""
+    return any(file.is_relative_to(folder) for folder in _library_folders())
+
+
+@cache
+def engine_digest() -> str:
+    """A hash of carrysim's own rules, since the version does not change with every edit of a checkout."""
+    files = [file for part in ("simulator", "strategies") for file in (_PACKAGE / part).rglob("*.py")]
+    files += [_PACKAGE / name for name in ("config/version.py", "feeds/market.py", "analysis/statistics.py")]
+    texts = sorted(file.read_text(encoding="utf-8") for file in files)
+    return hashlib.sha256("\0".join(texts).encode()).hexdigest()
+
+
+@contextmanager
+def forgetting_imports() -> Iterator[list[Path]]:
+    """Afterwards forget the user's modules that the block imported, and list their files in what it yields."""
+    known, search_path = set(sys.modules), list(sys.path)
+    files: list[Path] = []
+    try:
+        yield files
+    finally:
+        sys.path[:] = search_path
+        for name in sys.modules.keys() - known:
+            origin = getattr(sys.modules[name], "__dict__", {}).get("__file__")
+            if origin and origin.endswith(".py") and not is_installed(file := Path(origin).resolve()):
+                files.append(file)
+                del sys.modules[name]
+                package, _, child = name.rpartition(".")
+                getattr(sys.modules.get(package), "__dict__", {}).pop(child, None)
+
+
+def file_of(table: Mapping[str, Any]) -> str | None:
+    """The file of a user's strategy, or None for a built-in one."""
+    return str(table.get("kind")).rpartition(":")[0] or None
+
+
+@dataclass(frozen=True)
+class Source:
+    """A strategy's file and the user's modules that it imports as it loads, as they were at one moment.
+
+    `beside` holds the files in the strategy's folder and below, by relative path; `elsewhere` the others.
+    """
+
+    file: str
+    beside: dict[str, bytes]
+    elsewhere: dict[str, bytes]
+    name: str
+
+    @classmethod
+    def capture(cls, name: str, table: Mapping[str, Any]) -> tuple[Self, type[Strategy]]:
+        file = Path(file_of(table) or "")
+        with forgetting_imports() as imported:
+            strategy = build_strategy(name, table)
+        beside, elsewhere = {}, {}
+        for path in sorted({file, *imported}):
+            if path.is_relative_to(file.parent):
+                beside[path.relative_to(file.parent).as_posix()] = path.read_bytes()
+            else:
+                elsewhere[str(path)] = path.read_bytes()
+        return cls(str(file), beside, elsewhere, file.name), type(strategy)
+
+    def digest(self) -> str:
+        return hashlib.sha256(repr((self.beside, self.elsewhere)).encode()).hexdigest()
+
+    @contextmanager
+    def in_place(self) -> Iterator[str]:
+        """Yields the file's own path if this code is there, and otherwise that of a temporary copy."""
+        if self._is_at_home():
+            yield self.file
+            return
+        with TemporaryDirectory(prefix="carrysim-") as temporary:
+            folder = Path(temporary).resolve()
+            for name, content in self.beside.items():
+                (folder / name).parent.mkdir(parents=True, exist_ok=True)
+                (folder / name).write_bytes(content)
+            sys.path.insert(0, str(folder))
+            try:
+                yield str(folder / self.name)
+            finally:
+                with suppress(ValueError):
+                    sys.path.remove(str(folder))
+
+    def _is_at_home(self) -> bool:
+        folder = Path(self.file).parent
+        try:
+            return all((folder / name).read_bytes() == content for name, content in self.beside.items())
+        except OSError:
+            return False
