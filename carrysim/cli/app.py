@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from carrysim.cli import import_, ledger, optimize, replay
+from carrysim.cli import audit, calibrate, fetch, import_, ledger, optimize, paper, replay, report, status, sweep
 from carrysim.cli.output import StandardErrorHandler, say, tell
 from carrysim.config.errors import CarrysimError
 from carrysim.config.version import VERSION
@@ -19,8 +19,16 @@ app = typer.Typer(
 
 app.command()(replay.replay)
 app.command()(replay.init)
+app.command()(report.report)
+app.command()(fetch.fetch)
 app.command("import")(import_.import_)
+app.command()(fetch.correct)
+app.command()(paper.paper)
+app.command()(status.status)
 app.command()(optimize.optimize)
+app.command()(calibrate.calibrate)
+app.command()(sweep.sweep)
+app.command()(audit.audit)
 app.command()(ledger.sql)
 app.command()(ledger.runs)
 app.command()(ledger.check)

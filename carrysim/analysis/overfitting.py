@@ -1,0 +1,92 @@
+"""How much of the best of many backtests is luck. Sharpe ratios here are a period's, not a year's."""
+
+import math
+from itertools import combinations
+from statistics import NormalDist
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from carrysim.analysis.statistics import sharpe_ratio
+from carrysim.feeds.market import Floats
+
+_NORMAL = NormalDist()
+_SPLITS_AT_ONCE = 256
+# Of a block's mean square: a variance below it is what rounding leaves of constant returns.
+_ROUNDING = 1e-12
+
+
+def expected_best_sharpe(trials: int, variance: float) -> float:
+    """The highest Sharpe ratio to expect from `trials` with no edge, whose ratios have this variance.
+
+    Bailey and López de Prado (2014), "The Deflated Sharpe Ratio".
+    """
+    if trials < 2:
+        return 0.0
+    first, second = (-_NORMAL.inv_cdf(tail) for tail in (1 / trials, 1 / (trials * math.e)))
+    return math.sqrt(variance) * ((1 - np.euler_gamma) * first + np.euler_gamma * second)
+
+
+def probabilistic_sharpe(
+    sharpe: float, benchmark: float, periods: int, skewness: float, kurtosis: float
+) -> float | None:
+    """The confidence that the true ratio exceeds `benchmark`. The kurtosis of normal returns is 3."""
+    variance = 1 - skewness * sharpe + (kurtosis - 1) / 4 * sharpe**2
+    if variance <= 0 or periods < 2:
+        return None
+    return _NORMAL.cdf((sharpe - benchmark) * math.sqrt((periods - 1) / variance))
+
+
+def deflated_sharpe(excess_returns: ArrayLike, trials: int, variance: float) -> float | None:
+    """The confidence that the best of `trials`, which made these returns, beats the best that luck gives."""
+    returns = np.asarray(excess_returns, dtype=float)
+    sharpe = sharpe_ratio(returns, 1)
+    if sharpe is None:
+        return None
+    standard = (returns - returns.mean()) / returns.std()
+    skewness, kurtosis = float((standard**3).mean()), float((standard**4).mean())
+    return probabilistic_sharpe(
+        sharpe, expected_best_sharpe(trials, variance), len(returns), skewness, kurtosis
+    )
+
+
+def overfit_probability(excess_returns: Floats, blocks: int = 16) -> float | None:
+    """How often the best candidate on half the blocks is below the median on the other half.
+
+    Combinatorially symmetric cross-validation, from Bailey, Borwein, López de Prado and Zhu (2017).
+    `excess_returns` has a row a period and a column a candidate. One that is level with the median counts
+    half, and one with no Sharpe ratio ranks last. None if the periods are too few or no two candidates differ.
+    """
+    if blocks < 2 or blocks % 2:
+        raise ValueError(f"blocks must be even and at least 2, not {blocks}")
+    if len(excess_returns) < 2 * blocks or (excess_returns == excess_returns[:, :1]).all():
+        return None
+    parts = np.array_split(excess_returns, blocks)
+    counts = np.array([[len(part)] for part in parts], dtype=float)
+    sums = np.array([part.sum(axis=0) for part in parts])
+    squares = np.array([(part**2).sum(axis=0) for part in parts])
+
+    def sharpes(chosen: Floats) -> Floats:
+        shares = chosen / (chosen @ counts)
+        mean, square = shares @ sums, shares @ squares
+        variance = square - mean**2
+        with np.errstate(divide="ignore", invalid="ignore"):
+            return np.where(variance > _ROUNDING * square, mean / np.sqrt(variance), -np.inf)
+
+    # Each split is listed once, by the half without block 0, and is then used both ways round.
+    halves = np.array(list(combinations(range(1, blocks), blocks // 2)))
+    splits = np.zeros((len(halves), blocks))
+    np.put_along_axis(splits, halves, 1.0, axis=1)
+    overfit = 0.0
+    for first in range(0, len(splits), _SPLITS_AT_ONCE):
+        chosen = splits[first : first + _SPLITS_AT_ONCE]
+        one, other = sharpes(chosen), sharpes(1 - chosen)
+        overfit += _below_median(one, other) + _below_median(other, one)
+    return overfit / (2 * len(splits))
+
+
+def _below_median(inside: Floats, outside: Floats) -> float:
+    """In how many rows the column that is best `inside` is below the median `outside`."""
+    winner = np.take_along_axis(outside, inside.argmax(axis=1)[:, None], axis=1)
+    lead = np.count_nonzero(outside < winner, axis=1) - np.count_nonzero(outside > winner, axis=1)
+    return float((1 - np.sign(lead)).sum() / 2)

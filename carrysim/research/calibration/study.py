@@ -1,0 +1,246 @@
+"""A whole calibration: check the request, search, trade the test span, judge, and record."""
+
+from collections.abc import Iterable, Sequence
+from contextlib import nullcontext
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+
+import pandas as pd
+
+from carrysim.analysis.statistics import information_ratio, period_returns
+from carrysim.config.errors import SettingsError, Warn, suggest
+from carrysim.config.loading import revise
+from carrysim.config.settings import Settings
+from carrysim.feeds.history import History
+from carrysim.feeds.view import MarketView
+from carrysim.research.calibration import spans
+from carrysim.research.calibration.folds import FoldStudy
+from carrysim.research.calibration.refitted import joined
+from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
+from carrysim.research.calibration.space import Bounds, checked_bounds
+from carrysim.research.calibration.subject import Subject, choose_subject
+from carrysim.research.calibration.verdict import judge, p_of_lead
+from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.decisions import check_market
+from carrysim.simulator.replay import (
+    Plan,
+    Progress,
+    plan_replay,
+    simulate,
+    spelled_out,
+    warnings_of,
+    write_desk,
+)
+from carrysim.storage.calibrations import Calibration, Candidate, Method, Role, Score, write_calibration
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.runs import Run, new_run, recording, update_run
+from carrysim.strategies.base import Strategy
+
+MAX_SEED = 2**32 - 1
+
+
+@dataclass(frozen=True)
+class Request:
+    """`evaluations` is shared among all the seeds and folds. `indicators` are the market's if none is given."""
+
+    train: spans.Span
+    test: spans.Span
+    evaluations: int
+    seeds: int
+    method: Method = "split"
+    refit_months: int = 12
+    strategy: str | None = None
+    bounds: Bounds = field(default_factory=dict)
+    indicators: Sequence[str] = ()
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """`desks` hold the calibrated, passive and expert accounts over the test span."""
+
+    run: Run
+    calibration: Calibration
+    subject: Subject
+    desks: list[Desk]
+
+
+def calibrate(
+    settings: Settings,
+    history: History,
+    request: Request,
+    ledger: Ledger | None,
+    warn: Warn,
+    progress: Progress | None = None,
+) -> Outcome:
+    """Everything is checked before the run is entered, and its results are written in one transaction."""
+    subject = choose_subject(settings, request.strategy)
+    spans.check_order(request.train, request.test)
+    spans.check_covered(history, request.train, request.test)
+    venue = plan_replay(
+        revise(settings, start=request.train.start, end=request.test.end), history, warn
+    ).venue
+    folds = _prepare(venue, subject, request, warn)
+    market, rows = venue.market, range(folds[0].window.test.start, folds[-1].window.test.stop)
+    tested = revise(settings, start=request.test.start, end=request.test.end)
+    plan = Plan(Venue(market, tested, rows.start), rows)
+    run = new_run("calibration", tested, history, market.days[rows[0]])
+
+    with nullcontext() if ledger is None else recording(ledger, run) as run_id:
+        run_searches([search for fold in folds for search in fold.searches], progress)
+        rivals = {"passive": subject.passive, "expert": subject.expert}
+        desks = simulate(
+            plan, {"calibrated": _fitted(subject, folds, [fold.winner for fold in folds]), **rivals}
+        )
+        found = _assess(plan, subject, request.method, folds, desks)
+        recorded = spelled_out(tested, market, {"calibrated": subject.having(found.parameters), **rivals})
+        run = replace(
+            run,
+            id=run_id,
+            status="finished",
+            last_day=market.days[rows[-1]],
+            settings=new_run(run.kind, recorded, history).settings,
+            notes=[*run.notes, *_notes(request, len(folds))],
+        )
+        if ledger is not None and run_id is not None:
+            with ledger.writing() as connection:
+                for desk in desks:
+                    write_desk(connection, run_id, desk)
+                write_calibration(connection, run_id, found)
+                changed = ("status", "last_day", "settings", "notes")
+                update_run(connection, run_id, **{name: getattr(run, name) for name in changed})
+    for message in warnings_of(desks):
+        warn(message)
+    return Outcome(run, found, subject, desks)
+
+
+def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> list[FoldStudy]:
+    market = venue.market
+    check_market(subject.name, subject.expert, MarketView(market, venue.first_row, 0, starts_month=True))
+    bounds = checked_bounds(request.bounds, len(subject.expert.tradable_pairs(market.currencies)))
+    for name in request.indicators:
+        if name not in market.indicators:
+            raise SettingsError(
+                f"--indicator: the market has no '{name}'. {suggest(name, market.indicators)}"
+            )
+    indicators = request.indicators or market.indicators
+    windows = spans.windows(market, request.train, request.test, request.method, request.refit_months)
+    budgets = _budgets(request, venue.settings.seed, len(windows))
+    folds = [
+        FoldStudy(number, window, venue, subject, bounds, indicators, budget)
+        for number, (window, budget) in enumerate(zip(windows, budgets, strict=True), start=1)
+    ]
+    _check_indicators(folds, indicators, warn)
+    for row in windows[0].train:
+        for message in venue.warnings.get(row, ()):
+            warn(f"{market.days[row]}: {message}")
+    return folds
+
+
+def _budgets(request: Request, seed: int, folds: int) -> list[dict[int, int]]:
+    """Each fold's evaluations by seed. Runs with different seeds and as many searches share no search."""
+    if seed > MAX_SEED:
+        raise SettingsError(f"The seed {seed} is over the limit of {MAX_SEED:,} for a calibration.")
+    searches = request.seeds * folds
+    each, extra = divmod(request.evaluations, searches)
+    if each < MIN_EVALUATIONS:
+        raise SettingsError(
+            f"--evaluations {request.evaluations} is too few to share among {searches} searches, one for each "
+            f"seed and fold. Give at least {MIN_EVALUATIONS * searches}, and thousands for a good result."
+        )
+    return [
+        {seed * request.seeds + at: each + (fold * request.seeds + at < extra) for at in range(request.seeds)}
+        for fold in range(folds)
+    ]
+
+
+def _check_indicators(folds: Sequence[FoldStudy], indicators: Sequence[str], warn: Warn) -> None:
+    def where(lacking: Sequence[FoldStudy]) -> str:
+        numbers = ", ".join(str(fold.number) for fold in lacking)
+        return "the training span" + (f" of fold {numbers}" if len(folds) > 1 else "")
+
+    if not indicators:
+        warn(
+            "The market has no risk indicator, so the basket never flips short and `threshold` means nothing."
+        )
+    elif blind := [fold for fold in folds if not fold.space.searched]:
+        raise SettingsError(
+            f"None of {', '.join(indicators)} has a z-score in {where(blind)}, so the risk metric cannot be "
+            "calibrated. A score needs 126 trading days of values: train on later days."
+        )
+    for name in dict.fromkeys(indicators):
+        if lacking := [fold for fold in folds if name not in fold.space.searched]:
+            warn(f"{name} has no z-score in {where(lacking)}, so it gets a weight of 0.")
+
+
+def _fitted(subject: Subject, folds: Sequence[FoldStudy], searches: Sequence[Search]) -> Strategy:
+    """The strategy that trades each fold's test span with the best of that fold's entry in `searches`."""
+    first = folds[0].window.test.start
+    return joined(
+        {
+            fold.window.test.start - first: subject.having(fold.parameters(search))
+            for fold, search in zip(folds, searches, strict=True)
+        }
+    )
+
+
+def _assess(
+    plan: Plan, subject: Subject, method: Method, folds: Sequence[FoldStudy], desks: Sequence[Desk]
+) -> Calibration:
+    candidates = [candidate for fold in folds for candidate in fold.candidates(len(folds))]
+    summaries = [fold.summary() for fold in folds]
+    indices = {desk.name: _excess_index(plan, desk) for desk in desks}
+    roles: tuple[Role, ...] = ("calibrated", "passive", "expert")
+    scores = [
+        Score(role, None, _trained(candidates, role), information_ratio(indices[role])) for role in roles
+    ]
+    for at, seeded in enumerate([c for c in candidates if c.role == "seed" and c.fold == 1]):
+        ratio = seeded.test_ratio
+        if len(folds) > 1:
+            [desk] = simulate(plan, {"seed": _fitted(subject, folds, [fold.searches[at] for fold in folds])})
+            ratio = information_ratio(_excess_index(plan, desk))
+        scores.append(Score("seed", seeded.seed, _trained(candidates, "seed", seeded.seed), ratio))
+
+    calibrated, passive = (period_returns(indices[role], 1.0).to_numpy() for role in roles[:2])
+    p_cash, p_passive = p_of_lead(calibrated), p_of_lead(calibrated, passive)
+    overfit = _mean(summary.overfit_probability for summary in summaries)
+    last = folds[-1]
+    return Calibration(
+        subject.name,
+        method,
+        {name: list(limits) for name, limits in last.space.bounds.items()},
+        last.parameters(last.winner),
+        *judge(scores, p_cash, p_passive, overfit),
+        evaluations=sum(summary.evaluations for summary in summaries),
+        deflated_sharpe=_mean(summary.deflated_sharpe for summary in summaries),
+        overfit_probability=overfit,
+        p_against_cash=p_cash,
+        p_against_passive=p_passive,
+        scores=scores,
+        folds=summaries,
+        candidates=candidates,
+    )
+
+
+def _trained(candidates: Sequence[Candidate], role: Role, seed: int | None = None) -> float | None:
+    return _mean(c.train_ratio for c in candidates if c.role == role and seed in (None, c.seed))
+
+
+def _mean(values: Iterable[float | None]) -> float | None:
+    """None if any is: a mean of the rest would hide the folds that went worst."""
+    listed = list(values)
+    return None if None in listed else fmean(value for value in listed if value is not None)
+
+
+def _excess_index(plan: Plan, desk: Desk) -> pd.Series:
+    closes = desk.journal.closes
+    dates = plan.venue.market.dates[plan.rows.start :][: len(closes)]
+    return pd.Series([close.equity / close.cash for close in closes], index=pd.DatetimeIndex(dates))
+
+
+def _notes(request: Request, folds: int) -> list[str]:
+    if folds == 1:
+        return []
+    return [
+        f"The calibrated account was refitted every {request.refit_months} months. "
+        f"The settings shown for it are those of the last of its {folds} folds."
+    ]

@@ -1,0 +1,65 @@
+"""Choose the strategy to calibrate, and derive from it those that it is compared with."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from carrysim.config.errors import SettingsError, suggest
+from carrysim.config.model import validate
+from carrysim.config.settings import Settings
+from carrysim.research.calibration.objective import SETTINGS
+from carrysim.strategies.irdav import Irdav
+
+_REPLACED = {*SETTINGS, "risk_weights", "managed"}
+
+
+@dataclass(frozen=True)
+class Subject:
+    """`fixed` is what the search leaves as the user set it, such as `pairs` and `leverage`."""
+
+    name: str
+    fixed: Mapping[str, Any]
+
+    def having(self, parameters: Mapping[str, Any]) -> Irdav:
+        return Irdav(**self.fixed, **parameters)
+
+    @property
+    def expert(self) -> Irdav:
+        """The defaults are the paper's expert settings (Table 4)."""
+        return self.having({})
+
+    @property
+    def passive(self) -> Irdav:
+        return self.having({"managed": False})
+
+
+def choose_subject(settings: Settings, name: str | None) -> Subject:
+    """The strategy called `name`, or else the settings' `irdav` strategies if they are alike."""
+    tables = settings.strategies
+    if name is not None and name not in tables:
+        raise SettingsError(f"--strategy: the settings have no strategy '{name}'. {suggest(name, tables)}")
+    if not tables:
+        return Subject("irdav", {})
+    named = tables if name is None else {name: tables[name]}
+    subjects = [_subject(key, table) for key, table in named.items() if table.get("kind") == "irdav"]
+    if not subjects:
+        raise SettingsError(
+            f'Only a strategy with kind = "irdav" can be calibrated, which {", ".join(named)} is not. '
+            "`carrysim sweep` tries a grid of any strategy's settings."
+        )
+    first = subjects[0]
+    for other in subjects[1:]:
+        if differing := [
+            key for key in {**first.fixed, **other.fixed} if first.fixed.get(key) != other.fixed.get(key)
+        ]:
+            raise SettingsError(
+                f"The strategies '{first.name}' and '{other.name}' differ in {differing[0]}, which the search "
+                "keeps as it is. Choose one with --strategy."
+            )
+    return first
+
+
+def _subject(name: str, table: Mapping[str, Any]) -> Subject:
+    options = {key: value for key, value in table.items() if key != "kind"}
+    strategy = validate(Irdav, options, "settings", f"strategies.{name}")
+    return Subject(name, strategy.model_dump(mode="json", exclude=_REPLACED, exclude_defaults=True))

@@ -1,0 +1,72 @@
+"""Work out once, with the strategy's own code, all that the candidates on a span have in common."""
+
+import numpy as np
+
+from carrysim.analysis.statistics import DAYS_A_YEAR
+from carrysim.config.currencies import split_pair
+from carrysim.feeds.market import Floats
+from carrysim.feeds.view import MarketView
+from carrysim.research.calibration.objective import Tape
+from carrysim.simulator.costs import BASIS_POINT
+from carrysim.simulator.day import Venue
+from carrysim.strategies.account_view import AccountView
+from carrysim.strategies.irdav import Irdav
+from carrysim.strategies.irdav_basket import SIX_MONTHS, basket_weights, rank_pairs
+from carrysim.strategies.sizing import leverage_for
+
+
+def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -> Tape:
+    """The tape of a new account on `rows`, for baskets of up to `largest_size` pairs."""
+    market, span = venue.market, slice(rows.start, rows.stop)
+    pairs = strategy.tradable_pairs(market.currencies)
+    codes = sorted({code for pair in pairs for code in split_pair(pair)} - {market.home})
+    columns = [market.column[code] for code in codes]
+
+    months = market.dates[span].astype("datetime64[M]")
+    starts_month = np.append(True, months[1:] != months[:-1])
+    month = np.cumsum(starts_month, dtype=np.int64) - 1
+    views = [MarketView(market, row, day, bool(starts_month[day])) for day, row in enumerate(rows)]
+    ranks = [rank_pairs(today, pairs) for today in views if today.starts_month]
+    baskets = [[basket_weights(ranked, size) for ranked in ranks] for size in range(largest_size + 1)]
+
+    leverage = np.full((len(baskets), len(rows)), strategy.leverage)
+    if strategy.target_volatility is not None:
+        account = AccountView(venue.open_account(), "", 0, [], [])
+        for size, by_month in enumerate(baskets):
+            leverage[size] = [
+                leverage_for(strategy, by_month[number], today, account)
+                for number, today in zip(month.tolist(), views, strict=True)
+            ]
+
+    expires = np.zeros((len(rows), len(market.currencies)), dtype=bool)
+    for row, expired in market.expiries.items():
+        if row in rows:
+            expires[row - rows.start, expired] = True
+    return Tape(
+        *_growth(venue, span, columns),
+        fresh=np.array(market.fresh[span, columns], order="C"),
+        expires=np.array(expires[:, columns], order="C"),
+        month=month,
+        starts_month=starts_month,
+        baskets=np.array([[[held.get(code, 0.0) for code in codes] for held in row] for row in baskets]),
+        leverage=leverage,
+        scores=np.array(market.risk_scores(SIX_MONTHS)[span], order="C"),
+        spot_spread=np.array(venue.costs.spot_bp)[columns] * BASIS_POINT,
+        swap_spread=np.array(venue.costs.swap_bp)[columns] * BASIS_POINT,
+        fill_delay=venue.settings.fill_delay,
+        years=(market.days[rows[-1]] - market.days[rows[0]]).days / DAYS_A_YEAR,
+    )
+
+
+def _growth(venue: Venue, span: slice, columns: list[int]) -> tuple[Floats, Floats]:
+    """Each day's factor on the value of a long and of a short position, in units of the cash account."""
+    market = venue.market
+    markup = 0.0 if venue.costs.daily_markup is None else venue.costs.daily_markup[columns]
+    rates, marks = market.daily_rates[span][:-1], market.marks[span, columns]
+    calendar_days = np.diff(market.dates[span]).astype(float)[:, None]
+    # Before its first price a currency is marked at 0, and cannot be held.
+    moves = np.divide(marks[1:], marks[:-1], out=np.ones(marks[1:].shape), where=marks[:-1] > 0)
+    long, short = np.ones((2, *marks.shape))
+    for growth, rate in ((long, rates[:, columns] - markup), (short, rates[:, columns] + markup)):
+        growth[1:] = moves * (1 + rate * calendar_days) / (1 + rates[:, :1] * calendar_days)
+    return long, short
