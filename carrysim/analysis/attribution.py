@@ -3,7 +3,7 @@
 import pandas as pd
 
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import COSTS
+from carrysim.analysis.statistics import COSTS, DAYS_A_YEAR, Figures, calendar_days
 
 
 def profit_by_source(days: pd.DataFrame) -> pd.DataFrame:
@@ -12,24 +12,32 @@ def profit_by_source(days: pd.DataFrame) -> pd.DataFrame:
     return parts.assign(cash_interest=days["cash_interest"])
 
 
-def profit_by_currency(result: Result, strategy: str) -> pd.DataFrame:
+def yearly_profit_by_source(days: pd.DataFrame, capital: float) -> Figures:
+    """Each part over the day's opening equity, summed, in percent a year."""
+    shares = profit_by_source(days).div(days["equity"].shift(fill_value=capital), axis=0).sum()
+    years = calendar_days(days) / DAYS_A_YEAR
+    return {str(name): 100 * share / years if years else None for name, share in shares.items()}
+
+
+def profit_by_currency(positions: pd.DataFrame, fills: pd.DataFrame, home: str) -> pd.DataFrame:
     """A row a foreign currency: its `carry`, `currency_gain`, `costs` and their `total`, in the home currency."""
-    held = (
-        result.rows("positions", strategy)
-        .groupby("currency")[["carry", "currency_gain", "markup_cost"]]
-        .sum()
-    )
-    spreads = result.rows("fills", strategy).groupby("currency")["cost"].sum()
+    held = positions.groupby("currency")[["carry", "currency_gain", "markup_cost"]].sum()
+    spreads = fills.groupby("currency")["cost"].sum()
     costs = -(held["markup_cost"] + spreads.reindex(held.index, fill_value=0.0))
-    parts = held[["carry", "currency_gain"]].assign(costs=costs).drop(result.run.home, errors="ignore")
+    parts = held[["carry", "currency_gain"]].assign(costs=costs).drop(home, errors="ignore")
     return parts.assign(total=parts.sum(axis=1))
 
 
 def held_weights(result: Result, strategy: str) -> pd.DataFrame:
     """Each close's exposures as shares of equity that sum to 0, a column a currency, home included."""
-    positions, equity = result.rows("positions", strategy), result.rows("equity", strategy)["equity"]
-    positions["value"] = positions["balance"] * positions["price"]
-    values = positions.pivot(columns="currency", values="value").fillna(0.0)  # no row means no balance
+    equity = result.rows("equity", strategy)["equity"]
+    return weights_of(result.rows("positions", strategy), equity, result.run.home)
+
+
+def weights_of(positions: pd.DataFrame, equity: pd.Series, home: str) -> pd.DataFrame:
+    """`held_weights` for the days of `positions` on which there was equity."""
+    valued = positions.assign(value=positions["balance"] * positions["price"])
+    values = valued.pivot(columns="currency", values="value").fillna(0.0)  # no row means no balance
     weights = values.div(equity.where(equity > 0), axis=0)
-    weights[result.run.home] -= 1
+    weights[home] -= 1
     return weights.dropna()

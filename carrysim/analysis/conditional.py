@@ -1,5 +1,6 @@
 """What followed a strategy's own signals. A signal is paired only with returns that it could have earned."""
 
+import json
 import math
 from collections.abc import Sequence
 from itertools import pairwise
@@ -9,7 +10,7 @@ import pandas as pd
 
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import TRADING_DAYS_A_YEAR, Figures, deviation, percent
+from carrysim.analysis.statistics import DAYS_A_YEAR, TRADING_DAYS_A_YEAR, Figures, deviation, percent
 
 RISK_METRIC_EDGES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 
@@ -23,21 +24,41 @@ def signal_table(result: Result, strategy: str) -> pd.DataFrame:
 
 def holding_returns(result: Result, strategy: str) -> pd.Series:
     """Each decision's excess return, from the close at which it fills to the next one's, or the run's end."""
-    days = result.rows("equity", strategy)
-    decided = result.rows("decisions", strategy).index
-    opens = days.index.get_indexer(decided) + result.run.fill_delay
-    decided, opens = decided[opens < len(days) - 1], opens[opens < len(days) - 1]
-    closes = np.append(opens, len(days) - 1)[1:]
-    equity, cash = days["equity"].to_numpy(), days["cash"].to_numpy()
-    return pd.Series(equity[closes] / equity[opens] - cash[closes] / cash[opens], decided)
+    return _holdings(result, strategy)["realised"]
 
 
 def expected_and_realised(result: Result, strategy: str) -> pd.DataFrame:
-    """A row for each decision that recorded its expectations, as fractions a year, and what it `realised`."""
+    """A row for each decision that recorded its expectations, which are fractions a year before leverage.
+
+    `realised` is its `holding_returns`, over so many `years` up to `end`, at a yearly `realised_volatility`.
+    `leverage` is the multiple of its weights that was traded: 0 if it chose cash.
+    """
     names = ["expected_return", "expected_volatility", "expected_sharpe"]
     expected = signal_table(result, strategy).reindex(columns=names)
-    table = expected.join(holding_returns(result, strategy).rename("realised"), how="inner")
-    return table.dropna(subset="expected_sharpe")
+    return expected.join(_holdings(result, strategy), how="inner").dropna(subset="expected_sharpe")
+
+
+def _holdings(result: Result, strategy: str) -> pd.DataFrame:
+    days, decisions = result.rows("equity", strategy), result.rows("decisions", strategy)
+    opens = days.index.get_indexer(decisions.index) + result.run.fill_delay
+    decisions, opens = decisions[opens < len(days) - 1], opens[opens < len(days) - 1]
+    closes = np.append(opens, len(days) - 1)[1:]
+    equity, cash = days["equity"].to_numpy(), days["cash"].to_numpy()
+    daily = equity[1:] / equity[:-1] - cash[1:] / cash[:-1]
+    spreads = np.array(
+        [deviation(daily[first:stop]) for first, stop in zip(opens, closes, strict=True)], float
+    )
+    columns = {
+        "realised": equity[closes] / equity[opens] - cash[closes] / cash[opens],
+        "realised_volatility": spreads * math.sqrt(TRADING_DAYS_A_YEAR),
+        "end": days.index[closes],
+        "years": pd.TimedeltaIndex(days.index[closes] - days.index[opens]).days / DAYS_A_YEAR,
+        "leverage": [
+            json.loads(reasons).get("leverage", 1.0) if json.loads(weights) else 0.0
+            for weights, reasons in zip(decisions["weights"], decisions["reasons"], strict=True)
+        ],
+    }
+    return pd.DataFrame(columns, decisions.index)
 
 
 def results_by_expected_sharpe(result: Result, strategy: str) -> dict[str, Figures]:

@@ -37,12 +37,12 @@ def check_assets(assets: pd.DataFrame, levels: Collection[str]) -> None:
     """`levels` must name columns, and every other column must be a price."""
     for name in levels:
         if name not in assets:
-            raise DataError(f"the other assets have no column '{name}'. {suggest(name, assets.columns)}")
+            raise DataError(f"there is no column '{name}'. {suggest(name, assets.columns)}")
     for name in assets.columns:
         if name not in levels and len(low := assets[name][assets[name] <= 0]):
             raise DataError(
                 f"'{name}' is {low.iloc[0]:g} on {low.index[0]:%Y-%m-%d}, so it is not a price. Give prices, "
-                "not returns; or, if it is a spread or a yield, name it as a level."
+                "not returns; or, if it is a spread or a yield, name it with --level."
             )
 
 

@@ -87,8 +87,7 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         assert run.id is not None
         found_id, strategies = run.id, list(account_states(connection, run.id))
     if not strategies:
-        reason = f": {run.error}" if run.error else ""
-        raise LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")
+        raise no_books(run)
 
     def read(table: str, strategy: str) -> pd.DataFrame:
         with ledger, ledger.reading() as connection:
@@ -98,6 +97,13 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         ]  # a paper account may have moved on
 
     return Result(run, strategies, read)
+
+
+def no_books(run: Run) -> LedgerError:
+    reason = f": {run.error}" if run.error else "."
+    if run.kind == "sweep" and not run.error:
+        reason = ": a sweep keeps only each trial's statistics. Replay the settings that you want to see."
+    return LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")
 
 
 def result_from_desks(run: Run, desks: Sequence[Desk]) -> Result:

@@ -15,11 +15,12 @@ from carrysim.cli.options import (
     OptionalSettingsFile,
     StartOption,
 )
-from carrysim.cli.output import figure, print_json, print_table, progress_bar, say, warn
+from carrysim.cli.output import Figure, figure, print_json, print_table, progress_bar, say, tell, warn
 from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
     from carrysim.analysis.results import Result
+    from carrysim.storage.ledger import Ledger
 
 
 def replay(
@@ -28,6 +29,9 @@ def replay(
     ledger: LedgerOption = None,
     start: StartOption = None,
     end: EndOption = None,
+    report: Annotated[
+        Path | None, typer.Option("--report", metavar="FILE.html", help="Also write the run's HTML report.")
+    ] = None,
     as_json: JsonOption = False,
 ) -> None:
     """Replay history through the strategies, into the ledger.
@@ -35,51 +39,75 @@ def replay(
     With no settings it compares the built-in strategies, on the data that `fetch` stored or else on the
     built-in sample.
     """
+    from carrysim.analysis.report.destination import check_destination
     from carrysim.api import run_replay
     from carrysim.config.loading import load_settings, with_options
     from carrysim.storage.ledger import Ledger
+    from carrysim.storage.location import locate
     from carrysim.strategies.registry import build_strategies
 
     loaded = with_options(load_settings(settings), data, start, end)
+    if report is not None:
+        check_destination(report, locate(ledger))
     with redirect_stdout(sys.stderr):  # a user's strategy may print
         strategies = None if settings is None else build_strategies(loaded.strategies)
         with Ledger(ledger, create=True) as opened, progress_bar("Replaying") as progress:
             result = run_replay(loaded, strategies, opened, progress)
-    run = result.run
     if as_json:
-        for note in run.notes:
-            warn(note)
-        described = ("first_day", "last_day", "home", "fill_delay", "data_source", "notes")
-        print_json(
-            {
-                "run": run.id,
-                **{name: getattr(run, name) for name in described},
-                "strategies": result.statistics,
-            }
-        )
-        return
-    say(
-        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:,.0f} {run.home}, on {run.data_source}\n"
-    )
-    _print_comparison(result)
-    say()
+        _print_as_json(result)
+    else:
+        _print_comparison(result)
+        say(f"Ledger: {opened.location}")
+    if report is not None:
+        _write_report(opened, result, report)
+        (tell if as_json else say)(f"Report: {report.absolute()}")
+
+
+def _print_as_json(result: "Result") -> None:
+    run = result.run
     for note in run.notes:
-        say(f"Note: {note}")
-    say(f"Ledger: {opened.location}")
+        warn(note)
+    described = ("first_day", "last_day", "home", "fill_delay", "data_source", "notes")
+    print_json(
+        {"run": run.id, **{name: getattr(run, name) for name in described}, "strategies": result.statistics}
+    )
 
 
 def _print_comparison(result: "Result") -> None:
+    from carrysim.analysis.statistics import total_cost
+
+    run = result.run
+    say(
+        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:,.0f} {run.home}, on {run.data_source}\n"
+    )
     header = ["strategy", "final\nequity", "excess\n% a year", "volatility\n% a year", "Sharpe"]
-    header += ["info.\nratio", "drawdown\n%", "costs\n% a year"]
+    header += ["its 95%\ninterval", "info.\nratio", "drawdown\n%", "costs\n% a year"]
     rows = []
     for name, figures in result.statistics.items():
-        costs = [figures[cost] for cost in ("spot_cost", "swap_cost", "markup_cost")]
-        total_cost = None if None in costs else sum(cost or 0.0 for cost in costs)
-        shown = [
-            figures[key] for key in ("excess", "volatility", "sharpe", "information_ratio", "max_drawdown")
-        ]
-        rows.append([name, figure(figures["final_equity"], ",.0f"), *map(figure, [*shown, total_cost])])
+        low, high = figures["sharpe_low"], figures["sharpe_high"]
+        rows.append(
+            [
+                name,
+                figure(figures["final_equity"], ",.0f"),
+                *(figure(figures[key]) for key in ("excess", "volatility", "sharpe")),
+                figure(None) if low is None else Figure(f"{figure(low)} to {figure(high)}"),
+                *map(figure, (figures["information_ratio"], figures["max_drawdown"], total_cost(figures))),
+            ]
+        )
     print_table(header, rows)
+    say()
+    for note in run.notes:
+        say(f"Note: {note}")
+
+
+def _write_report(ledger: "Ledger", result: "Result", path: Path) -> None:
+    from carrysim.analysis.report.books import read_books
+    from carrysim.analysis.report.destination import write_page
+    from carrysim.analysis.report.page import render
+
+    with ledger:
+        books = read_books(ledger, result.run.id, warn)
+    write_page(render(books), path, ledger.location)
 
 
 def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("carrysim.toml")) -> None:

@@ -64,7 +64,7 @@ def test_a_strategy_without_signals_has_empty_tables():
     result = run_on(MARKET, Scripted(script={}))
     assert expected_and_realised(result, "s").empty
     assert {band["days"] for band in returns_by_risk_metric(result, "s").values()} == {0}
-    assert profit_by_currency(result, "s").empty
+    assert profit_by_currency(result.positions, result.fills, "USD").empty
 
 
 def test_the_parts_of_the_profit_add_up_to_the_change_of_equity():
@@ -72,7 +72,7 @@ def test_the_parts_of_the_profit_add_up_to_the_change_of_equity():
     days = result.rows("equity", "s")
     sources = profit_by_source(days).sum()
     assert sources.sum() == approx(days["equity"].iloc[-1] - 1_000_000)
-    by_currency = profit_by_currency(result, "s").sum()
+    by_currency = profit_by_currency(result.positions, result.fills, "USD").sum()
     assert by_currency.drop("total").to_dict() == approx(sources.drop("cash_interest").to_dict())
 
 

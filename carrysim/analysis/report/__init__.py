@@ -1,0 +1,1 @@
+"""The HTML report: `books` reads a run, the section modules describe it in `parts`, and `page` renders them."""

@@ -1,0 +1,181 @@
+"""A tab for each strategy: its profit, weights, calendar and holdings."""
+
+import calendar
+
+import numpy as np
+import pandas as pd
+
+from carrysim.analysis.attribution import profit_by_source, weights_of
+from carrysim.analysis.periods import performance_by_year
+from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
+from carrysim.analysis.report.parts import (
+    BLUE,
+    GREEN,
+    GREY,
+    ORANGE,
+    RED,
+    Block,
+    Cell,
+    Chart,
+    Key,
+    Section,
+    Tab,
+    Table,
+    number,
+    shaded,
+)
+from carrysim.analysis.report.signals import signal_blocks
+
+_SOURCES = {"carry": ("Carry", GREEN), "currency_gain": ("Currency moves", BLUE), "costs": ("Costs", RED)}
+_SHORT_TO_LONG = [[0, ORANGE], [0.4999, f"{ORANGE}08"], [0.5001, f"{BLUE}08"], [1, BLUE]]
+_LATEST_EVENTS = 10
+
+
+def strategies(books: Books) -> Section:
+    tabs = [Tab(account.name, account.colour, _blocks(books, account)) for account in books.accounts]
+    return Section("strategies", "Strategies", "Strategy by strategy", tabs=tabs)
+
+
+def _blocks(books: Books, account: Account) -> list[Block]:
+    home = books.run.home
+    if account.fills.empty:
+        history = [Block("No trades", f"This account has held only {home}, and has earned what cash did.")]
+    else:
+        history = [_profit(account, home), _by_currency(account, home), _weights(account, home)]
+    history += [*signal_blocks(books, account), _calendar(account)]
+    now = [
+        _holdings(account, home, is_folded=not books.paper),
+        *_latest_events(account, is_folded=not books.paper),
+    ]
+    return now + history if books.paper else history + now
+
+
+def _profit(account: Account, home: str) -> Block:
+    totals = profit_by_source(account.days)[list(_SOURCES)].cumsum()
+    money = "%{y:,.6~r}"
+    traces = [line(totals[source], name, colour, money) for source, (name, colour) in _SOURCES.items()]
+    traces.append(line(totals.sum(axis=1), "Total", GREY, money))
+    legend = [Key(name, colour, name) for name, colour in [*_SOURCES.values(), ("Total", GREY)]]
+    figure = dated_figure(traces, [panel("", tickformat="~s", zeroline=True)])
+    text = f"Added up, in {home}, without the interest that cash earns."
+    return Block("Profit by source", text, Chart({"": figure}, legend, height=320), is_half=True)
+
+
+def _by_currency(account: Account, home: str) -> Block:
+    parts = account.by_currency.sort_values("total")
+    common = {"y": list(parts.index), "hovertemplate": "%{x:,.6~r}"}
+    traces = [
+        {"type": "bar", "orientation": "h", "x": parts[source].to_numpy(), "marker": {"color": colour}}
+        | {"name": name, "legendgroup": name, **common}
+        for source, (name, colour) in _SOURCES.items()
+    ]
+    marker = {"symbol": "diamond", "size": 9, "color": "white", "line": {"width": 1.5, "color": "#1c2330"}}
+    traces.append(
+        {"type": "scatter", "mode": "markers", "x": parts["total"].to_numpy(), "marker": marker}
+        | {"name": "Total", "legendgroup": "Total", **common}
+    )
+    layout = {
+        "barmode": "relative",
+        "bargap": 0.35,
+        "hovermode": "y unified",
+        "xaxis": {"tickformat": "~s", "zeroline": True},
+        "yaxis": {"type": "category", "dtick": 1, "showgrid": False},
+    }
+    legend = [
+        *(Key(name, colour, name) for name, colour in _SOURCES.values()),
+        Key("Total", GREY, "Total", "◇"),
+    ]
+    chart = Chart({"": {"data": traces, "layout": layout}}, legend, height=max(320, 18 * len(parts)))
+    return Block("Profit by currency", f"Over the whole run, in {home}.", chart, is_half=True)
+
+
+def _weights(account: Account, home: str) -> Block:
+    weights = 100 * weights_of(account.positions, account.days["equity"], home)
+    if weights.empty:
+        return Block("Weights over time", "The account had no equity at any close.")
+    weights = weights[weights.mean().sort_values().index]
+    values = weights.to_numpy().T
+    # The home currency takes the other side of all the rest, so it would leave them pale.
+    foreign = np.abs(weights.drop(columns=home).to_numpy())
+    deepest = float(np.quantile(foreign[foreign > 0], 0.98)) if foreign.any() else 100.0
+    heatmap = {
+        "type": "heatmap",
+        "x": spell_edges(weights.index, account.days.index[-1]),
+        "y": list(weights.columns),
+        "z": values,
+        "text": [weights.index] * len(values),
+        "zmin": -deepest,
+        "zmax": deepest,
+        "ygap": 2,
+        "colorscale": _SHORT_TO_LONG,
+        "colorbar": {"thickness": 8, "outlinewidth": 0, "ticksuffix": "%", "xpad": 2, "ypad": 0},
+        "hovertemplate": "%{y} %{z:.1f}% on %{text}<extra></extra>",
+    }
+    figure = dated_figure(
+        [heatmap], [panel("", type="category", dtick=1, showgrid=False)], hovermode="closest"
+    )
+    chart = Chart(
+        {"": figure}, [Key("Long", BLUE), Key("Short", ORANGE)], height=50 + 22 * max(len(values), 5)
+    )
+    return Block(
+        "Weights over time", "Exposure as a share of equity, as it stood after each trade or roll.", chart
+    )
+
+
+def _calendar(account: Account) -> Block:
+    dates = pd.DatetimeIndex(account.monthly.index)
+    returns = dict(zip(zip(dates.year, dates.month, strict=True), 100 * account.monthly, strict=True))
+    scale = 100 * float(account.monthly.abs().quantile(0.98))
+    places = 1 if scale >= 2 else 2
+    rows = [
+        [
+            Cell(str(year)),
+            *(
+                shaded(returns[year, month], scale, places) if (year, month) in returns else Cell()
+                for month in range(1, 13)
+            ),
+            Cell(number(figures["total"], places), is_strong=True),
+            Cell(number(figures["volatility"], 1)),
+            Cell(number(figures["information_ratio"])),
+        ]
+        for year, figures in performance_by_year(account.index).items()
+    ]
+    header = ["", *calendar.month_abbr[1:], "Year", "Volatility", "Info. ratio"]
+    return Block("Monthly returns", "Over cash, in percent.", Table(header, rows, "dense"))
+
+
+def _holdings(account: Account, home: str, *, is_folded: bool) -> Block:
+    last_day, equity = account.days.index[-1], account.days["equity"].iloc[-1]
+    held = account.positions[(account.positions.index == last_day) & (account.positions["balance"] != 0)]
+    held = held.assign(value=held["balance"] * held["price"]).sort_values("value", ascending=False)
+    rows = [
+        [
+            row["currency"],
+            number(100 * row["value"] / equity if equity > 0 else None, 1),
+            number(row["value"], 0),
+            number(row["balance"], 0),
+            f"{row['price']:.6g}",
+            number(row["rate"]),
+        ]
+        for row in held.to_dict("records")
+    ]
+    header = [
+        Cell("Currency"),
+        Cell("Share", "% of equity"),
+        Cell("Value", home),
+        Cell("Balance"),
+        Cell("Price", home),
+        Cell("Rate", "% a year"),
+    ]
+    return Block(f"Holdings on {last_day:%Y-%m-%d}", content=Table(header, rows), is_folded=is_folded)
+
+
+def _latest_events(account: Account, *, is_folded: bool) -> list[Block]:
+    events = account.events[account.events["kind"] != "roll"].tail(_LATEST_EVENTS)[::-1]
+    rows = [
+        [Cell(f"{date:%Y-%m-%d}", kind.replace("_", " ")), Cell(message, is_prose=True)]
+        for date, kind, message in zip(events.index, events["kind"], events["message"], strict=True)
+    ]
+    table = Table(["Date", Cell("Event", is_prose=True)], rows)
+    return [Block("Latest orders and events", content=table, is_folded=is_folded)] if rows else []

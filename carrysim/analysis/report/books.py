@@ -1,0 +1,109 @@
+"""All that a report shows of a run, read from the ledger in one snapshot."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+from sqlalchemy import Connection, func, or_, select
+
+from carrysim.analysis.attribution import profit_by_currency
+from carrysim.analysis.report.parts import colour_of
+from carrysim.analysis.results import Result, no_books
+from carrysim.analysis.statistics import Figures, excess_index, monthly_excess_returns
+from carrysim.config.errors import Warn
+from carrysim.storage import schema
+from carrysim.storage.bulk import read_frame
+from carrysim.storage.calibrations import Calibration, read_calibration
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.paper import PaperAccount, list_paper_accounts
+from carrysim.storage.runs import Run, account_states, find_run, read_rows
+
+_READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
+
+
+@dataclass(frozen=True)
+class Account:
+    """One strategy's books. `positions` has only the days with a fill, and the first and last."""
+
+    name: str
+    colour: str
+    days: pd.DataFrame
+    index: pd.Series
+    monthly: pd.Series
+    summary: Figures
+    events: pd.DataFrame
+    fills: pd.DataFrame
+    positions: pd.DataFrame
+    by_currency: pd.DataFrame
+
+
+@dataclass(frozen=True)
+class Books:
+    run: Run
+    result: Result
+    accounts: list[Account]
+    paper: PaperAccount | None
+    calibration: Calibration | None
+
+    @property
+    def first_day(self) -> pd.Timestamp:
+        return min(pd.DatetimeIndex(account.days.index)[0] for account in self.accounts)
+
+    @property
+    def last_day(self) -> pd.Timestamp:
+        return max(pd.DatetimeIndex(account.days.index)[-1] for account in self.accounts)
+
+
+def read_books(ledger: Ledger, run_id: int | None, warn: Warn) -> Books:
+    """Run `run_id`, or else the newest that has booked days."""
+    with ledger.reading() as connection:
+        run = _choose_run(connection, run_id, warn)
+        assert run.id is not None
+        paper = next((each for each in list_paper_accounts(connection).values() if each.run == run.id), None)
+        names = list(account_states(connection, run.id))
+        rows = {
+            (table, name): read_rows(connection, table, run.id, name)
+            for table in _READ_WHOLE
+            for name in names
+        }
+        names = [name for name in names if len(rows["equity", name])]
+        if not names:
+            raise no_books(run)
+        result = Result(run, names, lambda table, name: rows[table, name])
+        accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
+        return Books(run, result, accounts, paper, read_calibration(connection, run.id))
+
+
+def _choose_run(connection: Connection, run_id: int | None, warn: Warn) -> Run:
+    if run_id is not None:
+        return find_run(connection, run_id)
+    newest = connection.scalar(select(func.max(schema.runs.c.id)))
+    booked = connection.scalar(select(func.max(schema.accounts.c.run)))
+    if booked is not None and booked != newest:
+        passed = find_run(connection, newest)
+        warn(f"Run {newest} ({passed.kind}, {passed.status}) has no booked days, so this is run {booked}.")
+    return find_run(connection, booked or newest)
+
+
+def _account(connection: Connection, result: Result, name: str, colour: str) -> Account:
+    """Positions are most of a ledger, so the database adds them up and picks the days that matter."""
+    run, days, fills = result.run, result.rows("equity", name), result.rows("fills", name)
+    held, filled = schema.positions.c, schema.fills.c
+    ours = (held.run == run.id, held.strategy == name)
+    sums = [func.sum(held[part]).label(part) for part in ("carry", "currency_gain", "markup_cost")]
+    totals = read_frame(connection, select(held.currency, *sums).where(*ours).group_by(held.currency))
+    traded = select(filled.date).where(filled.run == run.id, filled.strategy == name)
+    ends = [days.index[0].date(), days.index[-1].date()]
+    wanted = select(held.date, held.currency, held.balance, held.price, held.rate)
+    positions = read_frame(connection, wanted.where(*ours, or_(held.date.in_(traded), held.date.in_(ends))))
+    return Account(
+        name=name,
+        colour=colour,
+        days=days,
+        index=excess_index(days),
+        monthly=monthly_excess_returns(days, run.capital),
+        summary=result.statistics[name],
+        events=result.rows("events", name),
+        fills=fills,
+        positions=positions.set_index("date").sort_index(),
+        by_currency=profit_by_currency(totals, fills, run.home),
+    )

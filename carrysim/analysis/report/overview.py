@@ -1,0 +1,196 @@
+"""The top of the page: what must be known first, the comparison, and what the run assumed."""
+
+from typing import Any
+
+import pandas as pd
+
+from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.parts import (
+    Banner,
+    Block,
+    Cell,
+    Facts,
+    Range,
+    Row,
+    Section,
+    Table,
+    counted,
+    interval,
+    number,
+    setting,
+)
+from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, total_cost
+
+_WARNINGS = ("warning", "forced_close", "ruin", "settings_change")
+_WARNINGS_UNFOLDED = 5
+
+
+def name_cell(account: Account, note: str = "") -> Cell:
+    return Cell(account.name, note, account.colour)
+
+
+def banners(books: Books) -> list[Banner]:
+    found = [Banner("caution", "Note", note) for note in books.run.notes]
+    if books.paper and books.paper.hold:
+        found.insert(0, Banner("alarm", "Trading is held", books.paper.hold))
+    for account in books.accounts:
+        for date, message in account.events["message"][account.events["kind"] == "ruin"].items():
+            found.append(Banner("alarm", "Ruined", f"{account.name}, on {date:%Y-%m-%d}: {message}"))
+    if max(len(account.monthly) for account in books.accounts) < FEWEST_FOR_INFERENCE:
+        days = counted(max(len(account.days) for account in books.accounts), "trading day")
+        text = f"The run has only {days}. Its yearly figures are scaled up from that, and say little."
+        found.append(Banner("caution", "Short run", text))
+    return found
+
+
+def comparison(books: Books) -> Section:
+    ends = [
+        account.summary[end] or 0.0 for account in books.accounts for end in ("sharpe_low", "sharpe_high")
+    ]
+    least, most = min(0.0, *ends), max(0.0, *ends)
+    rows: list[Row] = []
+    for account in books.accounts:
+        summary, dates = account.summary, account.days.index
+        is_whole = (dates[0], dates[-1]) == (books.first_day, books.last_day)
+        marks = [summary["sharpe_low"], summary["sharpe"], summary["sharpe_high"], 0.0]
+        places = [100 * (mark - least) / (most - least or 1) for mark in marks if mark is not None]
+        rows.append(
+            [
+                name_cell(account, "" if is_whole else f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"),
+                Cell(number(summary["sharpe"]), is_strong=True),
+                Cell(
+                    interval(*marks[:3:2]),
+                    colour=account.colour if len(places) == 4 else None,
+                    range=Range(*places) if len(places) == 4 else None,
+                ),
+                *(number(summary[key]) for key in ("excess", "volatility", "information_ratio")),
+                number(summary["max_drawdown"], 1),
+                number(total_cost(summary)),
+                number(summary["final_equity"], 0),
+            ]
+        )
+    header = [
+        Cell("Strategy"),
+        Cell("Sharpe", "ratio"),
+        Cell("95% interval", "of the Sharpe ratio"),
+        Cell("Excess", "% a year"),
+        Cell("Volatility", "% a year"),
+        Cell("Information", "ratio"),
+        Cell("Drawdown", "worst, %"),
+        Cell("Costs", "% a year"),
+        Cell("Final equity", books.run.home),
+    ]
+    block = Block("", _finding(books.accounts), Table(header, rows, "headline"))
+    return Section("comparison", "Comparison", "Comparison", [block])
+
+
+def _finding(accounts: list[Account]) -> str:
+    """What the intervals allow one to say."""
+    opening = "Returns are after costs, and over what cash earned."
+    judged = [
+        account
+        for account in accounts
+        if account.summary["sharpe"] is not None and len(account.monthly) >= FEWEST_FOR_INFERENCE
+    ]
+    if not judged:
+        return opening
+    groups = {
+        "Ahead of cash by more than luck explains": [
+            a.name for a in judged if (a.summary["sharpe_low"] or 0) > 0
+        ],
+        "Behind cash by more than luck explains": [
+            a.name for a in judged if (a.summary["sharpe_high"] or 0) < 0
+        ],
+    }
+    if not any(groups.values()):
+        return f"{opening} No Sharpe ratio here can be told from zero at 95% confidence."
+    decided = {name for names in groups.values() for name in names}
+    groups["Not to be told from cash"] = [account.name for account in judged if account.name not in decided]
+    return " ".join([opening, *(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)])
+
+
+def assumptions(books: Books) -> Section:
+    run = books.run
+    delay = f"At the prices of {counted(run.fill_delay, 'trading day')} after each decision."
+    facts = {
+        "Data": run.data_source,
+        "Currencies": " ".join(run.settings.get("currencies") or [run.home]),
+        "Capital": f"{number(run.capital, 0)} {run.home} for each strategy",
+        "Fills": delay if run.fill_delay else "At the signal's own price (fill_delay = 0).",
+        "Costs": _costs_in_words(run.settings["costs"]),
+    }
+    if books.paper:
+        wakes = {"Last poll": books.paper.last_wake, "Next poll": books.paper.next_wake}
+        facts |= {name: when for name, when in wakes.items() if when}
+    warnings = _warnings(books.accounts)
+    if not warnings:
+        facts["Warnings"] = "None."
+    blocks = [Block("", content=Facts(facts))]
+    if warnings:
+        table = Table(["From", Cell("Warning", is_prose=True), Cell("Strategies", is_prose=True)], warnings)
+        is_long = len(warnings) > _WARNINGS_UNFOLDED
+        title = counted(len(warnings), "warning")
+        if is_long:
+            title += f", such as: {warnings[0][1].text}"
+        blocks.append(Block(title, content=table, is_folded=is_long))
+    return Section("assumptions", "Assumptions", "What the run assumed", [*blocks, *_details(books)])
+
+
+def _costs_in_words(costs: dict[str, Any]) -> str:
+    def spread(given: float | dict[str, float] | None) -> str:
+        if isinstance(given, int | float):
+            return f"{given:g} bp"
+        own = ", ".join(f"{code} {value:g} bp" for code, value in (given or {}).items())
+        return f"{own}, else the built-in table" if own else "the built-in table"
+
+    markup = f"{costs['markup']:g}% a year" if costs["markup"] else "none"
+    if costs["spot_bp"] == costs["swap_bp"]:
+        return f"Spot and swap half-spreads: {spread(costs['spot_bp'])}. Markup on interest: {markup}."
+    return (
+        f"Spot half-spread: {spread(costs['spot_bp'])}. Swap half-spread: {spread(costs['swap_bp'])}. "
+        f"Markup on interest: {markup}."
+    )
+
+
+def _warnings(accounts: list[Account]) -> list[list[Cell]]:
+    """Each distinct message once, with its first date."""
+    found: dict[str, tuple[pd.Timestamp, dict[str, None]]] = {}
+    for account in accounts:
+        events = account.events[account.events["kind"].isin(_WARNINGS)]
+        for date, message in zip(events.index, events["message"], strict=True):
+            first, names = found.get(message, (date, {}))
+            found[message] = min(first, date), {**names, account.name: None}
+    return [
+        [
+            Cell(f"{date:%Y-%m-%d}"),
+            Cell(message, is_prose=True),
+            Cell("all" if len(names) == len(accounts) > 1 else ", ".join(names), is_prose=True),
+        ]
+        for message, (date, names) in sorted(found.items(), key=lambda item: item[1][0])
+    ]
+
+
+def _details(books: Books) -> list[Block]:
+    tables = books.run.settings["strategies"]
+    rows = [
+        [
+            name_cell(account),
+            Cell(", ".join(f"{key} = {setting(value)}" for key, value in table.items()), is_prose=True),
+        ]
+        for account in books.accounts
+        if (table := tables.get(account.name))
+    ]
+    header = [Cell("Strategy"), Cell("Settings", is_prose=True)]
+    blocks = [Block("Each strategy's settings", content=Table(header, rows), is_folded=True)]
+    if fills := [account.fills for account in books.accounts if len(account.fills)]:
+        paid = pd.concat(fills).sort_index(kind="stable").groupby(["kind", "currency"])["spread_bp"].last()
+        codes = sorted(set(paid.index.get_level_values("currency")))
+        spreads = [
+            [kind.title(), *(number(paid.get((kind, code)), 1) for code in codes)]
+            for kind in ("spot", "swap")
+        ]
+        table = Table(["bp", *codes], spreads, "dense")
+        blocks.append(
+            Block("Half-spreads paid on each currency's latest fill", content=table, is_folded=True)
+        )
+    return blocks

@@ -1,0 +1,95 @@
+"""Render a run's books as one HTML page that needs nothing else."""
+
+import base64
+import hashlib
+import json
+import re
+from importlib.resources import files
+
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from markupsafe import Markup
+
+from carrysim.analysis.report import accounts, calibration, overview, performance, tables
+from carrysim.analysis.report.books import Books
+from carrysim.analysis.report.figures import Arrays
+from carrysim.analysis.report.parts import Cell, Chart
+from carrysim.analysis.report.tables import OtherAssets
+from carrysim.config.version import VERSION
+
+# Control codes, halves of characters, and the marks that reverse the text after them.
+_UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
+
+
+def render(books: Books, assets: OtherAssets | None = None) -> str:
+    sections = [
+        overview.comparison(books),
+        overview.assumptions(books),
+        *([calibration.section(books.calibration)] if books.calibration else []),
+        performance.equity(books),
+        performance.profit(books),
+        accounts.strategies(books),
+        performance.stability(books),
+        tables.statistics(books, assets),
+    ]
+    banners = [
+        *([calibration.verdict(books.calibration)] if books.calibration else []),
+        *overview.banners(books),
+    ]
+    arrays = Arrays()
+
+    def chart_json(chart: Chart) -> Markup:
+        return _json({"views": list(chart.views.values()), "years": chart.years}, arrays)
+
+    environment = Environment(
+        loader=PackageLoader(__package__),
+        autoescape=True,
+        undefined=StrictUndefined,
+        finalize=_visible,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"cell": _as_cell, "chart_json": chart_json}
+    scripts = [_plotly(), _asset("report.js")]
+    return environment.get_template("page.html").render(
+        title=_title(books),
+        books=books,
+        banners=banners,
+        sections=sections,
+        version=VERSION,
+        style=Markup(_asset("report.css")),
+        scripts=[Markup(script) for script in scripts],
+        script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
+        stored_arrays=lambda: _json(arrays.stored(), arrays),  # called once every chart has been rendered
+    )
+
+
+def _title(books: Books) -> str:
+    if books.paper:
+        return f"Paper account “{books.paper.name}”"
+    return (
+        f"Calibration of {books.calibration.strategy}" if books.calibration else books.run.kind.capitalize()
+    )
+
+
+def _json(value: object, arrays: Arrays) -> Markup:
+    """With no '<' in it, no text can end the script element that holds it."""
+    text = json.dumps(value, default=arrays.refer, separators=(",", ":"), allow_nan=False)
+    return Markup(text.replace("<", "\\u003c"))
+
+
+def _visible(value: object) -> object:
+    if isinstance(value, str) and not isinstance(value, Markup):
+        return _UNSEEN.sub(lambda found: found[0].encode("unicode_escape").decode(), value)
+    return value
+
+
+def _as_cell(value: Cell | str) -> Cell:
+    return value if isinstance(value, Cell) else Cell(value)
+
+
+def _asset(name: str) -> str:
+    return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
+
+
+def _plotly() -> str:
+    return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

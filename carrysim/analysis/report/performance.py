@@ -1,0 +1,147 @@
+"""The strategies side by side through time: equity, profit, the rolling Sharpe ratio and the crises."""
+
+import datetime as dt
+from typing import Any
+
+from carrysim.analysis.attribution import yearly_profit_by_source
+from carrysim.analysis.periods import CRISES, Crisis, performance_between
+from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
+from carrysim.analysis.report.overview import name_cell
+from carrysim.analysis.report.parts import GREY, Block, Cell, Chart, Key, Row, Section, Table, number, shaded
+from carrysim.analysis.statistics import cost_share, drawdowns, rolling_sharpe
+
+_LOG_SCALE_FROM = 3
+_MONTHS_FOR_LONG_WINDOW = 72
+
+
+def equity(books: Books) -> Section:
+    accounts, run = books.accounts, books.run
+    falls = [
+        line(
+            100 * drawdowns(each.days["equity"], run.capital),
+            each.name,
+            each.colour,
+            "%{y:.2f}%",
+            "y2",
+            line={"width": 1},
+        )
+        for each in accounts
+    ]
+    crises = _crises_within(books)
+    shapes = [
+        {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "y0": 0, "y1": 1}
+        | {"fillcolor": GREY, "opacity": 0.18, "line": {"width": 0}, "layer": "below"}
+        for _, start, end in crises
+    ]
+
+    def view(title: str, curves: list[Trace], **axis: Any) -> Figure:
+        least, most = min(each["y"].min() for each in curves), max(each["y"].max() for each in curves)
+        if least > 0 and most / least > _LOG_SCALE_FROM:
+            title, axis = f"{title}, log scale", {**axis, "type": "log"}
+        panels = [panel(title, 0.7, **axis), panel("Drawdown of equity", 0.3, ticksuffix="%")]
+        return dated_figure([*curves, *falls], panels, shapes=shapes)
+
+    money = "%{y:,.7~r}"
+    cash = max(accounts, key=lambda each: len(each.days)).days["cash"]
+    curves = [line(each.days["equity"], each.name, each.colour, money) for each in accounts]
+    curves.append(line(cash, "cash", GREY, money, line={"dash": "dot"}, legendgroup=""))
+    indices = [line(100 * each.index, each.name, each.colour, "%{y:.2f}") for each in accounts]
+    chart = Chart(
+        {
+            "Equity": view(f"Equity in {run.home}", curves, tickformat="~s"),
+            "Over cash": view("Cash = 100", indices),
+        },
+        [*_legend(accounts), Key("cash", GREY, "", "┅")],
+        height=500,
+    )
+    text = "Cash is an account that never trades." + (" Grey bands are the known crises." if crises else "")
+    return Section("equity", "Equity", "Equity and drawdown", [Block("", text, chart)])
+
+
+def profit(books: Books) -> Section:
+    rows: list[Row] = []
+    for account in books.accounts:
+        parts = yearly_profit_by_source(account.days, books.run.capital)
+        active = [parts[name] for name in ("carry", "currency_gain", "costs")]
+        total = None if None in active else sum(part or 0.0 for part in active)
+        rows.append(
+            [
+                name_cell(account),
+                *(number(part, signed=True) for part in active),
+                Cell(number(total, signed=True), is_strong=True),
+                number(parts["cash_interest"], signed=True),
+                number(cost_share(account.summary), 1),
+            ]
+        )
+    names = ("Carry", "Currency moves", "Costs", "Over cash", "Interest on cash")
+    header = [
+        Cell("Strategy"),
+        *(Cell(name, "% a year") for name in names),
+        Cell("Costs' share", "% of excess"),
+    ]
+    text = (
+        "Carry is the interest earned beyond the home rate. Daily returns are added up here, so the total "
+        "differs a little from the monthly excess return. Costs' share is of the excess return before them."
+    )
+    return Section("profit", "Profit", "Where the profit came from", [Block("", text, Table(header, rows))])
+
+
+def stability(books: Books) -> Section:
+    return Section("stability", "Stability", "Good times and bad", [_rolling_sharpe(books), _crises(books)])
+
+
+def _rolling_sharpe(books: Books) -> Block:
+    months = max(len(account.monthly) for account in books.accounts)
+    window = 36 if months >= _MONTHS_FOR_LONG_WINDOW else 12
+    traces = [
+        line(ratios, account.name, account.colour, "%{y:.2f}")
+        for account in books.accounts
+        if (ratios := rolling_sharpe(account.monthly, window, 12)).notna().any()
+    ]
+    if not traces:
+        return Block("Rolling Sharpe ratio", f"It needs {window} months of returns that vary.")
+    figure = dated_figure(traces, [panel("", zeroline=True)])
+    text = f"Over the last {window} months. Luck alone moves such a ratio by about ±{1.96 * (12 / window) ** 0.5:.1f}."
+    return Block("Rolling Sharpe ratio", text, Chart({"": figure}, _legend(books.accounts), height=300))
+
+
+def _crises(books: Books) -> Block:
+    crises = _crises_within(books)
+    if not crises:
+        return Block(
+            "The known crises", "None of them falls in this run, so it shows nothing of how one would go."
+        )
+    spans = [
+        [performance_between(account.index, start, end) for account in books.accounts]
+        for _, start, end in crises
+    ]
+    scale = max(abs(figures["total"] or 0.0) for row in spans for figures in row)
+    rows = [
+        [
+            Cell(name, f"{start} to {end}", zoom=(str(start), str(end))),
+            *(
+                shaded(
+                    figures["total"], scale, note=_part_note(account, start, end) if figures["days"] else ""
+                )
+                for account, figures in zip(books.accounts, row, strict=True)
+            ),
+        ]
+        for (name, start, end), row in zip(crises, spans, strict=True)
+    ]
+    text = "Return over cash, in percent. The dates are chosen with hindsight. A name zooms the equity chart."
+    return Block("The known crises", text, Table(["Crisis", *map(name_cell, books.accounts)], rows))
+
+
+def _part_note(account: Account, start: dt.date, end: dt.date) -> str:
+    dates = account.days.index
+    return "in part" if dates[0].date() > start or dates[-1].date() < end else ""
+
+
+def _crises_within(books: Books) -> list[Crisis]:
+    first, last = books.first_day.date(), books.last_day.date()
+    return [crisis for crisis in CRISES if crisis.start <= last and crisis.end >= first]
+
+
+def _legend(accounts: list[Account]) -> list[Key]:
+    return [Key(account.name, account.colour, account.name) for account in accounts]
