@@ -68,7 +68,6 @@ def sweep(
     from carrysim.research.sweep.cluster import connected
     from carrysim.research.sweep.cores import on_cores
     from carrysim.research.sweep.run import plan_sweep, run_sweep
-    from carrysim.simulator.data import load_history
     from carrysim.storage.ledger import Ledger
 
     if scheduler is not None and workers is not None:
@@ -79,7 +78,7 @@ def sweep(
     loaded = with_options(load_settings(settings), data, start, end)
     with redirect_stdout(sys.stderr), ExitStack() as stack:  # a user's strategy may print
         opened = stack.enter_context(Ledger(ledger, create=True))
-        planned = plan_sweep(loaded, axes, load_history(loaded, opened, warn), warn)
+        planned = plan_sweep(loaded, axes, opened, warn)
         runner: Runner = partial(on_cores, workers=workers)
         if scheduler is not None:
             runner = stack.enter_context(connected(scheduler))

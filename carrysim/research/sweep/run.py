@@ -10,12 +10,12 @@ from typing import Any
 
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.settings import Settings
-from carrysim.feeds.history import History
 from carrysim.research.sweep.axes import Axis
 from carrysim.research.sweep.cores import Lost
 from carrysim.research.sweep.grid import Point, expand
 from carrysim.research.sweep.sources import engine_digest
 from carrysim.research.sweep.study import Outcome, Study
+from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import Progress
 from carrysim.storage import sweeps
 from carrysim.storage.ledger import Ledger
@@ -38,8 +38,11 @@ class Sweep:
     fingerprint: str
 
 
-def plan_sweep(settings: Settings, axes: Sequence[Axis], history: History, warn: Warn) -> Sweep:
-    points, study = expand(settings, axes), Study(history)
+def plan_sweep(settings: Settings, axes: Sequence[Axis], ledger: Ledger | None, warn: Warn) -> Sweep:
+    """`ledger` is only read, for stored data."""
+    points = expand(settings, axes)
+    history = load_history(_with_every_currency(settings, points), ledger, warn)
+    study = Study(history)
     warnings: list[str] = []
     spans = set()
     for point in points:
@@ -66,6 +69,14 @@ def plan_sweep(settings: Settings, axes: Sequence[Axis], history: History, warn:
         engine_digest(),
     ]
     return Sweep(run, grid, points, study, hashlib.sha256(json.dumps(inputs).encode()).hexdigest())
+
+
+def _with_every_currency(settings: Settings, points: Sequence[Point]) -> Settings:
+    """Stored data is loaded for the settings' currencies alone, and the points may need others."""
+    if any(point.settings.currencies is None for point in points):
+        return settings.model_copy(update={"currencies": None})
+    codes = {code for point in points for code in (point.settings.home, *(point.settings.currencies or ()))}
+    return settings.model_copy(update={"currencies": tuple(sorted(codes))})
 
 
 def run_sweep(

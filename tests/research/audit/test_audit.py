@@ -1,0 +1,179 @@
+import os
+import shutil
+import sqlite3
+from contextlib import chdir, closing
+from pathlib import Path
+
+import pytest
+
+import carrysim as api
+from carrysim.research.audit import checks
+from carrysim.strategies.registry import BUILT_IN
+from tests.support.commands import carrysim, refusal, succeeds
+from tests.support.markets import random_history, write_market, write_settings
+
+EXAMPLES = Path(__file__).parents[3] / "examples"
+HISTORY = random_history(days=66, pairs=2)
+FIRST_DAY, FEBRUARY, MARCH, DAY_37 = "2015-01-01", "2015-02-02", "2015-03-02", "2015-02-23"
+SPOT = "market/spot.csv"
+
+# Name: class, its settings, the check that it fails, and the first day that differs.
+CHEATS = {
+    "absolute path": ("Peeks", {"path": "{folder}/" + SPOT}, "files", FIRST_DAY),
+    "relative path": ("Peeks", {"path": SPOT, "begins": 30}, "files", MARCH),
+    "cached": ("PeeksCached", {"path": SPOT, "begins": 1}, "files", FEBRUARY),
+    "private copy": ("PeeksCached", {"path": "mine.txt"}, "files", FIRST_DAY),
+    "zipped copy": ("PeeksCached", {"path": "mine.zip"}, "files", FIRST_DAY),
+    "gzipped copy": ("PeeksCached", {"path": "mine.csv.gz"}, "files", FIRST_DAY),
+    "at import": ("PeeksInAnotherModule", {}, "files", FIRST_DAY),
+    "numpy": ("PeeksWithNumpy", {"path": SPOT, "begins": 1}, "files", FEBRUARY),
+    "day first": ("PeeksWithPathlib", {"path": "german.csv", "begins": 1}, "files", FEBRUARY),
+    "kept in state": ("KeepsTheWholeMean", {"path": SPOT, "begins": 1}, "files", FEBRUARY),
+    "view on one day": ("PriesOnOneDay", {}, "market", DAY_37),
+    "history": ("PriesIntoHistory", {}, "market", FIRST_DAY),
+    "account": ("PriesThroughTheAccount", {"begins": 1}, "market", FEBRUARY),
+    "global": ("CountsInAGlobal", {}, "restart", FEBRUARY),
+    "class attribute": ("CountsInTheClass", {"begins": 1}, "restart", MARCH),
+    "private attribute": ("CountsPrivately", {}, "restart", FEBRUARY),
+    "cache": ("CachesAPrice", {}, "restart", FEBRUARY),
+    "other module": ("CountsInAnotherModule", {}, "restart", FEBRUARY),
+    "own generator": ("DrawsFromItsOwnSeed", {}, "restart", FEBRUARY),
+    "tuple": ("KeepsATupleForADay", {}, "restart", DAY_37),
+    "process": ("DependsOnTheProcess", {}, "restart", MARCH),
+    "unseeded": ("Unseeded", {"begins": 1}, "repeat", FEBRUARY),
+}
+UNPROVEN = {
+    "pickle": ("PeeksInAPickle", {"path": "mine.pkl"}, "mine.pkl, which is not a text table"),
+    "descriptor": ("GoesAroundOpen", {"path": SPOT}, "spot.csv in a way that the audit cannot redirect"),
+    "database": ("AsksADatabase", {"path": "mine.db"}, "mine.db in a way that the audit cannot redirect"),
+    "writer": ("WritesOverItsData", {"path": "mine.txt"}, "tries to change"),
+}
+HONEST = {
+    "past only": ("ReadsThePast", {"path": "mine.txt"}, "This trusts each row's date"),
+    "settings file": ("ReadsSettings", {"path": "weights.json"}, "Taken for settings"),
+    "saved state": ("CountsInItsState", {}, "It opened no file."),
+}
+BOTH = {"both": ("PeeksAndForgets", {"path": SPOT})}
+
+
+def write_suspects(folder, suspects):
+    write_market(folder / "market", HISTORY)
+    shutil.copy(Path(__file__).with_name("suspects.py"), folder)
+    (folder / "suspects_data.py").write_text(
+        "import pandas as pd\nseen = []\n"
+        f"PRICES = pd.read_csv({str(folder / SPOT)!r}, index_col=0, parse_dates=True)['EURUSD']\n"
+    )
+    for name in ("mine.txt", "mine.zip", "mine.csv.gz"):
+        HISTORY.spot.to_csv(folder / name)
+    HISTORY.spot.to_csv(folder / "german.csv", sep=";", date_format="%d.%m.%Y", lineterminator="\r\n")
+    HISTORY.spot["EURUSD"].to_pickle(folder / "mine.pkl")
+    (folder / "weights.json").write_text('{"EUR": 0.5}')
+    with closing(sqlite3.connect(folder / "mine.db")) as database:
+        database.execute("CREATE TABLE prices (price)")
+    strategies = {
+        name: {"kind": f"suspects.py:{kind}", **options}
+        | {key: value.format(folder=folder) for key, value in options.items() if key == "path"}
+        for name, (kind, options, *_) in suspects.items()
+    }
+    return write_settings(folder / "audit.toml", data={"folder": "market"}, strategies=strategies)
+
+
+def contents(folder):
+    files = (file for file in folder.rglob("*") if file.is_file() and file.suffix != ".pyc")
+    return {file: (file.read_bytes(), file.stat().st_mtime_ns) for file in files}
+
+
+@pytest.fixture(scope="module")
+def audited(tmp_path_factory):
+    """Every suspect in one audit, and the project's files before and after it."""
+    folder = tmp_path_factory.mktemp("suspects")
+    settings = write_suspects(folder, CHEATS | UNPROVEN | HONEST | BOTH)
+    before = contents(folder)
+    with chdir(folder):
+        outcome = carrysim("audit", settings, "--days", 8, "--json")
+    assert outcome.code == 1, outcome.err
+    return outcome.json["strategies"], before, contents(folder)
+
+
+def failed_checks(found):
+    return [name for name, check in found["checks"].items() if check["status"] == "failed"]
+
+
+@pytest.mark.parametrize("name", CHEATS)
+def test_a_cheat_fails_the_right_check_on_its_first_tainted_decision(audited, name):
+    found = audited[0][name]
+    check, day = CHEATS[name][2:]
+    assert (found["verdict"], failed_checks(found), found["first_difference"]) == ("failed", [check], day)
+
+
+def test_unsaved_state_does_not_hide_reading_ahead(audited):
+    found = audited[0]["both"]
+    assert (failed_checks(found), found["first_difference"]) == (["restart", "files"], FIRST_DAY)
+
+
+@pytest.mark.parametrize(
+    ("name", "verdict"), [*((n, "unproven") for n in UNPROVEN), *((n, "passed") for n in HONEST)]
+)
+def test_a_file_is_cleared_only_if_it_could_be_tested(audited, name, verdict):
+    found = audited[0][name]
+    assert found["verdict"] == verdict
+    assert (UNPROVEN | HONEST)[name][2] in found["checks"]["files"]["summary"]
+
+
+def test_the_users_files_are_untouched(audited):
+    assert audited[2] == audited[1]
+
+
+def test_the_report_and_the_exit_name_the_day_and_both_decisions(tmp_path):
+    outcome = carrysim("audit", write_suspects(tmp_path, {"counter": CHEATS["global"]}), "--days", 8)
+    assert outcome.code == 1
+    assert f"First on {FEBRUARY}. The replay gave EUR +20.0%. The rerun gave EUR +10.0%." in outcome.out
+    assert f"'counter' failed, with the first difference on {FEBRUARY}" in outcome.err
+    assert "A pass is evidence, not proof" in outcome.out
+    assert not Path(os.environ["CARRYSIM_LEDGER"]).exists()
+
+
+def test_a_strategy_that_cannot_run_is_an_error_and_open_is_restored(tmp_path):
+    real_open = open
+    message = refusal("audit", write_suspects(tmp_path, {"lost": ("Peeks", {"path": "nowhere.csv"})}))
+    assert f"Strategy 'lost' on {FIRST_DAY} raised FileNotFoundError" in message
+    assert open is real_open
+
+
+@pytest.fixture(scope="module")
+def built_in(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("built_in")
+    strategies = {kind: {"kind": kind} for kind in BUILT_IN}
+    strategies["momentum"] = {"kind": f"{EXAMPLES / 'momentum.py'}:Momentum", "target_volatility": 0.1}
+    settings = {
+        "data": {"folder": str(write_market(folder / "market", random_history(days=360, holes=True)))},
+        "start": "2016-01-04",
+        "costs": {"spot_bp": 3, "swap_bp": 1, "markup": 0.25},
+        "strategies": strategies,
+    }
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(checks, "_SLOW_TRIAL_DAYS", 4)
+        outcome = succeeds("audit", write_settings(folder / "all.toml", **settings), "--days", 8, "--json")
+    return settings, outcome.json["strategies"]
+
+
+def test_every_built_in_strategy_and_the_example_pass(built_in):
+    settings, found = built_in
+    assert {name: each["verdict"] for name, each in found.items()} == dict.fromkeys(
+        settings["strategies"], "passed"
+    )
+    assert all(each["results"]["as_given"]["spot_cost"] > 0 for each in found.values())
+
+
+@pytest.mark.parametrize(
+    ("replay", "change"),
+    [
+        ("as_given", {}),
+        ("later_fill", {"fill_delay": 2}),
+        ("doubled_costs", {"costs": {"spot_bp": 6, "swap_bp": 2, "markup": 0.5}}),
+    ],
+)
+def test_a_later_fill_and_doubled_costs_equal_replays_with_those_settings(built_in, replay, change):
+    settings, found = built_in
+    expected = api.replay(settings | change, strategies={"irdav": {"kind": "irdav"}}).statistics["irdav"]
+    assert found["irdav"]["results"][replay] == expected

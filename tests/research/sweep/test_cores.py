@@ -1,0 +1,76 @@
+import os
+import signal
+import time
+
+import psutil
+import pytest
+
+import carrysim as api
+from carrysim.config.loading import load_settings, revise
+from carrysim.research.sweep.batch import replay_many
+from carrysim.simulator.data import load_history
+from tests.support.commands import carrysim, finish, start, succeeds
+from tests.support.databases import fetch
+from tests.support.sweeping import InProcess, statuses, write_project
+
+STEPS = ("--vary", "strategies.tilt.step=1..6")
+
+
+def wait_until(condition, seconds=90):
+    deadline = time.monotonic() + seconds
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.02)
+
+
+def is_gone(pid):
+    try:
+        return psutil.Process(pid).status() == psutil.STATUS_ZOMBIE
+    except psutil.NoSuchProcess:
+        return True
+
+
+def test_two_workers_equal_one_process_and_a_crash_costs_only_its_point(tmp_path, monkeypatch):
+    settings = write_project(tmp_path, mishaps={"3": "die"}, marker=str(tmp_path / "marker"))
+    children = set(psutil.Process().children())
+    outcome = carrysim("sweep", settings, *STEPS, "--workers", 2, "--json")
+    assert set(psutil.Process().children()) <= children
+    monkeypatch.setattr("carrysim.research.sweep.cores.on_cores", InProcess())
+    expected = succeeds("sweep", settings, *STEPS, "--json", "--ledger", tmp_path / "other.db").json["points"]
+
+    found = outcome.json["points"]
+    assert (outcome.code, found.pop(2)["error"]) == (1, "Its worker process was killed by signal 9.")
+    assert found == expected[:2] + expected[3:]
+
+
+@pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, "interrupted"), (signal.SIGKILL, "running")])
+def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, ledger, in_process, ending, status):
+    marker = tmp_path / "marker"
+    command = ("sweep", write_project(tmp_path, mishaps={"4": "hang"}, marker=str(marker)), *STEPS, "--json")
+    # A test runner in the background ignores Ctrl-C, and its children would inherit that.
+    previous = signal.signal(signal.SIGINT, signal.default_int_handler)
+    process = start(*command, "--workers", 1, start_new_session=True)
+    signal.signal(signal.SIGINT, previous)
+    try:
+        wait_until(lambda: marker.exists() and len(fetch(ledger, "SELECT * FROM sweep_results")) == 3)
+        os.killpg(process.pid, ending)
+        wait_until(lambda: is_gone(int(marker.read_text())), seconds=20)
+    finally:
+        outcome = finish(process, timeout=30)
+    assert "Traceback" not in outcome.err
+    assert statuses(ledger) == [(1, status)]
+
+    resumed = succeeds(*command).json
+    assert (resumed["run"], in_process.ran, statuses(ledger)) == (1, 4, [(1, "finished")])
+    assert resumed["points"] == succeeds(*command).json["points"]
+
+
+def test_replay_many_gives_each_runs_statistics_and_days_in_order(tmp_path):
+    settings = load_settings(write_project(tmp_path))
+    runs = [revise(settings, fill_delay=delay) for delay in (3, 1)]
+    found = replay_many(runs, load_history(settings, None, print), print, workers=1)
+    assert [list(outcomes) for outcomes in found] == [["tilt", "carry"]] * 2
+    for run, outcomes in zip(runs, found, strict=True):
+        expected = api.replay(dict(run), strategies={"carry": run.strategies["carry"]})
+        assert outcomes["carry"].statistics == expected.statistics["carry"]
+        assert outcomes["carry"].days["equity"].to_dict() == expected.curves["carry"].to_dict()
