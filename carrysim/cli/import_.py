@@ -83,8 +83,8 @@ def import_(
         say("Dry run: nothing was stored.")
         return
 
-    from carrysim.storage.ledger import Ledger
     from carrysim.storage.intake import store
+    from carrysim.storage.ledger import Ledger
 
     with Ledger(ledger, create=True) as opened:
         outcomes = store(opened, [series.download for series in understood], today, replace=replace)

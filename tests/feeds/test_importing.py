@@ -130,3 +130,9 @@ def test_a_real_workbook_is_read_and_its_mistyped_year_is_named(shared, warnings
 def test_even_one_doubtful_value_is_not_stored(read, text, kind, option):
     with pytest.raises(CarrysimError, match=option):
         read(f"date,{text}\n", kind)
+
+
+def test_a_real_long_download_with_notes_is_split_by_country(shared):
+    path = shared / "sources/responses/bis/WS_CBPOL_daily.csv"
+    (series,) = understand(path, ImportRequest("rate", ["AU"], ["AUD"]), ReadOptions(), TODAY, pytest.fail)
+    assert series.download.rows["value"].tolist() == [4.35, 4.35]

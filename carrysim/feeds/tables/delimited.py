@@ -13,8 +13,9 @@ from carrysim.feeds.tables.numbers import is_number
 # In order of preference. A comma comes late because it is also a decimal mark.
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_CHARACTERS = 200_000
-_SAMPLE_LINES = 40
-_SAMPLE_WIDTH = 1_000
+_SAMPLE_LINES, _SAMPLE_WIDTH, _SAMPLE_CELLS = 20, 10_000, 40
+MAX_LINE_CHARACTERS = 1_000_000
+_LONG_LINE = re.compile(rf"\n[^\n]{{{MAX_LINE_CHARACTERS + 1}}}")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{SPACED_DATE}|\S+ Curncy|#N/A N/A|\S+ %)(?!\S)|\S+)', re.IGNORECASE)
 
@@ -30,6 +31,12 @@ def split_text(text: str, origin: Origin) -> Grid:
     separator = hint[1] if hint and hint[1] in _SEPARATORS else _find_separator(text)
     height = text.count("\n")
     check_size(origin, height, 1)
+    if long_line := _LONG_LINE.search("\n" + text):
+        line = 1 + text.count("\n", 0, long_line.start())
+        raise DataError(
+            f"{origin.at(line)} is over the limit of {MAX_LINE_CHARACTERS:,} characters. "
+            "Keep only the columns that you need."
+        )
     rows, lines = [], []
     widest = 0
     for line, row in _rows(text, separator, origin):
@@ -76,19 +83,28 @@ def _find_separator(text: str) -> str:
     lines = [line for line in text[:_SAMPLE_CHARACTERS].split("\n") if line and not line.startswith("#")]
     votes = dict.fromkeys(_SEPARATORS, 0)
     for line in lines[:: 1 + len(lines) // _SAMPLE_LINES]:
-        fits = {separator: _fit(line[:_SAMPLE_WIDTH], separator) for separator in _SEPARATORS}
+        splits = {separator: _first_cells(line, separator) for separator in _SEPARATORS}
+        # Spaces would find dates and numbers in a cell of prose, too.
+        if any(len(cell) >= 8 and is_date(cell) for each in _SEPARATORS[:-1] for cell in splits[each]):
+            del splits[SPACES]
+        fits = {separator: _clean_characters(cells) for separator, cells in splits.items()}
         best = max(fits, key=fits.__getitem__)
         votes[best] += fits[best]
     return max(votes, key=lambda separator: (votes[separator], separator in text))
 
 
-def _fit(line: str, separator: str) -> int:
+def _first_cells(line: str, separator: str) -> list[str]:
+    """Nothing, if the separator does not part the line."""
+    line = line[:_SAMPLE_WIDTH]
     if separator == SPACES:
         cells = _words(line)
     else:
         cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    clean = [cell for cell in cells if is_date(cell) or is_number(cell)] if len(cells) > 1 else []
-    return len("".join("".join(clean).split()))
+    return cells[:_SAMPLE_CELLS] if len(cells) > 1 else []
+
+
+def _clean_characters(cells: list[str]) -> int:
+    return sum(len(cell) - cell.count(" ") for cell in cells if is_number(cell) or is_date(cell))
 
 
 def _words(line: str) -> list[str]:

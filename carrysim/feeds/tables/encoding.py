@@ -2,6 +2,7 @@
 
 import codecs
 import re
+from functools import lru_cache
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import how_to_set
@@ -64,6 +65,7 @@ def _decode_as(encoding: str, data: bytes, origin: Origin) -> str:
         ) from None
 
 
+@lru_cache(maxsize=1024)
 def _decode_run(run: bytes) -> str:
     """Western text has an accent here and there; other scripts give long runs of bytes beyond ASCII."""
     try:

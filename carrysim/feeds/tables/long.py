@@ -1,6 +1,7 @@
 """Long tables, where a column says which series each row belongs to."""
 
 import re
+import unicodedata
 from dataclasses import dataclass
 
 import numpy as np
@@ -78,5 +79,6 @@ def _group_rows(keys: list[Column]) -> dict[str, NDArray[np.intp]]:
     for cells, rows in rows_by_cells.items():
         if not (label := tidy(" ".join(cells))):
             raise DataError(f"{keys[0].at(rows[0])}: the row names no series. Fill in the cell.")
-        groups.setdefault(spellings.setdefault(label.casefold(), label), []).extend(rows)
+        folded = unicodedata.normalize("NFKC", label).casefold()
+        groups.setdefault(spellings.setdefault(folded, label), []).extend(rows)
     return {label: np.sort(rows) for label, rows in groups.items()}

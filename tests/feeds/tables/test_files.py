@@ -120,6 +120,10 @@ def test_a_stray_cell_far_out_in_a_sheet_is_refused_before_the_sheet_is_loaded(r
     assert "stray cells" in read.refusal(saved(book))
 
 
+def test_an_endless_line_is_refused(read):
+    assert "line 2 is over the limit of 1,000,000" in read.refusal("date x\n" + "1 " * 500_001)
+
+
 def test_too_many_rows_are_refused(read):
     assert "the limit is 2,000,000" in read.refusal("date,x\n" + "1,1\n" * MAX_ROWS)
 

@@ -124,3 +124,10 @@ def test_a_header_of_two_rows_names_each_column_by_both(read):
         "EURUSD=X High": 3,
         "JPY=X High": 4,
     }
+
+
+def test_dates_inside_a_long_note_do_not_make_spaces_the_separator(read):
+    note = "From 2 Aug 1990 a target; from 23 Jan 1990 to 1 Aug 1990 a range. " * 30
+    assert read.values(f"area,note,period,value\nAU,{note},2024-10-01,4.35\n") == {
+        "value": {"2024-10-01": 4.35}
+    }
