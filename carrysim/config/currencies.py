@@ -24,6 +24,16 @@ _HALF_SPREADS_BP = {
 _OTHER_HALF_SPREADS_BP = (10.0, 3.0)
 
 
+# Dealers name the earlier of two currencies first. Those not listed come after these, and JPY last of all.
+_BASE_ORDER = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF", "NOK", "SEK")
+
+
+def market_pair(one: str, other: str) -> str:
+    """The pair as dealers write it: AUDUSD, but USDJPY."""
+    ranks = {code: rank for rank, code in enumerate(_BASE_ORDER)} | {"JPY": len(_BASE_ORDER) + 1}
+    return "".join(sorted((one, other), key=lambda code: (ranks.get(code, len(_BASE_ORDER)), code)))
+
+
 def day_basis(currency: str) -> int:
     """The days in a year of money-market interest."""
     return 365 if currency in _BASIS_365 else 360

@@ -43,7 +43,7 @@ class DataSettings(ReadOptions):
     rates: Path | None = None
     risk: Path | None = None
     implied_vol: Path | None = None
-    max_price_jump: Number = Field(default=0.5, gt=0)
+    max_price_jump: Number = Field(default=0.75, gt=0)
     accept_jumps: tuple[Date, ...] = ()
 
     @model_validator(mode="after")
@@ -62,12 +62,13 @@ class CostSettings(Model):
 
 
 class PaperSettings(Model):
-    """The paper account's name and schedule. None of it changes a result."""
+    """The paper account's name, schedule and safeguards. None of it changes a result."""
 
     name: str = Field(default="paper", min_length=1)
     time: dt.time = dt.time(16, 30)
     timezone: str = "Europe/Berlin"
     retry_minutes: Number = Field(default=15, gt=0, le=720)
+    max_rate_age_days: WholeNumber = Field(default=200, ge=1)
     notify: tuple[str, ...] = Field(default=(), exclude=True, repr=False)  # Apprise URLs hold secrets
 
     @field_validator("timezone")

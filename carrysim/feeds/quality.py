@@ -1,20 +1,24 @@
-"""Find prices that are hard to believe, and series that have gone stale."""
+"""Find values that are hard to believe, and series that have gone stale."""
 
 import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
+from carrysim.config.currencies import split_pair
 from carrysim.config.settings import DataSettings
 from carrysim.feeds.market import STALE_DAYS, Market
 
 # No floating currency has moved fivefold and back in two days. A slipped decimal point does.
 _TYPO_FACTOR = 5.0
+# Twice Sweden's monthly rise in the crisis of 1992, the largest among 29 currencies since 1989.
+_MAX_RATE_JUMP_POINTS = 50.0
 
 
 @dataclass(frozen=True)
 class Jump:
-    """A price that moved by more than `max_price_jump` since the one before it."""
+    """A value that is too far from the one before it. A typo is a price that also comes straight back."""
 
     row: int
     date: dt.date
@@ -35,9 +39,7 @@ def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
             if market.days[row] in data.accept_jumps or np.isnan(market.prices[row - 1, column]):
                 continue
             there, back = moves[at], moves[at + 1]
-            pair, before, after = currency + market.home, prices[at - 1], prices[at]
-            if market.home + currency in market.history.spot:
-                pair, before, after = market.home + currency, 1 / before, 1 / after
+            pair, before, after = _culprit(market, currency, market.days[int(rows[at - 1])], market.days[row])
             jumps.append(
                 Jump(
                     row,
@@ -46,14 +48,47 @@ def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
                     is_typo=bool(there * back < 0 and min(abs(there), abs(back)) > np.log(_TYPO_FACTOR)),
                 )
             )
-    return sorted(jumps, key=lambda jump: jump.row)
+    return sorted(dict.fromkeys(jumps), key=lambda jump: jump.row)
+
+
+def _culprit(market: Market, currency: str, first: dt.date, second: dt.date) -> tuple[str, float, float]:
+    """The quoted pair that moved most, since the user corrects a quote and not a cross, and its two prices."""
+    spot = market.history.spot
+    pairs = [pair for pair in spot if currency in split_pair(str(pair))]
+    if not {currency + market.home, market.home + currency} & set(pairs):
+        pairs += [pair for pair in spot if market.home in split_pair(str(pair))]
+    quotes = spot.loc[pd.to_datetime([first, second]), pairs].dropna(axis=1)
+    if quotes.empty:
+        before, after = (
+            market.prices[market.days.index(day), market.column[currency]] for day in (first, second)
+        )
+        return currency + market.home, before, after
+    pair = str(quotes.apply(np.log).diff().iloc[1].abs().idxmax())
+    return pair, quotes[pair].iloc[0], quotes[pair].iloc[1]
+
+
+def rate_jumps(market: Market, data: DataSettings) -> list[Jump]:
+    rates = market.rates_percent
+    return [
+        Jump(
+            row + 1,
+            day,
+            f"The {market.currencies[column]} rate jumps from {rates[row, column]:g}% to "
+            f"{rates[row + 1, column]:g}% on {day}",
+            is_typo=False,
+        )
+        for row, column in np.argwhere(np.abs(np.diff(rates, axis=0)) > _MAX_RATE_JUMP_POINTS).tolist()
+        if (day := market.days[row + 1]) not in data.accept_jumps
+    ]
 
 
 def data_warnings(market: Market, data: DataSettings, first_row: int) -> dict[int, list[str]]:
     """What to warn of on each row from `first_row` on. A stale series is named once, as it turns stale."""
     warnings: dict[int, list[str]] = {}
-    for jump in price_jumps(market, data):
-        warnings.setdefault(jump.row, []).append(f"{jump.description}. Check that the price is real.")
+    for jump in (*price_jumps(market, data), *rate_jumps(market, data)):
+        warning = f"{jump.description}. Check that it is real."
+        if warning not in warnings.setdefault(jump.row, []):
+            warnings[jump.row].append(warning)
     for what, names, ages in (
         ("rate", market.currencies, market.rate_ages),
         ("implied volatility", market.implied_pairs, market.implied_ages),

@@ -7,6 +7,11 @@ from typing import Literal, NamedTuple
 import pandas as pd
 
 Kind = Literal["spot", "rate", "risk", "implied_vol", "commodity"]
+KINDS: dict[str, Kind] = {"spot": "spot", "rates": "rate", "risk": "risk", "implied_vol": "implied_vol"}
+"""The kind of series in each part of a market."""
+IMPORTED = "import"
+"""The source of every series that came from a user's file."""
+UNSTATED_UNIT = "as imported"
 
 
 class SeriesKey(NamedTuple):

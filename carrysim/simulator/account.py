@@ -49,6 +49,14 @@ class Account:
     def revalue(self) -> None:
         self.equity = float(self.balances.dot(self.marks))
 
+    def take_due_order(self) -> dict[str, float] | None:
+        """The newest order that is due. It supersedes older ones, which a shortened delay leaves behind."""
+        for at in reversed(range(len(self.orders))):
+            if self.orders[at].due <= self.days_booked:
+                weights, self.orders = self.orders[at].weights, self.orders[at + 1 :]
+                return weights
+        return None
+
     def to_json(self, strategy: str) -> str:
         """The whole account. JSON keeps every float exactly, so a restart changes nothing."""
         try:

@@ -1,5 +1,6 @@
 """Choose and load a run's market data: a folder, the stored observations, or the built-in sample."""
 
+from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
 
@@ -7,8 +8,11 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
 from carrysim.feeds import folder
 from carrysim.feeds.history import History, no_series
+from carrysim.feeds.observed import observed_history
 from carrysim.feeds.sample import sample_history
+from carrysim.feeds.series import KINDS
 from carrysim.storage.ledger import Ledger
+from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
 
 _READERS = {
     "spot": folder.read_spot,
@@ -25,7 +29,7 @@ def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> Histo
     if uses_files_alone(data):
         base = History(no_series(), no_series(), source=str(data.folder or files["spot"]))
     else:
-        base = _stored_or_sample(settings, ledger)
+        base = _stored_or_sample(settings, ledger, set(tables), warn)
     own_files = [f"{part} from {getattr(data, part)}" for part in MARKET_FILES if getattr(data, part)]
     return replace(
         base,
@@ -57,5 +61,32 @@ def market_files(data: DataSettings) -> dict[str, Path]:
     return files
 
 
-def _stored_or_sample(settings: Settings, ledger: Ledger | None) -> History:
+def stored_history(settings: Settings, ledger: Ledger, warn: Warn) -> History:
+    currencies = None if settings.currencies is None else (settings.home, *settings.currencies)
+    with ledger.reading() as connection:
+        stored = load_series(connection, SHARED_FEED, currencies)
+    return observed_history(stored, settings.sources, warn)
+
+
+def lacking_parts(ledger: Ledger | None, from_files: Collection[str]) -> list[str]:
+    """Which of spot and rates, the parts that every run needs, are neither stored nor in a file."""
+    kinds: set[str] = set()
+    if ledger is not None:
+        with ledger.reading() as connection:
+            kinds = {key.kind for key in newest_dates(connection)}
+    return [part for part in ("spot", "rates") if part not in from_files and KINDS[part] not in kinds]
+
+
+def _stored_or_sample(settings: Settings, ledger: Ledger | None, from_files: set[str], warn: Warn) -> History:
+    if settings.data.source == "sample":
+        return sample_history()
+    lacking = lacking_parts(ledger, from_files)
+    if ledger is not None and not lacking:
+        return stored_history(settings, ledger, warn)
+    advice = "`carrysim fetch` or `carrysim import` stores them."
+    if settings.data.source == "stored":
+        place = "No ledger was given, so there are" if ledger is None else f"The ledger {ledger.location} has"
+        raise DataError(f"{place} no stored {' or '.join(lacking or ['observations'])}. {advice}")
+    if lacking != lacking_parts(None, from_files):
+        warn(f"The stored data has no {lacking[0]}, so the built-in sample is used in its place. {advice}")
     return sample_history()

@@ -82,12 +82,11 @@ class Desk:
 
     def _fill(self, row: int) -> None:
         account, market = self.account, self.market
-        while account.orders and account.orders[0].due <= account.days_booked:
-            weights = account.orders.pop(0).weights
+        if account.orders and (due := account.take_due_order()) is not None:
             account.waiting = {
-                code: weights.get(code, 0.0)
+                code: due.get(code, 0.0)
                 for code, balance in zip(account.currencies[1:], account.balances[1:].tolist(), strict=True)
-                if balance or code in weights
+                if balance or code in due
             }
         if not account.waiting and row not in market.expiries:
             return

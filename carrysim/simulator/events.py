@@ -1,7 +1,7 @@
 """The typed events of a trading day. Arrays have an entry a currency, in the market's order."""
 
 import datetime as dt
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from typing import Literal, NamedTuple
 
 from carrysim.feeds.market import Floats
@@ -81,3 +81,7 @@ class Journal:
     decisions: list[Decision] = field(default_factory=list)
     notices: list[Notice] = field(default_factory=list)
     signals: list[Signal] = field(default_factory=list)
+
+    def clear(self) -> None:
+        for entries in fields(self):
+            getattr(self, entries.name).clear()

@@ -5,6 +5,7 @@ from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
+import pandas as pd
 from sqlalchemy import Connection
 
 from carrysim.config.errors import DataError, SettingsError, Warn
@@ -25,7 +26,7 @@ Progress = Callable[[int, int], None]
 """Called now and then with the work done and the work in all."""
 
 # A start or end may fall on a weekend or holiday just outside the data.
-_DATE_SLACK = dt.timedelta(days=7)
+DATE_SLACK = dt.timedelta(days=7)
 _PROGRESS_DAYS = 100
 
 
@@ -135,9 +136,9 @@ def check_rates(market: Market, settings: Settings, rows: range, warn: Warn) -> 
     for column, code in enumerate(market.currencies):
         is_required = column == 0 or (settings.currencies is not None and code not in history.rates)
         if is_required and np.isnan(market.rates_percent[rows[0], column]):
-            dated = history.rates[code].dropna().index if code in history.rates else []
+            first = history.rates.reindex(columns=[code]).dropna().index.min()
             advice = (
-                f"Its first is dated {dated[0]:%Y-%m-%d}; start then." if len(dated) else "Add its rates."
+                "Add its rates." if pd.isna(first) else f"Its first is dated {first:%Y-%m-%d}; start then."
             )
             raise DataError(
                 f"{code} has no interest rate on or before {first_day} in {history.source}. {advice}"
@@ -149,7 +150,7 @@ def check_rates(market: Market, settings: Settings, rows: range, warn: Warn) -> 
 def _rows(market: Market, settings: Settings) -> range:
     first, last = market.days[0], market.days[-1]
     for key, date in (("start", settings.start), ("end", settings.end)):
-        if date is not None and not first - _DATE_SLACK <= date <= last + _DATE_SLACK:
+        if date is not None and not first - DATE_SLACK <= date <= last + DATE_SLACK:
             raise DataError(
                 f"{key} = {date} is outside the data: the prices in {market.history.source} run from {first} to {last}."
             )

@@ -5,7 +5,7 @@ from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Connection, Date, Double, Select, Table, Text, cast
+from sqlalchemy import Boolean, Connection, Date, Double, Select, Table, Text, cast
 
 Columns: TypeAlias = dict[str, list[Any]]
 
@@ -77,10 +77,10 @@ def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any]]) 
         try:
             if isinstance(kind, Date):
                 typed[name] = np.array(cells, dtype="datetime64[D]").astype("datetime64[us]")
+            elif isinstance(kind, Double | Boolean):
+                typed[name] = np.array(cells, dtype=kind.python_type)
             else:
-                typed[name] = (
-                    np.array(cells, dtype=float) if isinstance(kind, Double) else pd.Series(list(cells))
-                )
+                typed[name] = pd.Series(list(cells))
         except (TypeError, ValueError):
             loose = pd.Series(list(cells))
             is_date = isinstance(kind, Date)
@@ -89,4 +89,4 @@ def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any]]) 
                 if is_date
                 else pd.to_numeric(loose, errors="coerce")
             )
-    return pd.DataFrame(typed)
+    return pd.DataFrame(typed, copy=False)

@@ -32,6 +32,11 @@ class Booked(NamedTuple):
     currencies: set[str]
 
 
+def own_feed(name: str) -> str:
+    """The feed in which the account keeps what it read from files."""
+    return f"paper {name}"
+
+
 def list_paper_accounts(connection: Connection) -> dict[str, PaperAccount]:
     rows = connection.execute(select(paper_accounts).order_by(paper_accounts.c.run))
     return {row.name: PaperAccount(**row._asdict()) for row in rows}

@@ -114,6 +114,7 @@ series = Table(
     metadata,
     *_series_key(),
     Column("unit", Text, nullable=False),
+    Column("changes", Integer, nullable=False),
     Column("polled", Date),
     Column("unseen_from", Date),
     Column("unseen_to", Date),

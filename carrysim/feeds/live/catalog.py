@@ -39,8 +39,9 @@ CURRENCIES = tuple(sorted(WITH_HISTORY - {"RUB"}))
 """Currencies with a current source of both spot and a rate."""
 
 _THREE_MONTH = ("oecd", "fred", "singstat")
-# `fred_overnight` is Japan's call rate, for the years in which the BIS has no policy rate for JPY.
-_POLICY = ("bis", "fred_overnight")
+# Japan's call rate, for the years in which the BIS has no policy rate for JPY.
+YEN_CALL_RATE_SOURCE = "fred_overnight"
+_POLICY = ("bis", YEN_CALL_RATE_SOURCE)
 _PREFERRED = {
     "spot": ("ecb", "fred"),
     "risk": ("cboe", "ofr", "fred"),
@@ -53,7 +54,7 @@ _DEAD_AFTER_DAYS = {
     ("spot", "fred"): 18,
     ("rate", "oecd"): 115,
     ("rate", "fred"): 115,
-    ("rate", "fred_overnight"): 115,
+    ("rate", YEN_CALL_RATE_SOURCE): 115,
     ("rate", "singstat"): 85,
     ("rate", "bis"): 28,
     ("risk", "cboe"): 7,

@@ -8,7 +8,14 @@ from datetime import date, timedelta
 from carrysim.config.currencies import split_pair
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.live import bis, cboe, ecb, fred, nbp, oecd, ofr, singstat, yahoo
-from carrysim.feeds.live.catalog import BIS_AREAS, FRED_RATE_AREAS, H10_SERIES, OECD_AREAS, dead_after_days
+from carrysim.feeds.live.catalog import (
+    BIS_AREAS,
+    FRED_RATE_AREAS,
+    H10_SERIES,
+    OECD_AREAS,
+    YEN_CALL_RATE_SOURCE,
+    dead_after_days,
+)
 from carrysim.feeds.live.harvest import OVERLAP, Harvest
 from carrysim.feeds.live.lags import Lag, business_days, calendar_days, tuesday_of_next_week, twentieth
 from carrysim.feeds.live.replies import SourceError, Values
@@ -26,7 +33,7 @@ _STRESS_FALLBACKS = {
 }
 _FUTURES = {"gold": ("GC=F", "USD per ounce"), "copper": ("HG=F", "USD per pound")}
 
-YEN_CALL_RATE = SeriesKey("rate", "JPY", "fred_overnight")
+YEN_CALL_RATE = SeriesKey("rate", "JPY", YEN_CALL_RATE_SOURCE)
 _LAST_MONTH_WITHOUT_YEN_POLICY_RATE = date(2016, 9, 1)
 
 
@@ -165,7 +172,7 @@ class Plan:
                         "its price is in PLN, and the ECB gave no USDPLN to convert it"
                     ) from None
                 gold = nbp.in_dollars(gold, prices["USD"], prices["PLN"])
-            self.harvest.add(key, "USD per ounce", calendar_days(1), gold)
+            self.harvest.add(key, "USD per ounce at the NBP", calendar_days(1), gold)
         self.harvest.note_fallback("yahoo", "gold price", [key])
 
     def _batches(self, keys: Mapping[str, SeriesKey]) -> list[tuple[list[str], date | None]]:

@@ -229,7 +229,7 @@ def test_polish_gold_is_converted_at_the_previous_days_rate(replay, services, re
     services.outages["ecb_api"] = Response("".join(["CURRENCY,TIME_PERIOD,OBS_VALUE\n", *lines]))
     name, newest = "nbp/cenyzlota_2026-03-01_2026-03-05.json", {key: date(2026, 2, 27)}
     result = replay("nbp", name, "2026-03-05", newest=newest, ecb_api={})
-    assert download(result, key).unit == "USD per ounce"
+    assert download(result, key).unit == "USD per ounce at the NBP"
     assert values(result, key) == pytest.approx(
         {
             "2026-03-02": 595.71 * 31.1034768 / (4.2243 / 1.1805),  # Friday 27 February's rates

@@ -163,6 +163,7 @@ def _create_market_data() -> None:
     op.create_table(
         "series",
         *_required(sa.Text, "feed kind name source unit"),
+        *_required(sa.Integer, "changes"),
         *_optional(sa.Date, "polled unseen_from unseen_to"),
         sa.PrimaryKeyConstraint("feed", "kind", "name", "source"),
     )

@@ -1,0 +1,56 @@
+"""`carrysim paper`."""
+
+import datetime as dt
+import sys
+from contextlib import redirect_stdout
+from typing import Annotated
+
+import typer
+
+from carrysim.cli.options import DataOption, LedgerOption, SettingsFile, parse_date
+from carrysim.cli.output import plain, tell, warn
+from carrysim.config.errors import DataError
+
+
+def paper(
+    settings: SettingsFile,
+    data: DataOption = None,
+    ledger: LedgerOption = None,
+    once: Annotated[bool, typer.Option("--once", help="Book what is unbooked, then exit. For cron.")] = False,
+    as_of: Annotated[
+        dt.date | None, typer.Option(parser=parse_date, metavar="DATE", help="Book no day after this one.")
+    ] = None,
+    accept_changes: Annotated[
+        bool,
+        typer.Option("--accept-changes", help="Go on with the account although its settings have changed."),
+    ] = False,
+) -> None:
+    """Paper trade: wake every weekday, poll the data, and book each unbooked trading day.
+
+    Run `carrysim fetch` first, or poll a market folder with --data. SIGTERM or Ctrl-C stops it, and the same
+    command goes on from where it was.
+    """
+    from carrysim.config.loading import load_settings, with_options
+    from carrysim.simulator.paper.schedule import Stopper
+    from carrysim.simulator.paper.trader import Trader
+
+    results = sys.stdout
+    trader = Trader(
+        lambda: with_options(load_settings(settings), data),
+        ledger,
+        lambda line: print(plain(line), file=results, flush=True),
+        as_of,
+        accept_changes,
+    )
+    try:
+        with Stopper() as stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
+            wake = (
+                trader.wake(dt.datetime.now(dt.UTC), stopper.shield) if once else trader.keep_trading(stopper)
+            )
+    except KeyboardInterrupt:
+        tell("Stopped. Every booked day is whole, and the same command goes on from there.")
+        return
+    if wake.hold and not wake.is_waiting:
+        raise DataError(f"Trading is held. {wake.hold}")
+    if wake.hold:
+        warn(wake.hold)

@@ -1,0 +1,136 @@
+"""A paper account's place in the ledger: open it, go on with it, and book its days."""
+
+import datetime as dt
+import json
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from typing import Any, Self
+
+from sqlalchemy import Connection
+
+from carrysim.config.errors import LedgerError, SettingsError
+from carrysim.simulator.account import Account
+from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.events import SettingsChange
+from carrysim.simulator.paper.terms import Terms
+from carrysim.simulator.replay import check_names, write_desk
+from carrysim.storage.observations import count_changes
+from carrysim.storage.paper import (
+    PaperAccount,
+    insert_paper_account,
+    list_paper_accounts,
+    update_paper_account,
+)
+from carrysim.storage.runs import Run, account_states, append_rows, find_run, insert_run, update_run
+from carrysim.strategies.base import Strategy
+
+_DESCRIPTION = ("home", "capital", "fill_delay", "data_source", "data_fingerprint", "notes", "settings")
+
+
+class OutdatedError(Exception):
+    """Another process wrote to the account or to its data, so what was read must be read again."""
+
+
+@dataclass
+class Books:
+    """An account as it was last read or written. Every write first checks that this still holds."""
+
+    name: str
+    account: PaperAccount | None = None
+    run: Run | None = None
+    states: Mapping[str, str] | None = None
+    data_changes: int = 0
+
+    @classmethod
+    def read(cls, connection: Connection, name: str) -> Self:
+        account, changes = list_paper_accounts(connection).get(name), count_changes(connection)
+        if account is None:
+            return cls(name, data_changes=changes)
+        return cls(
+            name, account, find_run(connection, account.run), account_states(connection, account.run), changes
+        )
+
+    @property
+    def last_day(self) -> dt.date | None:
+        return self.run.last_day if self.run else None
+
+    @property
+    def terms(self) -> Terms | None:
+        """The terms that bind the account, which they do from its first booked day."""
+        return json.loads(self.account.terms) if self.account and self.last_day else None
+
+    def desks(self, venue: Venue, strategies: Mapping[str, Strategy]) -> list[Desk]:
+        """A strategy that is new to the account starts with the capital on the next day."""
+        check_names(strategies)
+        return [Desk(venue, name, each, self._saved(name, venue)) for name, each in strategies.items()]
+
+    def _saved(self, strategy: str, venue: Venue) -> Account | None:
+        state = (self.states or {}).get(strategy)
+        place = f"Strategy '{strategy}' of the paper account '{self.name}'"
+        if state is None:
+            if self.run and self.last_day and strategy in self.run.settings["strategies"]:
+                raise LedgerError(
+                    f"{place} has lost its row of `accounts`. Restore the ledger from a backup."
+                )
+            return None
+        try:
+            account = Account.from_json(state, venue.market.currencies)
+        except (ValueError, KeyError, TypeError, AttributeError):
+            raise LedgerError(
+                f"{place} has a damaged row of `accounts`. Restore the ledger from a backup."
+            ) from None
+        if account.date != self.last_day and not account.ruined:
+            raise SettingsError(
+                f"{place} was removed after {account.date} and cannot resume. Give it a new name."
+            )
+        return account
+
+    def agree(self, connection: Connection, run: Run, wanted: PaperAccount, changes: list[str]) -> None:
+        """Make the account if it is new, and put it under the terms of `wanted`."""
+        self._check_current(connection)
+        if self.account is None or self.run is None:
+            self.run = replace(run, id=(run_id := insert_run(connection, run)))
+            self.account = replace(wanted, run=run_id)
+            insert_paper_account(connection, self.account)
+            return
+        values: dict[str, Any] = {"terms": wanted.terms, "start": wanted.start, "feed": wanted.feed}
+        update_paper_account(connection, self.name, **values)
+        self.account = replace(self.account, **values)
+        if self.last_day is None:
+            update_run(connection, self.account.run, **_description(run))
+        elif changes:
+            event = {
+                "date": [str(self.last_day)],
+                "kind": [SettingsChange.kind],
+                "message": ["; ".join(changes)],
+            }
+            for strategy in self.run.settings["strategies"]:
+                append_rows(connection, self.account.run, strategy, "events", event)
+
+    def book(self, connection: Connection, run: Run, desks: list[Desk], day: dt.date) -> None:
+        """Write the day that the desks have just stepped through. `run` describes how it came about."""
+        assert self.account is not None
+        assert self.run is not None
+        self._check_current(connection)
+        for desk in desks:
+            if desk.journal.closes:
+                write_desk(connection, self.account.run, desk)
+        values = {**_description(run), "first_day": self.run.first_day or day, "last_day": day}
+        # The caveats of earlier days still hold for the account as a whole.
+        values["notes"] = list(dict.fromkeys([*self.run.notes, *run.notes])) if self.last_day else run.notes
+        update_run(connection, self.account.run, **values)
+        self.run = replace(self.run, **values)
+
+    def _check_current(self, connection: Connection) -> None:
+        account = list_paper_accounts(connection).get(self.name)
+        if account is None or self.account is None:
+            is_current = account is self.account
+        else:
+            is_current = account.terms == self.account.terms
+            is_current &= find_run(connection, account.run).last_day == self.last_day
+        if not is_current or count_changes(connection) != self.data_changes:
+            raise OutdatedError
+
+
+def _description(run: Run) -> dict[str, Any]:
+    return {name: getattr(run, name) for name in _DESCRIPTION}

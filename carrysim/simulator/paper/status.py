@@ -1,0 +1,214 @@
+"""How a paper account stands, read from the ledger alone."""
+
+import datetime as dt
+import json
+from dataclasses import dataclass
+from typing import Any
+from zoneinfo import ZoneInfo
+
+from sqlalchemy import Connection
+
+from carrysim.config.currencies import market_pair, split_pair
+from carrysim.config.errors import LedgerError, suggest
+from carrysim.config.loading import load_settings
+from carrysim.config.settings import Settings
+from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
+from carrysim.feeds.publication import newest_fixing
+from carrysim.simulator.account import Account
+from carrysim.simulator.paper.holds import GRACE, due_day
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.observations import newest_dates
+from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
+from carrysim.storage.runs import account_states, find_run
+from carrysim.strategies.irdav import SIDE_NAMES
+
+LOT = 100_000
+
+
+@dataclass(frozen=True)
+class Position:
+    """`value` is in the home currency, and `weight` a share of equity."""
+
+    currency: str
+    amount: float
+    value: float
+    weight: float
+
+
+@dataclass(frozen=True)
+class Ticket:
+    """A trade as a broker takes it: `units` of the pair's first currency, estimated at the last prices.
+
+    `amount` is the change of the balance in `currency`. `days` counts trading days to the fill, and is None
+    while the order waits for a fresh price.
+    """
+
+    side: str
+    pair: str
+    units: int
+    lots: float
+    price: float
+    currency: str
+    amount: float
+    days: int | None
+
+
+@dataclass(frozen=True)
+class RiskState:
+    """`distance` is the threshold less the metric. `days_left_neutral` does not count the last booked day."""
+
+    side: str
+    risk_metric: float | None
+    threshold: float
+    distance: float | None
+    days_left_neutral: int
+
+
+@dataclass(frozen=True)
+class StrategyStatus:
+    equity: float
+    ruined: bool
+    positions: list[Position]
+    orders: list[Ticket]
+    risk: RiskState | None
+
+
+@dataclass(frozen=True)
+class SeriesAge:
+    kind: str
+    name: str
+    source: str
+    newest: dt.date
+    age_days: int
+    dead: bool
+
+
+@dataclass(frozen=True)
+class Status:
+    """`due` is the day that should be booked by now. `next_wake` is None unless a process is scheduled."""
+
+    name: str
+    run: int
+    home: str
+    last_day: dt.date | None
+    due: dt.date
+    behind: bool
+    hold: str | None
+    last_wake: str | None
+    next_wake: str | None
+    timezone: str
+    notes: list[str]
+    strategies: dict[str, StrategyStatus]
+    series: list[SeriesAge]
+
+
+def read_status(
+    ledger: Ledger, name: str | None, now: dt.datetime, as_of: dt.date | None = None
+) -> list[Status]:
+    """The named account, or all. With `as_of`, as they would be judged at the end of that day."""
+    with ledger.reading() as connection:
+        accounts = list_paper_accounts(connection)
+        if not accounts:
+            raise LedgerError(
+                f"The ledger {ledger.location} has no paper account. `carrysim paper` opens one."
+            )
+        if name is not None and name not in accounts:
+            raise LedgerError(f"There is no paper account named '{name}'. {suggest(name, accounts)}")
+        return [
+            _status(connection, each, now, as_of) for each in accounts.values() if name in (None, each.name)
+        ]
+
+
+def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_of: dt.date | None) -> Status:
+    run = find_run(connection, account.run)
+    settings = load_settings({key: run.settings[key] for key in ("currencies", "end", "paper", "sources")})
+    newest = min(as_of or newest_fixing(_last_alarm(settings, now - GRACE)), settings.end or dt.date.max)
+    due = due_day(newest, from_files=json.loads(account.terms)["prices"] == "files")
+    tables = run.settings["strategies"]
+    return Status(
+        name=account.name,
+        run=account.run,
+        home=run.home,
+        last_day=run.last_day,
+        due=due,
+        behind=due > run.last_day if run.last_day else due >= account.start,
+        hold=account.hold,
+        last_wake=account.last_wake,
+        next_wake=account.next_wake,
+        timezone=settings.paper.timezone,
+        notes=run.notes,
+        strategies={
+            name: _strategy(Account.from_json(state), tables[name])
+            for name, state in account_states(connection, account.run).items()
+            if name in tables
+        },
+        series=_ages(connection, account, settings, as_of or now.date()),
+    )
+
+
+def _last_alarm(settings: Settings, moment: dt.datetime) -> dt.datetime:
+    zone = ZoneInfo(settings.paper.timezone)
+    days = (moment.astimezone(zone).date() - dt.timedelta(days=back) for back in range(5))
+    alarms = (dt.datetime.combine(day, settings.paper.time, zone) for day in days if day.weekday() < 5)
+    return next(alarm for alarm in alarms if alarm <= moment)
+
+
+def _strategy(account: Account, table: dict[str, Any]) -> StrategyStatus:
+    held = zip(account.currencies, account.balances.tolist(), account.marks.tolist(), strict=True)
+    positions = [
+        Position(code, amount, amount * price, amount * price / account.equity if account.equity > 0 else 0.0)
+        for code, amount, price in held
+        if amount
+    ]
+    risk = None
+    if table["kind"] == "irdav" and table["managed"] and "wait" in account.state:
+        metric, threshold = account.state["risk_metric"], table["threshold"]
+        distance = None if metric is None else threshold - metric
+        risk = RiskState(
+            SIDE_NAMES[account.state["side"]], metric, threshold, distance, account.state["wait"]
+        )
+    return StrategyStatus(account.equity, account.ruined, positions, _tickets(account), risk)
+
+
+def _tickets(account: Account) -> list[Ticket]:
+    """Each order starts from the balances that the ones before it will leave."""
+    home, *foreign = account.currencies
+    balances = dict(zip(account.currencies, account.balances.tolist(), strict=True))
+    prices = dict(zip(account.currencies, account.marks.tolist(), strict=True))
+    queue: list[tuple[int | None, dict[str, float]]] = [
+        (
+            max(order.due - account.days_booked, 0) + 1,
+            {code: order.weights.get(code, 0.0) for code in foreign},
+        )
+        for order in account.orders
+    ]
+    if not any(days == 1 for days, _ in queue):  # or that order supersedes what is waiting
+        queue.insert(0, (None, account.waiting))
+    tickets = []
+    for days, weights in queue:
+        for code, weight in weights.items():
+            amount = weight * account.equity / prices[code] - balances[code] if prices[code] else 0.0
+            balances[code] += amount
+            pair = market_pair(code, home)
+            is_base = split_pair(pair)[0] == code
+            if units := round(amount if is_base else -amount * prices[code]):
+                side, price = "buy" if units > 0 else "sell", prices[code] if is_base else 1 / prices[code]
+                tickets.append(Ticket(side, pair, abs(units), abs(units) / LOT, price, code, amount, days))
+    return tickets
+
+
+def _ages(
+    connection: Connection, account: PaperAccount, settings: Settings, today: dt.date
+) -> list[SeriesAge]:
+    ages = []
+    currencies = {*(settings.currencies or ())}
+    for feed in dict.fromkeys((own_feed(account.name), account.feed)):
+        for key, newest in sorted(newest_dates(connection, feed).items()):
+            is_used = key.source != YEN_CALL_RATE_SOURCE and (key.kind != "rate" or key.name in currencies)
+            if is_used and (key.kind != "spot" or set(split_pair(key.name)) <= {*currencies, "EUR", "USD"}):
+                age = (today - newest).days
+                is_live = key.source in preferred_sources(key.kind, settings.sources)
+                ages.append(
+                    SeriesAge(*key, newest, age, is_live and age > dead_after_days(*key, settings.sources))
+                )
+    return ages

@@ -1,0 +1,217 @@
+"""Take downloads and corrections into the stored observations.
+
+Nothing new becomes known on a day that a paper account has booked, and no value that such a day saw is
+changed. So a replay of the store sees what those days saw.
+"""
+
+import datetime as dt
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import ArrayLike, NDArray
+from sqlalchemy import Connection
+
+from carrysim.config.currencies import split_pair
+from carrysim.config.errors import DataError, suggest
+from carrysim.feeds.indicators import FRANC_BASKET
+from carrysim.feeds.live.lags import Days
+from carrysim.feeds.market import Floats
+from carrysim.feeds.observed import DERIVED_INDICATORS
+from carrysim.feeds.series import IMPORTED, UNSTATED_UNIT, Download, SeriesKey
+from carrysim.storage import observations
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.observations import SHARED_FEED
+from carrysim.storage.paper import Booked, booked_days
+
+_DAY = np.timedelta64(1, "D")
+
+
+@dataclass(frozen=True)
+class Stored:
+    """What became of a download.
+
+    `revised` rows differ from the stored value, which stands unless they `replaced` it. `postponed` rows
+    are new but fall on booked paper days, so they count from the next unbooked day (spot: not at all).
+    """
+
+    key: SeriesKey
+    added: int = 0
+    revised: int = 0
+    replaced: int = 0
+    postponed: int = 0
+
+
+def store(
+    ledger: Ledger,
+    downloads: Sequence[Download],
+    today: dt.date,
+    *,
+    polled: bool = False,
+    replace: bool = False,
+) -> list[Stored]:
+    """Store all of `downloads` or none.
+
+    With `polled`, a value is known when it was first seen, if its series was being watched then.
+    With `replace`, a revised value is corrected unless a booked paper day has seen it.
+    """
+    with ledger.writing() as connection:
+        intake = _Intake(connection, today if polled else None, replace)
+        return [intake.take(download) for download in downloads]
+
+
+def correct(
+    ledger: Ledger, name: str, date: dt.date, value: float, source: str | None
+) -> tuple[SeriesKey, float]:
+    """Replace one stored value for good. Returns its series and what it was."""
+    with ledger.writing() as connection:
+        key, row = _find_value(connection, name, date, source)
+        if not math.isfinite(value) or (value <= 0 and key.kind in ("spot", "implied_vol", "commodity")):
+            raise DataError(f"{key.name} cannot be {value:g}. Nothing was changed.")
+        if _Intake(connection).has_been_seen(key, row.index, row["known"]).any():
+            raise DataError(
+                f"A paper account has booked a day that used {key.name} of {date}, so the value stays. "
+                "To see the result without it, correct an export (`carrysim fetch --export DIR`) and replay that."
+            )
+        observations.overwrite(connection, key, pd.Series(value, row.index), by_user=True)
+    return key, float(row["value"].iloc[0])
+
+
+def _find_value(
+    connection: Connection, name: str, date: dt.date, source: str | None
+) -> tuple[SeriesKey, pd.DataFrame]:
+    stored = observations.list_series(connection, SHARED_FEED)
+    named = [key for key in stored if key.name.casefold() == name.casefold()]
+    if not named:
+        raise DataError(f"No stored series is named {name}. {suggest(name, {key.name for key in stored})}")
+    found = {}
+    for key in named:
+        rows = observations.read_observations(connection, SHARED_FEED, key, date).set_index("date")
+        if source in (None, key.source, key.kind) and pd.Timestamp(date) in rows.index:
+            found[key] = rows.iloc[:1]
+    if not found:
+        raise DataError(
+            f"{name} has no value dated {date}{f' from {source}' if source else ''}. Give the value's own date; "
+            f"this lists them: carrysim sql \"SELECT * FROM observations WHERE name = '{named[0].name}'\""
+        )
+    if len(found) > 1:
+        sources = [key.source for key in found]
+        choices = sources if len(set(sources)) > 1 else [key.kind for key in found]
+        raise DataError(
+            f"{name} has several values dated {date}. Choose with --source {' or '.join(choices)}."
+        )
+    return found.popitem()
+
+
+class _Intake:
+    """One transaction's worth. `polled` is today's date if the downloads come from a poll."""
+
+    def __init__(self, connection: Connection, polled: dt.date | None = None, replace: bool = False) -> None:
+        self._connection = connection
+        self._polled = polled
+        self._replace = replace
+        self._booked = booked_days(connection, SHARED_FEED)
+        self._series = observations.list_series(connection, SHARED_FEED)
+        self._units = {key: self._series[key].unit for key in observations.newest_dates(connection)}
+
+    def take(self, download: Download) -> Stored:
+        key = download.key
+        last_poll = self._register(key, download.unit)
+        if download.rows.empty:
+            return Stored(key)
+        dates, published = (download.rows[name].to_numpy("datetime64[D]") for name in ("date", "published"))
+        values = download.rows["value"].to_numpy()
+        stored = observations.read_observations(self._connection, SHARED_FEED, key, dates[0].item())
+        stored_dates = stored["date"].to_numpy("datetime64[D]")
+        new = ~np.isin(dates, stored_dates)
+        postponed = self._add(download, dates[new], self._known(published[new], last_poll), values[new])
+        revised, replaced = self._revise(key, values[~new], stored[np.isin(stored_dates, dates)])
+        return Stored(key, int(new.sum()), revised, replaced, postponed)
+
+    def has_been_seen(self, key: SeriesKey, dates: ArrayLike, known: ArrayLike) -> NDArray[np.bool_]:
+        """Which of a series' values count on a booked paper day."""
+        booked, counts_from = self._booked, np.asarray(dates if key.kind == "spot" else known)
+        if booked is None or not _concerns(booked, key):
+            return np.zeros(len(counts_from), dtype=bool)
+        seen: NDArray[np.bool_] = counts_from <= np.datetime64(booked.last_day)
+        return seen
+
+    def _register(self, key: SeriesKey, unit: str) -> dt.date | None:
+        """Make sure that the series exists, in this unit. Returns the day on which it was last polled."""
+        row = self._series.get(key)
+        if row is None:
+            self._refuse_takeover(key, unit)
+            observations.add_series(self._connection, SHARED_FEED, key, unit)
+        elif row.unit == UNSTATED_UNIT and self._replace and not self._booked:
+            observations.update_series(self._connection, SHARED_FEED, key, unit=unit)
+        elif row.unit != unit:
+            raise DataError(
+                f"{key.name} from {key.source} is stored in '{row.unit}', and these values are in '{unit}'. "
+                "Series in different units are never joined; give this one another name."
+            )
+        if self._polled:
+            observations.update_series(self._connection, SHARED_FEED, key, polled=self._polled)
+        return None if row is None else row.polled
+
+    def _refuse_takeover(self, key: SeriesKey, unit: str) -> None:
+        """An import displaces an indicator of its name in another unit, on the booked days too."""
+        other_units = self._units_of(key) - {unit}
+        is_derived = key.kind == "risk" and key.name in DERIVED_INDICATORS
+        if self._booked and key.source == IMPORTED and (other_units or is_derived):
+            same = (
+                f" If its unit is the same, say so with --unit '{min(other_units)}'." if other_units else ""
+            )
+            raise DataError(
+                f"A paper account already uses a series named {key.name}. Give this one another --name.{same}"
+            )
+
+    def _known(self, published: Days, last_poll: dt.date | None) -> Days:
+        if self._polled is None:
+            return published
+        # It was not there at the last poll. After a pause, the publisher's lag says when it came.
+        earliest = np.datetime64(last_poll or dt.date.min) + _DAY
+        known: Days = np.minimum(np.maximum(published, earliest), np.datetime64(self._polled))
+        return known
+
+    def _add(self, download: Download, dates: Days, known: Days, values: Floats) -> int:
+        """Store new values, and return how many were postponed."""
+        key = download.key
+        late = self.has_been_seen(key, dates, known)
+        if self._booked and late.any():
+            first_day, last_day, _ = self._booked
+            if key.kind in ("risk", "commodity") and download.unit not in self._units_of(key):
+                # A new indicator needs its history for a z-score. It keeps it, and the booked days stay blind.
+                blind = {"unseen_from": first_day, "unseen_to": last_day}
+                observations.update_series(self._connection, SHARED_FEED, key, **blind)
+                late[:] = False
+            known = np.where(late, np.maximum(known, np.datetime64(last_day) + _DAY), known)
+        rows = {"date": dates, "known": known, "value": values, "late": late}
+        observations.add_observations(self._connection, SHARED_FEED, key, **rows)
+        return int(late.sum())
+
+    def _revise(self, key: SeriesKey, values: Floats, old: pd.DataFrame) -> tuple[int, int]:
+        """How many values differ from the stored ones, and how many of those replaced them."""
+        by_user = key.source == IMPORTED
+        is_corrected = ~np.isnan(old["corrected_from"].to_numpy())
+        revised = values != np.where(is_corrected & (not by_user), old["corrected_from"], old["value"])
+        if not revised.any():
+            return 0, 0
+        # A publisher's revised price is what the market paid. A revised statistic was not known at the time.
+        may_replace = self._replace if by_user else ~is_corrected & (key.kind == "spot")
+        replaced = revised & may_replace & ~self.has_been_seen(key, old["date"], old["known"])
+        right = pd.Series(values[replaced], old["date"][replaced])
+        observations.overwrite(self._connection, key, right, by_user=by_user)
+        return int(revised.sum()), int(replaced.sum())
+
+    def _units_of(self, key: SeriesKey) -> set[str]:
+        """The units in which any source has values under this name."""
+        return {unit for known, unit in self._units.items() if known[:2] == key[:2]}
+
+
+def _concerns(booked: Booked, key: SeriesKey) -> bool:
+    """Whether a booked day could have used the series."""
+    if key.kind == "spot":
+        return set(split_pair(key.name)) <= {*booked.currencies, "CHF", *FRANC_BASKET}
+    return key.kind != "rate" or key.name in booked.currencies
