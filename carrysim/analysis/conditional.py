@@ -69,6 +69,17 @@ def results_by_expected_sharpe(result: Result, strategy: str) -> dict[str, Figur
     return {label: describe_months(months["realised"][chosen]) for label, chosen in groups.items()}
 
 
+def forecast_outcomes(result: Result, strategy: str) -> pd.DataFrame:
+    """The complete rows of the ledger's `forecasts` view: a forecast beside what the next decision found."""
+    made, found = ["forecast", "expected_return"], ["realised", "realised_return"]
+    rows = result.rows("signals", strategy).reset_index().dropna(subset="currency")
+    rows = rows[rows["name"].isin([*made, *found])].drop_duplicates(["date", "currency", "name"], keep="last")
+    table = rows.pivot(index=["date", "currency"], columns="name", values="value").reindex(
+        columns=[*made, *found]
+    )
+    return table[made].join(table[found].groupby(level="currency").shift(-1)).dropna()
+
+
 def returns_by_level(
     returns: pd.Series, levels: pd.Series, edges: Sequence[float]
 ) -> dict[tuple[float, float], Figures]:

@@ -99,8 +99,8 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
     return Result(run, strategies, read)
 
 
-def no_books(run: Run) -> LedgerError:
-    reason = f": {run.error}" if run.error else "."
+def no_books(run: Run, hold: str | None = None) -> LedgerError:
+    reason = f": {run.error or hold}" if run.error or hold else "."
     if run.kind == "sweep" and not run.error:
         reason = ": a sweep keeps only each trial's statistics. Replay the settings that you want to see."
     return LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")

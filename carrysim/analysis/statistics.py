@@ -88,7 +88,9 @@ def yearly_growth(ratio: float, calendar_days: float) -> float | None:
 
 def period_returns(values: pd.Series, opening: float) -> pd.Series:
     """Each value's return on the one before it, and the first's on `opening`."""
-    return values / values.shift(fill_value=opening) - 1
+    closes = values.to_numpy(dtype=float)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        return pd.Series(closes / np.append(opening, closes)[:-1] - 1, values.index, name=values.name)
 
 
 def monthly_returns(values: pd.Series, opening: float) -> pd.Series:
@@ -116,7 +118,8 @@ def information_ratio(index: pd.Series) -> float | None:
 
 def drawdowns(equity: pd.Series, capital: float) -> pd.Series:
     """Each day's fall from the highest equity so far, as a fraction that is 0 or less."""
-    return equity / equity.cummax().clip(lower=capital) - 1
+    values = equity.to_numpy(dtype=float)
+    return pd.Series(values / np.maximum(np.maximum.accumulate(values), capital) - 1, equity.index)
 
 
 def calendar_days(daily: pd.Series | pd.DataFrame) -> int:

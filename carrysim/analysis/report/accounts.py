@@ -28,7 +28,12 @@ from carrysim.analysis.report.parts import (
 from carrysim.analysis.report.signals import signal_blocks
 
 _SOURCES = {"carry": ("Carry", GREEN), "currency_gain": ("Currency moves", BLUE), "costs": ("Costs", RED)}
-_SHORT_TO_LONG = [[0, ORANGE], [0.4999, f"{ORANGE}08"], [0.5001, f"{BLUE}08"], [1, BLUE]]
+# The tint grows as the root of the weight, so that small positions show beside a large one.
+_TINTS = (0.0, 0.2, 0.4, 0.6, 0.8, 1.0)
+_SHORT_TO_LONG = [
+    *([0.5 - tint**2 / 2, f"{ORANGE}{round(255 * tint):02x}"] for tint in reversed(_TINTS)),
+    *([0.5 + tint**2 / 2, f"{BLUE}{round(255 * tint):02x}"] for tint in _TINTS),
+]
 _LATEST_EVENTS = 10
 
 
@@ -96,9 +101,7 @@ def _weights(account: Account, home: str) -> Block:
         return Block("Weights over time", "The account had no equity at any close.")
     weights = weights[weights.mean().sort_values().index]
     values = weights.to_numpy().T
-    # The home currency takes the other side of all the rest, so it would leave them pale.
-    foreign = np.abs(weights.drop(columns=home).to_numpy())
-    deepest = float(np.quantile(foreign[foreign > 0], 0.98)) if foreign.any() else 100.0
+    deepest = float(np.abs(values).max()) or 100.0
     heatmap = {
         "type": "heatmap",
         "x": spell_edges(weights.index, account.days.index[-1]),

@@ -67,7 +67,7 @@ def read_books(ledger: Ledger, run_id: int | None, warn: Warn) -> Books:
         }
         names = [name for name in names if len(rows["equity", name])]
         if not names:
-            raise no_books(run)
+            raise no_books(run, paper.hold if paper else None)
         result = Result(run, names, lambda table, name: rows[table, name])
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
         return Books(run, result, accounts, paper, read_calibration(connection, run.id))

@@ -21,8 +21,8 @@ from carrysim.analysis.report.parts import (
 )
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, total_cost
 
-_WARNINGS = ("warning", "forced_close", "ruin", "settings_change")
-_WARNINGS_UNFOLDED = 5
+_WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
+_WARNINGS_UNFOLDED = 3
 
 
 def name_cell(account: Account, note: str = "") -> Cell:
@@ -94,24 +94,20 @@ def _finding(accounts: list[Account]) -> str:
     ]
     if not judged:
         return opening
-    groups = {
-        "Ahead of cash by more than luck explains": [
-            a.name for a in judged if (a.summary["sharpe_low"] or 0) > 0
-        ],
-        "Behind cash by more than luck explains": [
-            a.name for a in judged if (a.summary["sharpe_high"] or 0) < 0
-        ],
-    }
-    if not any(groups.values()):
-        return f"{opening} No Sharpe ratio here can be told from zero at 95% confidence."
-    decided = {name for names in groups.values() for name in names}
-    groups["Not to be told from cash"] = [account.name for account in judged if account.name not in decided]
-    return " ".join([opening, *(f"{words}: {', '.join(names)}." for words, names in groups.items() if names)])
+    groups: dict[str, list[str]] = {"Ahead of cash": [], "Behind cash": [], "Too close to cash to tell": []}
+    for account in judged:
+        low, high = account.summary["sharpe_low"] or 0, account.summary["sharpe_high"] or 0
+        verdict = "Ahead of cash" if low > 0 else "Behind cash" if high < 0 else "Too close to cash to tell"
+        groups[verdict].append(account.name)
+    if len(groups["Too close to cash to tell"]) == len(judged):
+        return f"{opening} Every interval includes zero, so no strategy here is shown to beat cash."
+    sentences = [f"{verdict}, at 95%: {', '.join(names)}." for verdict, names in groups.items() if names]
+    return " ".join([opening, *sentences])
 
 
 def assumptions(books: Books) -> Section:
     run = books.run
-    delay = f"At the prices of {counted(run.fill_delay, 'trading day')} after each decision."
+    delay = f"{counted(run.fill_delay, 'trading day')} after each decision."
     facts = {
         "Data": run.data_source,
         "Currencies": " ".join(run.settings.get("currencies") or [run.home]),
@@ -126,13 +122,12 @@ def assumptions(books: Books) -> Section:
     if not warnings:
         facts["Warnings"] = "None."
     blocks = [Block("", content=Facts(facts))]
-    if warnings:
-        table = Table(["From", Cell("Warning", is_prose=True), Cell("Strategies", is_prose=True)], warnings)
-        is_long = len(warnings) > _WARNINGS_UNFOLDED
-        title = counted(len(warnings), "warning")
-        if is_long:
-            title += f", such as: {warnings[0][1].text}"
-        blocks.append(Block(title, content=table, is_folded=is_long))
+    header = [Cell("From"), Cell("Warning", is_prose=True)]
+    first, rest = warnings[:_WARNINGS_UNFOLDED], warnings[_WARNINGS_UNFOLDED:]
+    if first:
+        blocks.append(Block("", content=Table(header, first)))
+    if rest:
+        blocks.append(Block(counted(len(rest), "more warning"), content=Table(header, rest), is_folded=True))
     return Section("assumptions", "Assumptions", "What the run assumed", [*blocks, *_details(books)])
 
 
@@ -153,20 +148,19 @@ def _costs_in_words(costs: dict[str, Any]) -> str:
 
 
 def _warnings(accounts: list[Account]) -> list[list[Cell]]:
-    """Each distinct message once, with its first date."""
-    found: dict[str, tuple[pd.Timestamp, dict[str, None]]] = {}
+    """Each distinct message once, with its first date. The gravest kinds come first."""
+    found: dict[tuple[int, str], tuple[pd.Timestamp, dict[str, None]]] = {}
     for account in accounts:
         events = account.events[account.events["kind"].isin(_WARNINGS)]
-        for date, message in zip(events.index, events["message"], strict=True):
-            first, names = found.get(message, (date, {}))
-            found[message] = min(first, date), {**names, account.name: None}
+        for date, kind, message in zip(events.index, events["kind"], events["message"], strict=True):
+            first, names = found.get(key := (_WARNINGS.index(kind), message), (date, {}))
+            found[key] = min(first, date), {**names, account.name: None}
     return [
         [
             Cell(f"{date:%Y-%m-%d}"),
-            Cell(message, is_prose=True),
-            Cell("all" if len(names) == len(accounts) > 1 else ", ".join(names), is_prose=True),
+            Cell(message, "" if len(names) == len(accounts) else ", ".join(names), is_prose=True),
         ]
-        for message, (date, names) in sorted(found.items(), key=lambda item: item[1][0])
+        for (_, message), (date, names) in sorted(found.items(), key=lambda item: (item[0][0], item[1][0]))
     ]
 
 
@@ -190,7 +184,5 @@ def _details(books: Books) -> list[Block]:
             for kind in ("spot", "swap")
         ]
         table = Table(["bp", *codes], spreads, "dense")
-        blocks.append(
-            Block("Half-spreads paid on each currency's latest fill", content=table, is_folded=True)
-        )
+        blocks.append(Block("Half-spreads paid, by currency", content=table, is_folded=True))
     return blocks

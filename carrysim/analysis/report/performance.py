@@ -102,7 +102,8 @@ def _rolling_sharpe(books: Books) -> Block:
     if not traces:
         return Block("Rolling Sharpe ratio", f"It needs {window} months of returns that vary.")
     figure = dated_figure(traces, [panel("", zeroline=True)])
-    text = f"Over the last {window} months. Luck alone moves such a ratio by about ±{1.96 * (12 / window) ** 0.5:.1f}."
+    margin = 1.96 * (12 / window) ** 0.5
+    text = f"Each point covers the {window} months up to it. Luck alone can move it by about ±{margin:.1f}."
     return Block("Rolling Sharpe ratio", text, Chart({"": figure}, _legend(books.accounts), height=300))
 
 

@@ -8,10 +8,12 @@ import pandas as pd
 
 from carrysim.analysis.conditional import (
     expected_and_realised,
+    forecast_outcomes,
     results_by_expected_sharpe,
     returns_by_risk_metric,
     signal_table,
 )
+from carrysim.analysis.correlations import correlation
 from carrysim.analysis.report.books import Account, Books
 from carrysim.analysis.report.figures import Trace, dated_figure, label, line, panel, spell_edges
 from carrysim.analysis.report.parts import (
@@ -35,9 +37,9 @@ from carrysim.analysis.statistics import Figures
 
 _SIDES = {1: ("Long", BLUE), 0: ("Neutral", GREY), -1: ("Short", ORANGE)}
 _MARKS = {
-    "flip": ("Flip", PURPLE, "diamond", "◆"),
-    "stop_loss": ("Stop-loss", RED, "triangle-down", "▼"),
-    "take_profit": ("Take-profit", GREEN, "triangle-up", "▲"),
+    "flip": ("Flips", PURPLE, "diamond", "◆"),
+    "stop_loss": ("Stop-losses", RED, "triangle-down", "▼"),
+    "take_profit": ("Take-profits", GREEN, "triangle-up", "▲"),
 }
 _LEGIBLE_YEARS = 5
 
@@ -51,6 +53,8 @@ def signal_blocks(books: Books, account: Account) -> list[Block]:
             blocks.append(_by_level(books, account))
     if {"expected_return", "expected_volatility", "expected_sharpe"} <= set(signals.columns):
         blocks += _expectations(books, account)
+    if len(outcomes := forecast_outcomes(books.result, account.name)):
+        blocks.append(_forecasts(outcomes))
     return blocks
 
 
@@ -84,7 +88,7 @@ def _risk_metric(books: Books, account: Account, signals: pd.DataFrame) -> Block
     counts = []
     for kind, (name, colour, symbol, mark) in _MARKS.items():
         events = account.events[account.events["kind"] == kind]
-        counts.append(f"{name.lower()} {counted(len(events), 'time')}")
+        counts.append(f"{name}: {len(events):,}.")
         if len(events):
             marker = {"symbol": symbol, "size": 8, "color": colour}
             texts = [label(message) for message in events["message"]]
@@ -106,10 +110,8 @@ def _risk_metric(books: Books, account: Account, signals: pd.DataFrame) -> Block
         panel("Side", 0.05, showticklabels=False, showgrid=False),
         panel("Equity over cash, cash = 100", 0.53),
     ]
-    shares = ", ".join(
-        f"{name.lower()} on {(sides == side).mean():.0%}" for side, (name, _) in _SIDES.items()
-    )
-    text = f"Of all days it was {shares}. Signals: {', '.join(counts)}."
+    shares = ", ".join(f"{name.lower()} {(sides == side).mean():.0%}" for side, (name, _) in _SIDES.items())
+    text = f"Share of days: {shares}. {' '.join(counts)}"
     chart = Chart({"": dated_figure(traces, panels)}, legend, height=500, years=_LEGIBLE_YEARS)
     return Block("Risk metric, flips and stops", text, chart)
 
@@ -171,7 +173,7 @@ def _expectations(books: Books, account: Account) -> list[Block]:
     ]
     panels = [
         panel("Return over cash, added up", 0.6, ticksuffix="%"),
-        panel("Volatility of each holding, a year", 0.4, ticksuffix="%"),
+        panel("Yearly volatility, decision by decision", 0.4, ticksuffix="%"),
     ]
     legend = [Key("Expected", ORANGE, "Expected"), Key("Realised", BLUE, "Realised")]
     text = (
@@ -201,3 +203,21 @@ def _by_expected_sharpe(books: Books, account: Account) -> Block:
     ]
     text = "Did the months that promised more deliver more?"
     return Block("Results by expected Sharpe ratio", text, Table(header, rows))
+
+
+def _forecasts(outcomes: pd.DataFrame) -> Block:
+    pairs = {"Currency move": ("forecast", "realised"), "With carry": ("expected_return", "realised_return")}
+    rows = [
+        [
+            name,
+            *(number(100 * outcomes[column].mean()) for column in (expected, realised)),
+            number(correlation(outcomes[expected], outcomes[realised]).value),
+        ]
+        for name, (expected, realised) in pairs.items()
+    ]
+    header: Row = ["", Cell("Forecast", "mean, %"), Cell("Outcome", "mean, %"), "Correlation"]
+    text = (
+        f"{counted(len(outcomes), 'forecast')}, each for one currency up to the next decision, in the funding "
+        "currency. A forecast that never varies, such as the random walk's, has no correlation."
+    )
+    return Block("Forecasts against outcomes", text, Table(header, rows))

@@ -24,7 +24,7 @@ const arrays = JSON.parse(document.getElementById("arrays").textContent).map(({ 
 function styled(layout) {
   const css = getComputedStyle(document.body);
   const colour = (name) => css.getPropertyValue(`--${name}`).trim();
-  const axis = { gridcolor: colour("rule"), zerolinecolor: colour("axis"), zeroline: false, automargin: true };
+  const axis = { ticks: "", gridcolor: colour("rule"), zerolinecolor: colour("axis"), zeroline: false, automargin: true };
   const spike = { spikecolor: colour("axis"), spikethickness: -2, spikedash: "solid" };
   const result = { ...structuredClone(layout), annotations: [] };
   for (const [name, given] of Object.entries(result)) {
