@@ -1,11 +1,14 @@
 """Numba compilation with a disk cache, and one notice when the user has to wait for the compiler.
 
-Numba checks a cached function against its own source file only, so keep a compiled function in one file
-with the compiled functions and the constants that it uses.
+Numba checks a cached function against its own source file only. So keep a compiled function in one file
+with the compiled functions and the constants that it uses, or name their modules in `depends_on`.
 """
 
+import hashlib
+import inspect
 import logging
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from types import ModuleType
 from typing import Any, TypeVar, cast
 
 import numba
@@ -17,14 +20,19 @@ _notices: dict[object, str] = {}
 _shown: set[str] = set()
 
 
-def compiled(purpose: str, **options: Any) -> Callable[[Function], Function]:
+def compiled(
+    purpose: str, depends_on: Iterable[ModuleType] = (), **options: Any
+) -> Callable[[Function], Function]:
     """Like `numba.njit(**options)`, but cached, free of the GIL, and with numpy's division by zero.
 
     `purpose` completes "Compiling ...". Functions that share a purpose share one notice.
     """
     options = {"nogil": True, "error_model": "numpy", **options}
+    sources = "".join(map(inspect.getsource, depends_on))
 
     def decorate(function: Function) -> Function:
+        if sources:  # The cache's file is named after the function.
+            function.__qualname__ += "_" + hashlib.sha256(sources.encode()).hexdigest()[:12]
         try:
             dispatcher = numba.njit(cache=True, **options)(function)
             outlook = "Later runs reuse the result."

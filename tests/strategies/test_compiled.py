@@ -48,3 +48,13 @@ def test_with_no_writable_folder_it_still_runs_and_says_how_to_keep_the_result(r
     (tmp_path / "home").touch()
     [notice] = notices(read_only_program, tmp_path / "home")
     assert "NUMBA_CACHE_DIR" in notice
+
+
+def test_a_change_to_a_module_that_it_depends_on_compiles_it_afresh(tmp_path):
+    (tmp_path / "program.py").write_text(
+        "import constants\nfrom carrysim.strategies.compiled import compiled\n"
+        "print(compiled('the example', depends_on=[constants])(lambda: constants.ANSWER)())\n"
+    )
+    for answer in ("1", "22"):
+        (tmp_path / "constants.py").write_text(f"ANSWER = {answer}\n")
+        assert subprocess.check_output([sys.executable, tmp_path / "program.py"], text=True).strip() == answer

@@ -1,16 +1,15 @@
 """The exact optimum over a given set of assets.
 
 With y a multiple of the weights, the ratio's maximum is where y'Σy / 2 - gain(y) is least, and each bound
-becomes a row of Ay >= 0. That convex problem's dual is least squares with bounds, which scipy solves in
+becomes a row of Ay >= 0. That convex problem's dual is non-negative least squares, which scipy solves in
 finitely many steps. The dual's residual also caps the ratio, so each answer is checked against a proof.
-"""
 
-from dataclasses import replace
+Products go through einsum, because the last bits of BLAS and LAPACK depend on their number of threads.
+"""
 
 import numpy as np
 from numpy.typing import NDArray
-from scipy.linalg import cholesky, solve_triangular
-from scipy.optimize import lsq_linear, nnls
+from scipy.optimize import nnls
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
@@ -18,8 +17,10 @@ from carrysim.strategies.swarm.problem import Problem, repaired
 
 # Added to the diagonal of a correlation matrix that is singular, the first that lets it be factorised.
 _RIDGES = (0.0, 1e-8, 1e-5)
-_SMALLEST_PIVOT = 5e-5
+_SMALLEST_PIVOT = 2.5e-9
 _TOLERANCE = 1e-7
+# The weight of a row that least squares must treat as an equation.
+_STIFFNESS = 1e5
 
 
 class UnboundedError(DataError):
@@ -28,15 +29,7 @@ class UnboundedError(DataError):
 
 def optimum_among(problem: Problem, held: NDArray[np.bool_]) -> Floats | None:
     """The best weights that use only the assets `held`. None if none gains, or if the proof fails."""
-    sold = problem.penalty * abs(problem.previous[~held]).sum()
-    part = replace(
-        problem,
-        mean=problem.mean[held] - sold,
-        covariance=problem.covariance[np.ix_(held, held)],
-        limits=problem.limits._replace(holdings=int(held.sum()), reflect=False),
-        previous=problem.previous[held],
-    )
-    found = _optimum(part)
+    found = _optimum(problem.among(held))
     if found is None:
         return None
     weights = np.zeros(len(held))
@@ -47,9 +40,9 @@ def optimum_among(problem: Problem, held: NDArray[np.bool_]) -> Floats | None:
 def _optimum(problem: Problem) -> Floats | None:
     if not problem.scales.any():
         return None
-    factor = _factor(problem)
+    whitener = _whitener(problem)
     bounds, moves = _bound_rows(problem), _turnover_rows(problem)
-    whitened = solve_triangular(factor, np.vstack([problem.mean, bounds, moves]).T, lower=True)
+    whitened = np.einsum("ij,kj", whitener, np.vstack([problem.mean, bounds, moves]))
     size = np.linalg.norm(whitened[:, 0])
     if not size:
         return None
@@ -57,12 +50,12 @@ def _optimum(problem: Problem) -> Floats | None:
     lengths = np.linalg.norm(columns, axis=0)
     columns = columns / np.where(lengths > 0, lengths, 1.0)
     prices = _shadow_prices(columns, target, problem.penalty * lengths[len(bounds) :] / size)
-    residual = target + columns @ prices
+    residual = target + np.einsum("ij,j", columns, prices)
     ceiling = size * np.linalg.norm(residual)
     if ceiling <= size * 1e-12:
         return None
 
-    direction = solve_triangular(factor, residual, lower=True, trans="T")
+    direction = np.einsum("ij,i", whitener, residual)
     lower, upper = problem.limits.lower, problem.limits.upper
     if direction.sum() <= 1e-7 * abs(direction).sum():
         if lower == -np.inf and upper == np.inf:
@@ -77,17 +70,27 @@ def _optimum(problem: Problem) -> Floats | None:
     return weights if problem.score(weights) >= ceiling * (1 - _TOLERANCE) else None
 
 
-def _factor(problem: Problem) -> Floats:
-    """L with LL' = Σ, or as near as Σ allows."""
+def _whitener(problem: Problem) -> Floats:
+    """W with W'W = Σ⁻¹, or as near as Σ allows."""
     correlation = problem.covariance / np.outer(problem.scales, problem.scales)
     for ridge in _RIDGES:
-        try:
-            factor = cholesky(correlation + ridge * np.eye(len(correlation)), lower=True)
-        except np.linalg.LinAlgError:
-            continue
-        if np.diag(factor).min() >= _SMALLEST_PIVOT:
-            return np.asarray(factor * problem.scales[:, None], dtype=np.float64)
+        inverse = _inverse_cholesky(correlation + ridge * np.eye(len(correlation)))
+        if inverse is not None:
+            return inverse / problem.scales
     raise DataError("The covariance is not positive semi-definite.")
+
+
+def _inverse_cholesky(matrix: Floats) -> Floats | None:
+    """Reduce [LL' | I] to [L' | L⁻¹], a row at a time. None if the matrix is singular."""
+    size = len(matrix)
+    rows = np.hstack([matrix, np.eye(size)])
+    for at in range(size):
+        span = slice(at, size + at + 1)
+        rows[at, span] -= np.einsum("k,kj", rows[:at, at], rows[:at, span])
+        if rows[at, at] < _SMALLEST_PIVOT:
+            return None
+        rows[at, span] /= np.sqrt(rows[at, at])
+    return rows[:, size:]
 
 
 def _bound_rows(problem: Problem) -> Floats:
@@ -108,10 +111,14 @@ def _turnover_rows(problem: Problem) -> Floats:
 
 def _shadow_prices(columns: Floats, target: Floats, caps: Floats) -> Floats:
     """Minimise |target + columns × prices|. The last prices lie within ±`caps`; the rest are not negative."""
-    steps = 30 * columns.shape[1]
-    if not len(caps):
-        return np.asarray(nnls(columns, -target, maxiter=steps)[0])
-    free = columns.shape[1] - len(caps)
-    caps = np.maximum(caps, np.finfo(float).tiny)
-    bounds = np.r_[np.zeros(free), -caps], np.r_[np.full(free, np.inf), caps]
-    return np.asarray(lsq_linear(columns, -target, bounds, method="bvls", tol=1e-14, max_iter=steps).x)
+    (assets, count), capped = columns.shape, len(caps)
+    # A capped price is its rise above -cap. That rise and the room left above it sum to 2 × cap.
+    floors = np.r_[np.zeros(count - capped), -caps]
+    equations = np.hstack([np.zeros((capped, count - capped)), np.eye(capped), np.eye(capped)])
+    matrix = np.vstack([_STIFFNESS * equations, np.hstack([columns, np.zeros((assets, capped))])])
+    wanted = np.r_[_STIFFNESS * 2 * caps, -target - np.einsum("ij,j", columns, floors)]
+    try:
+        rises = nnls(matrix, wanted, maxiter=30 * matrix.shape[1])[0][:count]
+    except RuntimeError:  # It went round in circles. Prices of 0 prove nothing false.
+        return np.zeros(count)
+    return np.minimum(floors + rises, np.r_[np.full(count - capped, np.inf), caps])

@@ -16,13 +16,14 @@ from carrysim.feeds.assets import Assets, read_assets
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrayLike
 
 _ROUNDING = 1e-6
+_log = logging.getLogger("carrysim")
 
 
 def as_assets(assets: Source, covariance: pd.DataFrame | ArrayLike | None) -> Assets:
     if isinstance(assets, str | os.PathLike):
         if covariance is not None:
             raise DataError("A file brings its own covariance. Give `covariance` only with a list of means.")
-        return read_assets(Path(assets), ReadOptions(), logging.getLogger("carrysim").warning)
+        return read_assets(Path(assets), ReadOptions(), _log.warning)
     if covariance is not None:
         if np.ndim(np.asarray(assets, dtype=object)) > 1:
             raise DataError("With `covariance`, `assets` is one mean for each asset, not a table.")
@@ -40,7 +41,11 @@ def as_assets(assets: Source, covariance: pd.DataFrame | ArrayLike | None) -> As
     if len(returns) < 2:
         raise DataError("The returns have fewer than two rows, so no covariance. Add more.")
     _check_names(returns.columns)
-    return _from_moments(returns.mean(), returns.cov())
+    if (returns > 0).all(axis=None) and returns.median().max() >= 0.5:
+        _log.warning("Every return is positive and some are large. If they are prices, give `pct_change()`.")
+    deviations = (returns - returns.mean()).to_numpy()
+    products = np.einsum("ti,tj", deviations, deviations)  # BLAS's last bit would depend on its threads
+    return _from_moments(returns.mean(), products / (len(returns) - 1))
 
 
 def _table(values: object, what: str, shape: type[pd.Series] | type[pd.DataFrame]) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 Particles fly in groups of WIDTH. A group's table has a row an asset and a column a particle, and each
 statement acts on a whole row. Columns past the last particle fly too, but never lead, so they change nothing.
-Numba's cache watches this file only: after a change to lanes.py, touch it.
 """
 
 from typing import TYPE_CHECKING, NamedTuple
@@ -12,6 +11,7 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from carrysim.strategies.compiled import compiled
+from carrysim.strategies.swarm import lanes
 from carrysim.strategies.swarm.lanes import (
     WIDTH,
     Lanes,
@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-30
 MUTATION_DRAWS = 2**12
 
 # Nothing here allocates, so numba need not count references (_nrt).
-_entry = compiled("the particle swarm", _nrt=False)
+_entry = compiled("the particle swarm", depends_on=[lanes], _nrt=False)
 _step = _entry if TYPE_CHECKING else register_jitable(_nrt=False, error_model="numpy")
 
 
@@ -42,6 +42,7 @@ class Limits(NamedTuple):
     upper: float
     holdings: int
     reflect: bool
+    spare_floor: bool = False  # excess over the cap goes to weights at the lower bound only as a last resort
 
 
 class Objective(NamedTuple):
@@ -120,7 +121,7 @@ def _move(flock: Flock, group: int, inertia: float, acceleration: float) -> Lane
         store(bits, asset, state)
         here = load(position, asset)
         to_goal = flock.goal[asset] - here
-        pull = uniform(state >> 32) * (load(best, asset) - here) + uniform(state) * to_goal
+        pull = uniform(state) * (load(best, asset) - here) + uniform(state << 32) * to_goal
         step = inertia * load(velocity, asset) + acceleration * pull
         step = select(abs(step) < NEGLIGIBLE, 0.0, step)
         store(velocity, asset, step)
@@ -153,18 +154,31 @@ def _mutate(flock: Flock, group: int, lane: int, top: float) -> None:
 @_step
 def _score(weights: Table, objective: Objective) -> Lanes:
     """Eqs. 1 to 3. A loss is not divided by its risk, since that would reward risk."""
-    gain, turnover, variance = spread(0.0), spread(0.0), spread(0.0)
+    gain = spread(0.0)
     for asset in range(len(weights)):
-        weight = load(weights, asset)
-        gain = gain + objective.mean[asset] * weight
-        turnover = turnover + abs(weight - objective.previous[asset])
-        shared = 0.5 * objective.covariance[asset, asset] * weight
-        for other in range(asset):
-            shared = shared + objective.covariance[asset, other] * load(weights, other)
-        variance = variance + weight * shared
-    gain = gain - objective.penalty * turnover
-    risk = root(select(variance > 0.0, 2.0 * variance, 0.0))
-    return select(gain > 0.0, gain / risk, gain)
+        gain = gain + objective.mean[asset] * load(weights, asset)
+    if objective.penalty > 0.0:
+        for asset in range(len(weights)):
+            gain = gain - objective.penalty * abs(load(weights, asset) - objective.previous[asset])
+    variance = _variance(weights, objective.covariance)
+    return select(gain > 0.0, gain / root(select(variance > 0.0, variance, 0.0)), gain)
+
+
+@_step
+def _variance(weights: Table, covariance: NDArray[np.float64]) -> Lanes:
+    """Over the lower triangle, two rows at a time so that each weight loaded is used twice."""
+    unpaired = len(weights) % 2
+    half = 0.5 * unpaired * covariance[0, 0] * load(weights, 0) * load(weights, 0)
+    for row in range(unpaired, len(weights), 2):
+        first, second = load(weights, row), load(weights, row + 1)
+        with_first = 0.5 * covariance[row, row] * first
+        with_second = 0.5 * covariance[row + 1, row + 1] * second + covariance[row + 1, row] * first
+        for column in range(row):
+            other = load(weights, column)
+            with_first = with_first + covariance[row, column] * other
+            with_second = with_second + covariance[row + 1, column] * other
+        half = half + (first * with_first + second * with_second)
+    return 2.0 * half
 
 
 @_step
@@ -172,6 +186,8 @@ def _keep_if_better(flock: Flock, group: int, score: Lanes) -> None:
     position, best = flock.position[group], flock.best[group]
     record = load(flock.best_score, group)
     better = score > record
+    if not some(better):
+        return
     store(flock.best_score, group, select(better, score, record))
     for asset in range(len(position)):
         store(best, asset, select(better, load(position, asset), load(best, asset)))
@@ -187,7 +203,7 @@ def repair(weights: Table, limits: Limits, held: Table) -> None:
     else:
         _shift(weights, limits, held)
     if limits.upper < np.inf:
-        _share_excess(weights, limits.upper, held)
+        _share_excess(weights, limits, held)
 
 
 @_step
@@ -239,17 +255,25 @@ def _shift(weights: Table, limits: Limits, held: Table) -> None:
 
 
 @_step
-def _share_excess(weights: Table, upper: float, held: Table) -> None:
+def _share_excess(weights: Table, limits: Limits, held: Table) -> None:
     """Eq. 22, repeated. Each round pins at least one more weight to the cap, so the rounds end."""
+    upper, floor = limits.upper, limits.lower if limits.spare_floor else -np.inf
     while True:
-        excess, takers = spread(0.0), spread(0.0)
+        excess = spread(0.0)
         for asset in range(len(weights)):
             weight = load(weights, asset)
             excess = excess + select(weight > upper, weight - upper, 0.0)
-            takers = takers + select(weight < upper, load(held, asset), 0.0)
         if not some(excess > 0.0):
             return
-        share = select(takers > 0.0, excess / takers, 0.0)
+        inside, below_cap = spread(0.0), spread(0.0)
         for asset in range(len(weights)):
             weight = load(weights, asset)
-            store(weights, asset, select(weight < upper, weight + load(held, asset) * share, upper))
+            has_room = select(weight < upper, load(held, asset), 0.0)
+            inside, below_cap = inside + select(weight > floor, has_room, 0.0), below_cap + has_room
+        takers = select(inside > 0.0, inside, below_cap)
+        share = select(takers > 0.0, excess / takers, 0.0)
+        share_at_floor = select(inside > 0.0, 0.0, share)
+        for asset in range(len(weights)):
+            weight = load(weights, asset)
+            raised = weight + load(held, asset) * select(weight > floor, share, share_at_floor)
+            store(weights, asset, select(weight < upper, raised, upper))

@@ -1,8 +1,9 @@
 """Lanes: WIDTH numbers, one a particle, that compiled code treats as a single value.
 
-Loops over 30 particles are too short for numba's own vectoriser: it checks for overlap before each one and
-keeps running sums in memory, which made the swarm several times slower. Lanes are LLVM vectors, which stay
-in registers on any processor. Uncompiled they are numpy rows, and give the same results to the last bit.
+Loops over 30 particles are too short for numba's own vectoriser, and the same swarm written with them was
+measured 2.5 times slower. Lanes are LLVM's generic vectors, which name no instruction set and stay in
+registers. Uncompiled they are numpy rows: the first functions below define what the rest must compile to,
+and a test holds the two equal to the last bit.
 """
 
 import operator
@@ -18,8 +19,10 @@ from numba.core import cgutils
 from numba.extending import lower_builtin, models, register_model, type_callable
 from numpy.typing import NDArray
 
-WIDTH = 32
+# Any wider and the lanes spill out of the registers of AVX2 and NEON.
+WIDTH = 16
 _CACHE_LINE_BYTES = 64
+_BITS_OF_ONE = 0x3FF << 52
 
 Lanes = NDArray[Any]
 Table = NDArray[Any]
@@ -59,8 +62,8 @@ def some(condition: Lanes) -> bool:
 
 
 def uniform(bits: Lanes) -> Lanes:
-    """The low 31 bits of each unsigned lane, as a number in [0, 1)."""
-    return (bits & (2**31 - 1)) / 2.0**31
+    """A number in [0, 1) from each unsigned lane, whose top 52 bits become the fraction of 1.xxx."""
+    return np.asarray((bits >> 12 | _BITS_OF_ONE).view(np.float64) - 1.0)
 
 
 class _LanesType(types.Type):  # type: ignore[misc]
@@ -120,10 +123,9 @@ def _emit_some(builder: Any, flags: Any) -> Any:
 
 
 def _emit_uniform(builder: Any, bits: Any) -> Any:
-    # Through 32 bits, because most processors cannot convert a vector of 64-bit integers.
-    whole = builder.trunc(builder.and_(bits, bits.type(2**31 - 1)), ir.VectorType(ir.IntType(32), WIDTH))
+    pattern = builder.or_(builder.lshr(bits, bits.type(12)), bits.type(_BITS_OF_ONE))
     floats = ir.VectorType(ir.DoubleType(), WIDTH)
-    return builder.fmul(builder.sitofp(whole, floats), floats(2.0**-31))
+    return builder.fsub(builder.bitcast(pattern, floats), floats(1.0))
 
 
 for _operator, _lanes, _emit in (

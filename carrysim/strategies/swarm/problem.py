@@ -1,9 +1,11 @@
 """The portfolio problem: the best ratio of gain to risk among weights that sum to 1 within limits."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
@@ -40,7 +42,7 @@ def limits_for(
             f"{holdings} weights of min_weight = {lower:g} come to {holdings * lower:g} and cannot sum to 1; "
             f"lower min_weight to at most 1/{holdings}"
         )
-    return Limits(float(lower), float(upper), holdings, reflect)
+    return Limits(float(lower), float(upper), holdings, reflect, spare_floor=not reflect)
 
 
 def repaired(weights: Floats, limits: Limits) -> Floats:
@@ -71,6 +73,16 @@ class Problem:
         deviations = np.sqrt(np.diag(self.covariance))
         return np.maximum(deviations, 1e-4 * deviations.max())
 
+    def among(self, held: NDArray[np.bool_]) -> Self:
+        """The convex problem that is left once the assets to hold are chosen. Selling the rest has a cost."""
+        return replace(
+            self,
+            mean=self.mean[held] - self.penalty * abs(self.previous[~held]).sum(),
+            covariance=self.covariance[np.ix_(held, held)],
+            limits=self.limits._replace(holdings=int(held.sum()), reflect=False, spare_floor=True),
+            previous=self.previous[held],
+        )
+
     # These sum with einsum, not BLAS, whose last bit can depend on its number of threads.
 
     def gain(self, weights: Floats) -> float:
@@ -85,6 +97,6 @@ class Problem:
         if gain <= 0:
             return gain
         volatility = self.volatility(weights)
-        if volatility <= 1e-5 * (abs(weights) * self.scales).sum():
+        if volatility <= max(1e-5 * (abs(weights) * self.scales).sum(), 1e-9 * gain):  # mere rounding
             raise RisklessError(weights)
         return gain / volatility

@@ -8,6 +8,7 @@ from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm.exact import UnboundedError, optimum_among
 from carrysim.strategies.swarm.flight import fly_repeats
 from carrysim.strategies.swarm.options import SearchOptions
+from carrysim.strategies.swarm.polish import polished
 from carrysim.strategies.swarm.problem import Problem, RisklessError
 
 
@@ -33,10 +34,9 @@ def solve(problem: Problem, options: SearchOptions, random: np.random.Generator)
     exact = _exact_optimum(problem)
     found = fly_repeats(problem, options, random)
     swarm_scores = tuple(map(problem.score, found))
-    if options.polish and exact is not None:
-        found = [exact]
-    elif options.polish and problem.limits.holdings < len(problem.mean):
-        found = [_polished(problem, weights) for weights in found]
+    if options.polish:
+        # Where the exact optimum is known the problem is convex, and every local climb would end there.
+        found = [polished(problem, weights) for weights in found] if exact is None else [exact]
     weights = max(found, key=problem.score)
     exact_score = None if exact is None else problem.score(exact)
     return Solution(weights, problem.score(weights), swarm_scores, exact_score)
@@ -54,8 +54,3 @@ def _exact_optimum(problem: Problem) -> Floats | None:
     except (UnboundedError, RisklessError):  # fewer holdings may still have a maximum
         return None
     return weights if weights is not None and np.count_nonzero(weights) <= problem.limits.holdings else None
-
-
-def _polished(problem: Problem, weights: Floats) -> Floats:
-    polished = optimum_among(problem, weights != 0)
-    return weights if polished is None else max(weights, polished, key=problem.score)

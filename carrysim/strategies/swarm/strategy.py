@@ -1,4 +1,4 @@
-"""The carry portfolio that a particle swarm chooses (Reid, Malan and Engelbrecht, 2014)."""
+"""The carry portfolio that a particle swarm chooses (Reid, Malan and Engelbrecht)."""
 
 from dataclasses import replace
 

@@ -26,7 +26,7 @@ class Weighting(FundedPortfolio):
             return None
         shares = self.shares(outlook, account)
         # No rule sells short, and equal shares compete for a limited number of holdings by their means.
-        limits = outlook.limits._replace(lower=max(outlook.limits.lower, 0.0))
+        limits = outlook.limits._replace(lower=max(outlook.limits.lower, 0.0), spare_floor=False)
         order = np.argsort(_ranks(outlook))
         weights = np.empty(len(shares))
         weights[order] = repaired(shares[order] / shares.sum(), limits)
