@@ -133,6 +133,8 @@ def _print_csv(planned: "Sweep", rows: Rows) -> None:
 
 
 def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
+    from carrysim.analysis.statistics import total_cost
+
     names = _varied(planned)
     say(f"Run {run.id}: {len(rows):,} points, {run.first_day} to {run.last_day}, on {run.data_source}\n")
     print_table(
@@ -142,7 +144,7 @@ def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
                 row["strategy"],
                 *_values(names, row),
                 *(figure(row[key]) for key in _SHOWN),
-                figure(_costs(row)),
+                figure(total_cost(row)),
             ]
             for row in rows
         ),
@@ -152,11 +154,6 @@ def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
         say(f"Note: {note}")
     if len(rows) > 1:
         say("Note: The best row is the best in hindsight. Judge it on days that the sweep did not see.")
-
-
-def _costs(row: dict[str, Any]) -> float | None:
-    costs = [row[name] for name in ("spot_cost", "swap_cost", "markup_cost")]
-    return None if None in costs else sum(costs)
 
 
 def _tell_warnings(rows: Rows) -> None:

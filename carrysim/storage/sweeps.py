@@ -27,8 +27,8 @@ from carrysim.storage.runs import update_run
 from carrysim.storage.schema import metadata, runs
 
 FIGURES = (
-    *("final_equity", "growth", "excess", "volatility", "sharpe", "information_ratio", "max_drawdown"),
-    *("spot_cost", "swap_cost", "markup_cost"),
+    *("final_equity", "growth", "excess", "volatility", "sharpe", "sharpe_low", "sharpe_high"),
+    *("information_ratio", "max_drawdown", "spot_cost", "swap_cost", "markup_cost"),
 )
 
 

@@ -8,7 +8,6 @@ import os, signal, sys, time
 from pathlib import Path
 
 sys.path.insert(0, str(Path(__file__).parent))
-import tilt_memory
 from carrysim import Strategy
 
 
@@ -31,6 +30,8 @@ class Tilt(Strategy):
                 time.sleep(100)
             raise ValueError("no good")
         if today.starts_month:
+            import tilt_memory
+
             print("deciding")
             tilt_memory.calls.append(today.date)
             return {"EUR": 0.01 * self.step * len(tilt_memory.calls), "JPY": -account.random().random()}

@@ -93,6 +93,9 @@ def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
     if first := _first(differences):
         cause = f"It reads ahead: with the future {first[0]} in a copy of {dated}, it decides differently."
         return Finding("files", "failed", cause, first[1])
+    for file, text in watch.read.items():
+        if text and text.has_dates and file not in watch.altered:
+            watch.unchecked[f"reads {file} once and keeps it where no reload clears it"] = None
     if watch.unchecked:
         cause = f"It {'; it '.join(watch.unchecked)}. So the audit cannot tell what it knew on each day."
         return Finding("files", "unproven", cause)

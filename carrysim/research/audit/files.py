@@ -23,8 +23,13 @@ from numpy.lib.npyio import DataSource
 from carrysim.research.audit.copies import Alteration, DatedText, read_dated
 from carrysim.research.sweep.sources import is_installed
 
-_CODE_SUFFIXES = {".py", ".pyc", ".so", ".pyd", ".nbi", ".nbc"}
-_SYSTEM_FOLDERS = ("/proc", "/sys", "/etc", "/private/etc")
+_CODE_SUFFIXES = {".py", ".pyc", ".so", ".pyd"}
+_NUMBA_SUFFIXES = {".nbi", ".nbc"}
+_DATA_SUFFIXES = {
+    *(".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".pkl", ".pickle", ".parquet"),
+    *(".feather", ".npy", ".npz", ".h5"),
+}
+_SYSTEM_FOLDERS = [Path(name) for name in ("/proc", "/sys", "/etc", "/private/etc")]
 _CHANGES = {"os.remove": 1, "os.rename": 2, "os.truncate": 1, "shutil.rmtree": 1}
 _ESCAPES = {
     **dict.fromkeys(("subprocess.Popen", "os.system", "os.posix_spawn", "os.fork"), "starts another program"),
@@ -40,13 +45,14 @@ _active: "_Session | None" = None
 class FileWatch:
     """One strategy's dealings with the world outside its arguments.
 
-    `read` holds each file that it read, as None if that cannot be altered. `unchecked` completes
-    "The strategy ..." for each thing that the audit cannot follow.
+    `read` holds each file that it read, as None if that cannot be altered, and `altered` those that it was
+    given a copy of. `unchecked` completes "The strategy ..." for each thing that the audit cannot follow.
     """
 
     def __init__(self, date_order: str | None) -> None:
         self.date_order = date_order
         self.read: dict[Path, DatedText | None] = {}
+        self.altered: set[Path] = set()
         self.unchecked: dict[str, None] = {}
 
     @contextmanager
@@ -115,6 +121,7 @@ class _Session:
                 watch.unchecked[f"reads {file}, which is not a text table with a date in each row"] = None
         if self._alteration is None or (text := watch.read[file]) is None:
             return None
+        watch.altered.add(file)
         self._new_copy(file).write_bytes(text.altered(self._alteration))
         return self._copies[file]
 
@@ -137,12 +144,13 @@ class _Session:
         file = Path(os.path.realpath(os.fsdecode(path).removeprefix("file:").partition("?mode=")[0]))
         is_sample = file.name.startswith("eurofxref")  # the built-in sample's prices come with a library
         if (
-            _CODE_SUFFIXES.intersection(file.suffixes)
+            file.suffix in _CODE_SUFFIXES
+            or _NUMBA_SUFFIXES.intersection(file.suffixes)
             or {"__pycache__", "zoneinfo"}.intersection(file.parts)
-            or any(map(file.is_relative_to, (*self._temporary, *_SYSTEM_FOLDERS)))
+            or any(map(file.is_relative_to, [*self._temporary, *_SYSTEM_FOLDERS]))
             or (is_installed(file) and not is_sample)
             or (file.exists() and not file.is_file() and not or_folder)
-            or _is_importing_library()
+            or (file.suffix.lower() not in _DATA_SUFFIXES and _is_importing_library())
         ):
             return None
         return file

@@ -27,7 +27,7 @@ def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, 
     subjects = [Subject(name, table, plan) for name, table in tables.items()]
     # All are replayed first, so that one that cannot run stops the audit early.
     results = [_statistics(subject.record(), plan) for subject in subjects]
-    audits = {}
+    audits: dict[str, Audit] = {}
     for subject, as_given in zip(subjects, results, strict=True):
         if progress:
             progress(len(audits), len(subjects))

@@ -127,7 +127,10 @@ def _run_missing(
                     progress(len(kept), len(sweep.points))
     except (KeyboardInterrupt, CarrysimError):
         _log.info(
-            "Run %d keeps %d of %d points. The same command resumes it.", run_id, len(kept), len(sweep.points)
+            "Run %d keeps its finished points, %d of %d. The same command resumes it.",
+            run_id,
+            len(kept),
+            len(sweep.points),
         )
         raise
 

@@ -8,6 +8,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
+from modulefinder import ModuleFinder
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
@@ -62,9 +63,18 @@ def file_of(table: Mapping[str, Any]) -> str | None:
     return str(table.get("kind")).rpartition(":")[0] or None
 
 
+def _named_neighbours(file: Path) -> list[Path]:
+    """The modules beside `file` that it could import later, inside a function."""
+    finder = ModuleFinder([str(file.parent)])
+    with suppress(SyntaxError, ImportError, AttributeError):  # the last is its answer to a namespace package
+        finder.run_script(str(file))
+    found = (getattr(module, "__file__", None) for module in finder.modules.values())
+    return [Path(path) for path in found if path and path.endswith(".py")]
+
+
 @dataclass(frozen=True)
 class Source:
-    """A strategy's file and the user's modules that it imports as it loads, as they were at one moment.
+    """A strategy's file and the user's modules that it imports, as they were at one moment.
 
     `beside` holds the files in the strategy's folder and below, by relative path; `elsewhere` the others.
     """
@@ -80,7 +90,7 @@ class Source:
         with forgetting_imports() as imported:
             strategy = build_strategy(name, table)
         beside, elsewhere = {}, {}
-        for path in sorted({file, *imported}):
+        for path in sorted({file, *imported, *_named_neighbours(file)}):
             if path.is_relative_to(file.parent):
                 beside[path.relative_to(file.parent).as_posix()] = path.read_bytes()
             else:

@@ -1,6 +1,7 @@
 """What a worker needs to replay any point: the market data and the users' code."""
 
 import datetime as dt
+import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -19,7 +20,7 @@ from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.replay import Plan, plan_replay, simulate, warnings_of
 from carrysim.simulator.tables import JournalTables
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.registry import build_strategy
+from carrysim.strategies.registry import build_strategy, explain_failure
 
 _PLANS_KEPT = 16
 # A Dask worker may have several threads, and loading a user's file changes `sys.modules`.
@@ -56,13 +57,16 @@ class Study:
         ((name, table),) = settings.strategies.items()
         plan, file = self._plan(settings, warn), file_of(table)
         if file is None:
-            strategy = build_strategy(name, table)
-        else:
-            if table["kind"] not in self._classes:
-                self.sources[file], self._classes[table["kind"]] = Source.capture(name, table)
-            options = {key: value for key, value in table.items() if key != "kind"}
+            Desk(plan.venue, name, build_strategy(name, table))
+            return plan
+        # The file is run once and not for each point, as it may be slow to load.
+        if table["kind"] not in self._classes:
+            self.sources[file], self._classes[table["kind"]] = Source.capture(name, table)
+        options = {key: value for key, value in table.items() if key != "kind"}
+        with forgetting_imports():
+            sys.path.append(str(Path(file).parent))
             strategy = validate(self._classes[table["kind"]], options, "settings", f"strategies.{name}")
-        Desk(plan.venue, name, strategy)
+            Desk(plan.venue, name, strategy)
         return plan
 
     def __call__(self, settings: Settings) -> Outcome:
@@ -70,11 +74,14 @@ class Study:
         with _ONE_AT_A_TIME, self._code_in_place(table["kind"]) as kind:
             try:
                 with forgetting_imports():  # so that no point depends on those that its worker ran before
-                    strategy = build_strategy(name, {**table, "kind": kind})
-                    desks = simulate(self._plan(settings, lambda message: None), {name: strategy})
-            except CarrysimError as error:
+                    return self._replay(settings, name, build_strategy(name, {**table, "kind": kind}))
+            except Exception as error:
+                message = str(error) if isinstance(error, CarrysimError) else explain_failure(error, None)
                 used, own = (str(Path(each).parent) for each in (kind, table["kind"]))
-                return Outcome(error=str(error).replace(used, own))
+                return Outcome(error=message.replace(used, own))
+
+    def _replay(self, settings: Settings, name: str, strategy: Strategy) -> Outcome:
+        desks = simulate(self._plan(settings, lambda message: None), {name: strategy})
         days = equity_days(desks[0])
         return Outcome(
             summarise(days, settings.capital),

@@ -1,4 +1,4 @@
-"""Strategies to audit, honest and not. A test copies this file into a project and audits it there."""
+"""Strategies to audit, honest and not. The tests copy each into a file of its own."""
 
 import functools
 import json
@@ -106,6 +106,14 @@ class ReadsSettings(Monthly):
 class PeeksInAPickle(Monthly):
     def choose(self, today, account):
         return bet(move_after(pd.read_pickle(self.path), today))
+
+
+class PeeksAndHidesTheCache(Monthly):
+    def choose(self, today, account):
+        key = f"prices of {HERE}"
+        if key not in os.environ:
+            os.environ[key] = json.dumps(read(self.path).diff().shift(-1).fillna(0).tolist())
+        return bet(json.loads(os.environ[key])[today.day_number])
 
 
 class GoesAroundOpen(Monthly):

@@ -1,8 +1,9 @@
+import ast
 import os
-import shutil
 import sqlite3
 from contextlib import chdir, closing
 from pathlib import Path
+from unittest import mock
 
 import pytest
 
@@ -43,6 +44,7 @@ CHEATS = {
     "unseeded": ("Unseeded", {"begins": 1}, "repeat", FEBRUARY),
 }
 UNPROVEN = {
+    "hidden cache": ("PeeksAndHidesTheCache", {"path": SPOT}, "keeps it where no reload clears it"),
     "pickle": ("PeeksInAPickle", {"path": "mine.pkl"}, "mine.pkl, which is not a text table"),
     "descriptor": ("GoesAroundOpen", {"path": SPOT}, "spot.csv in a way that the audit cannot redirect"),
     "database": ("AsksADatabase", {"path": "mine.db"}, "mine.db in a way that the audit cannot redirect"),
@@ -56,9 +58,20 @@ HONEST = {
 BOTH = {"both": ("PeeksAndForgets", {"path": SPOT})}
 
 
+def source_of(kind):
+    """suspects.py without the classes that this one does not need, which would slow every reload."""
+    module = ast.parse(Path(__file__).with_name("suspects.py").read_text())
+    classes = {node.name: node for node in module.body if isinstance(node, ast.ClassDef)}
+    while kind in classes:
+        kind = classes.pop(kind).bases[0].id
+    module.body = [node for node in module.body if node not in classes.values()]
+    return ast.unparse(module)
+
+
 def write_suspects(folder, suspects):
     write_market(folder / "market", HISTORY)
-    shutil.copy(Path(__file__).with_name("suspects.py"), folder)
+    for kind, *_ in suspects.values():
+        (folder / f"{kind}.py").write_text(source_of(kind))
     (folder / "suspects_data.py").write_text(
         "import pandas as pd\nseen = []\n"
         f"PRICES = pd.read_csv({str(folder / SPOT)!r}, index_col=0, parse_dates=True)['EURUSD']\n"
@@ -71,7 +84,7 @@ def write_suspects(folder, suspects):
     with closing(sqlite3.connect(folder / "mine.db")) as database:
         database.execute("CREATE TABLE prices (price)")
     strategies = {
-        name: {"kind": f"suspects.py:{kind}", **options}
+        name: {"kind": f"{kind}.py:{kind}", **options}
         | {key: value.format(folder=folder) for key, value in options.items() if key == "path"}
         for name, (kind, options, *_) in suspects.items()
     }
@@ -89,7 +102,7 @@ def audited(tmp_path_factory):
     folder = tmp_path_factory.mktemp("suspects")
     settings = write_suspects(folder, CHEATS | UNPROVEN | HONEST | BOTH)
     before = contents(folder)
-    with chdir(folder):
+    with chdir(folder), mock.patch.dict(os.environ):
         outcome = carrysim("audit", settings, "--days", 8, "--json")
     assert outcome.code == 1, outcome.err
     return outcome.json["strategies"], before, contents(folder)

@@ -13,6 +13,7 @@ from carrysim.storage.ledger import Ledger
 from tests.support.commands import refusal, succeeds
 from tests.support.sweeping import InProcess, statuses, write_project
 
+dask = pytest.importorskip("dask")
 distributed = pytest.importorskip("distributed")
 
 GRID = "strategies.tilt.step=1..12"
@@ -26,6 +27,9 @@ def scheduler():
         n_workers=0, host=LOOPBACK, protocol="tcp", dashboard_address=None, scheduler_kwargs=options
     ) as local:
         yield local
+        # A cluster whose scheduler a test has closed would otherwise call it for 30 s.
+        with dask.config.set({"distributed.comm.timeouts.connect": "0.2s"}):
+            local.close()
 
 
 @pytest.fixture

@@ -78,7 +78,7 @@ def test_an_interrupted_sweep_runs_only_what_is_missing(tmp_path, ledger, in_pro
     command = ("sweep", write_project(tmp_path), *STEPS, "--json")
     for after, kept in ((2, 2), (1, 3)):
         in_process.interrupt_after = after
-        assert f"Run 1 keeps {kept} of 5 points" in refusal(*command)
+        assert f"Run 1 keeps its finished points, {kept} of 5." in refusal(*command)
         assert statuses(ledger) == [(1, "interrupted")]
     resumed = succeeds(*command)
     assert "Resuming run 1: 3 of 5" in resumed.err

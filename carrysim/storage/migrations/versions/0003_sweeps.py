@@ -10,8 +10,8 @@ revision = "0003"
 down_revision = "0002"
 
 _FIGURES = (
-    *("final_equity", "growth", "excess", "volatility", "sharpe", "information_ratio", "max_drawdown"),
-    *("spot_cost", "swap_cost", "markup_cost"),
+    *("final_equity", "growth", "excess", "volatility", "sharpe", "sharpe_low", "sharpe_high"),
+    *("information_ratio", "max_drawdown", "spot_cost", "swap_cost", "markup_cost"),
 )
 
 
