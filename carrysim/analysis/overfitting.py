@@ -11,7 +11,8 @@ from carrysim.analysis.statistics import sharpe_ratio
 from carrysim.feeds.market import Floats
 
 _NORMAL = NormalDist()
-_SPLITS_AT_ONCE = 256
+# Few enough to stay in the cache, and to keep BLAS from starting threads.
+_SPLITS_AT_ONCE = 24
 # Of a block's mean square: a variance below it is what rounding leaves of constant returns.
 _ROUNDING = 1e-12
 

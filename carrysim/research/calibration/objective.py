@@ -5,8 +5,9 @@ balance never grows. Candidates go through the days side by side, one in each of
 processor's vector instructions serve several at once. No lane affects another.
 """
 
-import hashlib
 import inspect
+import zlib
+from collections.abc import Callable
 from math import expm1, inf, isnan, log, nan, sqrt
 from typing import Any, NamedTuple
 
@@ -29,8 +30,6 @@ _ROUNDING = 1e-9
 _NO_VARIATION = 1e-13
 _MAX_LOG_GROWTH = log(1e6)
 
-# A default argument is part of the cache's key, so a change to the state machine compiles afresh.
-MACHINE_DIGEST = hashlib.sha256(inspect.getsource(irdav_machine).encode()).hexdigest()
 _inlined = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 _inlined(advance)
 _inlined(risk_metric)
@@ -93,20 +92,37 @@ def _launch(tape: Tape, candidates: Floats, closes: Floats) -> Floats:
     if not ((candidates[:, 0] >= 1) & (candidates[:, 0] < len(tape.baskets))).all():
         raise ValueError("a candidate's basket size is not on the tape")
     ratios = np.empty(len(candidates))
-    _run(
-        tape,
-        candidates,
-        ratios,
-        closes,
-        np.empty(1, _ACCOUNTS),
-        np.empty(tape.fresh.shape[1], _HOLDINGS),
-        np.empty(tape.scores.shape[1], _INDICATORS),
-        np.empty(tape.fill_delay + 1, _ORDERS),
-    )
+    _compiled_run(tape, candidates, ratios, closes)
     return ratios
 
 
-@compiled("the calibration's objective", _nrt=False)
+def _compile(machine: int) -> Callable[[Tape, Floats, Floats, Floats], int]:
+    """`machine` is a checksum of the state machine's file, which numba's cache does not watch.
+
+    What a closure holds is part of the cache's key, so a change to it compiles afresh.
+    """
+
+    @compiled("the calibration's objective")
+    def run(tape: Tape, candidates: Floats, ratios: Floats, closes: Floats) -> int:
+        _run(
+            tape,
+            candidates,
+            ratios,
+            closes,
+            np.empty(1, _ACCOUNTS),
+            np.empty(tape.fresh.shape[1], _HOLDINGS),
+            np.empty(tape.scores.shape[1], _INDICATORS),
+            np.empty(tape.fill_delay + 1, _ORDERS),
+        )
+        return machine
+
+    return run
+
+
+_compiled_run = _compile(zlib.crc32(inspect.getsource(irdav_machine).encode()))
+
+
+@_inlined
 def _run(
     tape: Tape,
     candidates: Floats,
@@ -116,7 +132,6 @@ def _run(
     holdings: Any,
     indicators: Any,
     orders: Any,
-    machine: str = MACHINE_DIGEST,
 ) -> None:
     accounts, delay = space[0], tape.fill_delay
     for first in range(0, len(candidates), LANES):
