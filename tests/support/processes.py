@@ -1,15 +1,20 @@
 """Real processes that start at once, by forking a server that has imported the product and done nothing else."""
 
+import datetime as dt
 import multiprocessing
 import os
 import signal
 import sys
 from contextlib import contextmanager
 from pathlib import Path
+from zoneinfo import ZoneInfo
 
 from carrysim.cli.app import main
+from carrysim.config.settings import PaperSettings
+from carrysim.simulator.paper import schedule
 from carrysim.simulator.paper.books import Books
 from carrysim.storage.ledger import Ledger
+from tests.support.markets import write_market
 
 _CONTEXT = multiprocessing.get_context("forkserver")
 _CONTEXT.set_forkserver_preload(["tests.support.processes", "carrysim.simulator.paper.trader", "psycopg"])
@@ -26,8 +31,9 @@ def fork(log, *arguments, prepare=None):
 
 def exit_code(process, timeout=120):
     process.join(timeout)
+    code = process.exitcode
     process.kill()
-    return process.exitcode
+    return code
 
 
 def _run(log, arguments, environment, prepare):
@@ -67,3 +73,14 @@ def die(_):
 
 def terminate(_):
     os.kill(os.getpid(), signal.SIGTERM)
+
+
+def ring_soon(account, booked_first):
+    """For `prepare`: the schedule is due in three seconds, and only then can the rest of the market be seen."""
+    schedule.WEEKDAYS = "mon-sun"  # so that the test also runs on a Sunday
+    schedule.weekday_trigger(PaperSettings())  # imports the scheduler before the seconds start to count
+    rings_at = dt.datetime.now(ZoneInfo("Asia/Tokyo")) + dt.timedelta(seconds=3)
+    account.edit(paper={"time": f"{rings_at:%H:%M:%S}", "timezone": "Asia/Tokyo", "retry_minutes": 720})
+    around_commit(
+        account.days[booked_first - 1], after=lambda _: write_market(account.market, account.history)
+    )

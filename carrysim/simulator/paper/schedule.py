@@ -10,6 +10,8 @@ from zoneinfo import ZoneInfo
 
 from carrysim.config.settings import PaperSettings
 
+# By name, since APScheduler 3 counts the days from Monday and cron from Sunday.
+WEEKDAYS = "mon-fri"
 # Timers stand still while a laptop sleeps, so the scheduler is made to look at the clock this often.
 _HEARTBEAT_SECONDS = 30
 
@@ -18,9 +20,8 @@ def weekday_trigger(paper: PaperSettings) -> Any:
     from apscheduler.triggers.cron import CronTrigger
 
     time = paper.time
-    # By name, since APScheduler 3 counts the days from Monday and cron from Sunday.
     return CronTrigger(
-        day_of_week="mon-fri",
+        day_of_week=WEEKDAYS,
         hour=time.hour,
         minute=time.minute,
         second=time.second,
