@@ -11,14 +11,12 @@ import pandas as pd
 from carrysim.config.currencies import split_pair
 from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.series import Download, Kind, SeriesKey
+from carrysim.feeds.series import IMPORTED, Download, Kind, SeriesKey
 from carrysim.feeds.tables.dated import DatedFile, FileSeries, open_dated
 from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.grid import listing, quote, tidy
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
 from carrysim.feeds.tables.units import is_dated_at_period_start
-
-SOURCE = "import"
 
 # Headers that say nothing of what the series is.
 _BLAND_NAMES = frozenset({"value", "obs_value", "close", "price", "last", "open", "high", "low", "rate"})
@@ -67,7 +65,7 @@ def understand(
             warn(f"{series.place} runs to {dates[-1]:%Y-%m-%d}, which is in the future. Check its dates.")
         lag = pd.Timedelta(days=_lag_days(series, file.period_months, request.lag_days, warn))
         rows = pd.DataFrame({"date": dates, "published": dates + lag, "value": values.to_numpy()})
-        download = Download(SeriesKey(request.kind, name, SOURCE), _unit(request, name, series), rows)
+        download = Download(SeriesKey(request.kind, name, IMPORTED), _unit(request, name, series), rows)
         understood.append(Understood(download, series.name, *_frequency_and_gaps(dates)))
     return understood
 

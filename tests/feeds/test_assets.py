@@ -67,6 +67,7 @@ def test_percent_signs_are_hundredths(read):
         ("a,b\n0.01,0.02\n0.03,\n0.02,0.01\n", "line 3, column 'b'"),
         ("a,b\n0.01,0.02\n0.03,0.01\nx,y\n0.02,0.01\n", "line 4, column 'a'"),
         ("date,a,b\n2024-01-31,0.01,0.02\n2024-02-29,,0.01\n2024-03-31,0,0\n", "line 3, column 'a'"),
+        ("a,b\n# a note, 1\n", "no rows of numbers"),
         ("a,b\n0.01,0.02\n", "fewer than two rows"),
         ("0.01,0.02\n0.03,0.01\n", "no header"),
         ("a,b\n" + "".join(f"{100 + row % 3},{50 + row % 2}\n" for row in range(12)), "look like prices"),

@@ -72,7 +72,8 @@ def undated_table(grid: Grid, warn: Warn) -> Table:
 
 def labelled_table(grid: Grid, header_row: int, names: list[str], warn: Warn) -> Table:
     """The rows of numbers under a known header."""
-    body = [row for row in range(header_row + 1, len(grid.rows)) if _has_numbers(grid.rows[row])]
+    rows = [row for row in range(header_row + 1, len(grid.rows)) if not grid.rows[row][0].startswith("# ")]
+    body = [row for row in rows if _has_numbers(grid.rows[row])]
     while body and any(
         _SUMMARY.fullmatch(keyword(cell)) for cell in grid.rows[body[-1]] if cell not in names
     ):
@@ -80,7 +81,7 @@ def labelled_table(grid: Grid, header_row: int, names: list[str], warn: Warn) ->
     if not body:
         raise DataError(f"{grid.origin} has a header and no rows of numbers. Export or download it again.")
     # A row of words inside the data is a fault, which the cell's own message will name.
-    body = [row for row in range(body[0], body[-1] + 1) if not grid.rows[row][0].startswith("# ")]
+    body = [row for row in rows if body[0] <= row <= body[-1]]
     return _build(grid, body, names, None, warn)
 
 

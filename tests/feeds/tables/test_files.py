@@ -67,6 +67,21 @@ def test_several_tables_ask_which(read, content):
     assert "'three'" in read.refusal(content, sheet="three")
 
 
+def test_an_open_document_spreadsheet_is_read(read):
+    cell = '<table:table-cell office:value-type="{}" office:{}="{}"/>'.format
+    rows = [
+        cell("string", "string-value", "date") + cell("string", "string-value", "México"),
+        cell("date", "date-value", "2024-01-02") + cell("float", "value", 1.5),
+    ]
+    table = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    parts = {
+        "mimetype": "application/vnd.oasis.opendocument.spreadsheet",
+        "META-INF/manifest.xml": "<manifest:manifest/>",
+        "content.xml": f'<office:spreadsheet><table:table table:name="a">{table}</table:table></office:spreadsheet>',
+    }
+    assert read.values(zipped(parts)) == EXPECTED
+
+
 def test_a_fault_in_a_workbook_names_the_sheet_and_its_row(read):
     book = workbook(data=[[], [], *ROWS, [dt.date(2024, 1, 3), "soon"]])
     assert "sheet 'data', row 5, column 'México'" in read.refusal(book)

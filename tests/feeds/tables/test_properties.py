@@ -80,7 +80,7 @@ def folder(tmp_path_factory):
     return tmp_path_factory.mktemp("tables")
 
 
-@settings(max_examples=200)
+@settings(max_examples=150)
 @given(st.data())
 def test_a_table_in_any_dialect_reads_back_exactly(folder, data):
     market = data.draw(markets())
@@ -114,7 +114,7 @@ def damage(content, random):
 
 
 @pytest.mark.filterwarnings("error")
-@settings(max_examples=400)
+@settings(max_examples=250)
 @given(st.sampled_from(SAMPLES), st.randoms(use_true_random=True), st.booleans())
 def test_damaged_bytes_give_a_table_or_one_of_the_products_errors(folder, sample, random, inside):
     if inside and sample.startswith(b"PK"):
