@@ -3,7 +3,7 @@
 import pandas as pd
 
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import COSTS, DAYS_A_YEAR, Figures, calendar_days
+from carrysim.analysis.statistics import COSTS
 
 
 def profit_by_source(days: pd.DataFrame) -> pd.DataFrame:
@@ -12,11 +12,9 @@ def profit_by_source(days: pd.DataFrame) -> pd.DataFrame:
     return parts.assign(cash_interest=days["cash_interest"])
 
 
-def yearly_profit_by_source(days: pd.DataFrame, capital: float) -> Figures:
-    """Each part over the day's opening equity, summed, in percent a year."""
-    shares = profit_by_source(days).div(days["equity"].shift(fill_value=capital), axis=0).sum()
-    years = calendar_days(days) / DAYS_A_YEAR
-    return {str(name): 100 * share / years if years else None for name, share in shares.items()}
+def return_by_source(days: pd.DataFrame, capital: float) -> pd.Series:
+    """Each part of the profit over the day's opening equity, added up, in percent."""
+    return 100 * profit_by_source(days).div(days["equity"].shift(fill_value=capital), axis=0).sum()
 
 
 def profit_by_currency(positions: pd.DataFrame, fills: pd.DataFrame, home: str) -> pd.DataFrame:

@@ -8,7 +8,7 @@ from sqlalchemy import Connection, func, or_, select
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
 from carrysim.analysis.results import Result, no_books
-from carrysim.analysis.statistics import Figures, excess_index, monthly_excess_returns
+from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures, excess_index, monthly_excess_returns
 from carrysim.config.errors import Warn
 from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
@@ -43,6 +43,11 @@ class Books:
     accounts: list[Account]
     paper: PaperAccount | None
     calibration: Calibration | None
+
+    @property
+    def is_short(self) -> bool:
+        """Whether figures for a year would be mostly extrapolation."""
+        return max(len(account.monthly) for account in self.accounts) < FEWEST_FOR_INFERENCE
 
     @property
     def first_day(self) -> pd.Timestamp:

@@ -134,7 +134,7 @@ def _parameters(found: Calibration) -> Block:
             Cell(name),
             Cell(setting(value), is_strong=True),
             Cell(setting(expert.get(name, ""))),
-            Cell(" to ".join(map(setting, found.bounds.get(name, found.bounds.get(name.split(".")[0], []))))),
+            Cell(" to ".join(map(setting, found.bounds.get(name, [0, 1] if "." in name else [])))),
         ]
         for name, value in chosen.items()
     ]
@@ -143,10 +143,11 @@ def _parameters(found: Calibration) -> Block:
 
 
 def _flat(parameters: dict[str, object]) -> dict[str, object]:
+    """Only the proportions of the risk weights matter, so they are shown as shares."""
     flat: dict[str, object] = {}
     for name, value in parameters.items():
         flat |= (
-            {f"{name}.{key}": each for key, each in value.items()}
+            {f"{name}.{key}": round(each / sum(value.values()), 4) for key, each in value.items()}
             if isinstance(value, dict)
             else {name: value}
         )
@@ -157,6 +158,7 @@ def _folds(found: Calibration) -> Block:
     chosen = {each.fold: each for each in found.candidates if each.role == "calibrated"}
     rows = [
         [
+            str(fold.fold),
             f"{fold.test_start} to {fold.test_end}",
             f"{fold.train_start} to {fold.train_end}",
             number(chosen[fold.fold].train_ratio if fold.fold in chosen else None),
@@ -166,6 +168,7 @@ def _folds(found: Calibration) -> Block:
         for fold in found.folds
     ]
     header: list[Cell | str] = [
+        "Fold",
         "Test",
         "Training",
         Cell("In sample", "info. ratio"),

@@ -23,6 +23,7 @@ from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, total_cost
 
 _WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
 _WARNINGS_UNFOLDED = 3
+_UNDECIDED = "Too close to cash to tell"
 
 
 def name_cell(account: Account, note: str = "") -> Cell:
@@ -36,7 +37,7 @@ def banners(books: Books) -> list[Banner]:
     for account in books.accounts:
         for date, message in account.events["message"][account.events["kind"] == "ruin"].items():
             found.append(Banner("alarm", "Ruined", f"{account.name}, on {date:%Y-%m-%d}: {message}"))
-    if max(len(account.monthly) for account in books.accounts) < FEWEST_FOR_INFERENCE:
+    if books.is_short:
         days = counted(max(len(account.days) for account in books.accounts), "trading day")
         text = f"The run has only {days}. Its yearly figures are scaled up from that, and say little."
         found.append(Banner("caution", "Short run", text))
@@ -57,7 +58,7 @@ def comparison(books: Books) -> Section:
         rows.append(
             [
                 name_cell(account, "" if is_whole else f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"),
-                Cell(number(summary["sharpe"]), is_strong=True),
+                Cell(number(summary["sharpe"]), is_strong=not books.is_short),
                 Cell(
                     interval(*marks[:3:2]),
                     colour=account.colour if len(places) == 4 else None,
@@ -80,29 +81,36 @@ def comparison(books: Books) -> Section:
         Cell("Costs", "% a year"),
         Cell("Final equity", books.run.home),
     ]
+    if books.is_short:  # how far it has come says more than any ratio
+        header[1:] = [header[-1], Cell("Over cash", "% so far"), *header[1:-1]]
+        for account, row in zip(books.accounts, rows, strict=True):
+            so_far = Cell(number(100 * (account.index.iloc[-1] - 1), signed=True), is_strong=True)
+            row[1:] = [row[-1], so_far, *row[1:-1]]
     block = Block("", _finding(books.accounts), Table(header, rows, "headline"))
     return Section("comparison", "Comparison", "Comparison", [block])
 
 
 def _finding(accounts: list[Account]) -> str:
     """What the intervals allow one to say."""
-    opening = "Returns are after costs, and over what cash earned."
-    judged = [
-        account
-        for account in accounts
-        if account.summary["sharpe"] is not None and len(account.monthly) >= FEWEST_FOR_INFERENCE
-    ]
-    if not judged:
-        return opening
-    groups: dict[str, list[str]] = {"Ahead of cash": [], "Behind cash": [], "Too close to cash to tell": []}
-    for account in judged:
-        low, high = account.summary["sharpe_low"] or 0, account.summary["sharpe_high"] or 0
-        verdict = "Ahead of cash" if low > 0 else "Behind cash" if high < 0 else "Too close to cash to tell"
-        groups[verdict].append(account.name)
-    if len(groups["Too close to cash to tell"]) == len(judged):
-        return f"{opening} Every interval includes zero, so no strategy here is shown to beat cash."
-    sentences = [f"{verdict}, at 95%: {', '.join(names)}." for verdict, names in groups.items() if names]
-    return " ".join([opening, *sentences])
+    groups: dict[str, list[str]] = {}
+    for account in accounts:
+        if verdict := _verdict(account):
+            groups.setdefault(verdict, []).append(account.name)
+    sentences = [f"{verdict}: {', '.join(names)}." for verdict, names in sorted(groups.items())]
+    if len(groups.get(_UNDECIDED, ())) == len(accounts):
+        sentences = ["Every interval includes zero, so no strategy here is shown to beat cash."]
+    return " ".join(["Returns are after costs, and over what cash earned.", *sentences])
+
+
+def _verdict(account: Account) -> str | None:
+    low, high = account.summary["sharpe_low"], account.summary["sharpe_high"]
+    if account.days["equity"].iloc[-1] <= 0:
+        return "Ruined"
+    if low is None or high is None or len(account.monthly) < FEWEST_FOR_INFERENCE:
+        return None
+    if low > 0 or high < 0:
+        return f"{'Ahead of' if low > 0 else 'Behind'} cash at 95% confidence"
+    return _UNDECIDED
 
 
 def assumptions(books: Books) -> Section:
@@ -117,8 +125,8 @@ def assumptions(books: Books) -> Section:
     }
     if books.paper:
         wakes = {"Last poll": books.paper.last_wake, "Next poll": books.paper.next_wake}
-        facts |= {name: when for name, when in wakes.items() if when}
-    warnings = _warnings(books.accounts)
+        facts |= {name: when.replace("T", " ") for name, when in wakes.items() if when}
+    warnings = _warnings(books)
     if not warnings:
         facts["Warnings"] = "None."
     blocks = [Block("", content=Facts(facts))]
@@ -147,11 +155,13 @@ def _costs_in_words(costs: dict[str, Any]) -> str:
     )
 
 
-def _warnings(accounts: list[Account]) -> list[list[Cell]]:
+def _warnings(books: Books) -> list[list[Cell]]:
     """Each distinct message once, with its first date. The gravest kinds come first."""
+    accounts = books.accounts
+    kinds = _WARNINGS[:-1] if books.calibration else _WARNINGS  # a walk-forward changes settings by design
     found: dict[tuple[int, str], tuple[pd.Timestamp, dict[str, None]]] = {}
     for account in accounts:
-        events = account.events[account.events["kind"].isin(_WARNINGS)]
+        events = account.events[account.events["kind"].isin(kinds)]
         for date, kind, message in zip(events.index, events["kind"], events["message"], strict=True):
             first, names = found.get(key := (_WARNINGS.index(kind), message), (date, {}))
             found[key] = min(first, date), {**names, account.name: None}

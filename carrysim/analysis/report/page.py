@@ -4,9 +4,10 @@ import base64
 import hashlib
 import json
 import re
+from functools import cache
 from importlib.resources import files
 
-from jinja2 import Environment, PackageLoader, StrictUndefined
+from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from carrysim.analysis.report import accounts, calibration, overview, performance, tables
@@ -40,6 +41,23 @@ def render(books: Books, assets: OtherAssets | None = None) -> str:
     def chart_json(chart: Chart) -> Markup:
         return _json({"views": list(chart.views.values()), "years": chart.years}, arrays)
 
+    scripts = [_plotly(), _asset("report.js")]
+    return _template().render(
+        title=_title(books),
+        books=books,
+        banners=banners,
+        sections=sections,
+        version=VERSION,
+        chart_json=chart_json,
+        style=Markup(_asset("report.css")),
+        scripts=[Markup(script) for script in scripts],
+        script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
+        stored_arrays=lambda: _json(arrays.stored(), arrays),  # called once every chart has been rendered
+    )
+
+
+@cache
+def _template() -> Template:
     environment = Environment(
         loader=PackageLoader(__package__),
         autoescape=True,
@@ -48,19 +66,8 @@ def render(books: Books, assets: OtherAssets | None = None) -> str:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"cell": _as_cell, "chart_json": chart_json}
-    scripts = [_plotly(), _asset("report.js")]
-    return environment.get_template("page.html").render(
-        title=_title(books),
-        books=books,
-        banners=banners,
-        sections=sections,
-        version=VERSION,
-        style=Markup(_asset("report.css")),
-        scripts=[Markup(script) for script in scripts],
-        script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
-        stored_arrays=lambda: _json(arrays.stored(), arrays),  # called once every chart has been rendered
-    )
+    environment.filters["cell"] = _as_cell
+    return environment.get_template("page.html")
 
 
 def _title(books: Books) -> str:

@@ -1,15 +1,16 @@
 """The strategies side by side through time: equity, profit, the rolling Sharpe ratio and the crises."""
 
 import datetime as dt
+import math
 from typing import Any
 
-from carrysim.analysis.attribution import yearly_profit_by_source
+from carrysim.analysis.attribution import return_by_source
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
 from carrysim.analysis.report.books import Account, Books
 from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import GREY, Block, Cell, Chart, Key, Row, Section, Table, number, shaded
-from carrysim.analysis.statistics import cost_share, drawdowns, rolling_sharpe
+from carrysim.analysis.statistics import DAYS_A_YEAR, calendar_days, cost_share, drawdowns, rolling_sharpe
 
 _LOG_SCALE_FROM = 3
 _MONTHS_FOR_LONG_WINDOW = 72
@@ -28,18 +29,24 @@ def equity(books: Books) -> Section:
         )
         for each in accounts
     ]
-    crises = _crises_within(books)
+    days = (books.first_day.date(), books.last_day.date())
+    crises = [each for each in _crises_within(books) if each.start > days[0] or each.end < days[1]]
     shapes = [
         {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "y0": 0, "y1": 1}
         | {"fillcolor": GREY, "opacity": 0.18, "line": {"width": 0}, "layer": "below"}
         for _, start, end in crises
     ]
 
-    def view(title: str, curves: list[Trace], **axis: Any) -> Figure:
+    def view(title: str, curves: list[Trace]) -> Figure:
+        axis: dict[str, Any] = {}
         least, most = min(each["y"].min() for each in curves), max(each["y"].max() for each in curves)
         if least > 0 and most / least > _LOG_SCALE_FROM:
-            title, axis = f"{title}, log scale", {**axis, "type": "log"}
-        panels = [panel(title, 0.7, **axis), panel("Drawdown of equity", 0.3, ticksuffix="%")]
+            title, axis["type"] = f"{title}, log scale", "log"
+        axis["tickformat"] = "~s" if most - least > most / 20 else ",.8~r"
+        panels = [
+            panel(title, 0.7, **axis),
+            panel("Drawdown of equity", 0.3, ticksuffix="%", autorangeoptions={"maxallowed": 0}),
+        ]
         return dated_figure([*curves, *falls], panels, shapes=shapes)
 
     money = "%{y:,.7~r}"
@@ -49,7 +56,7 @@ def equity(books: Books) -> Section:
     indices = [line(100 * each.index, each.name, each.colour, "%{y:.2f}") for each in accounts]
     chart = Chart(
         {
-            "Equity": view(f"Equity in {run.home}", curves, tickformat="~s"),
+            "Equity": view(f"Equity in {run.home}", curves),
             "Over cash": view("Cash = 100", indices),
         },
         [*_legend(accounts), Key("cash", GREY, "", "┅")],
@@ -62,27 +69,24 @@ def equity(books: Books) -> Section:
 def profit(books: Books) -> Section:
     rows: list[Row] = []
     for account in books.accounts:
-        parts = yearly_profit_by_source(account.days, books.run.capital)
-        active = [parts[name] for name in ("carry", "currency_gain", "costs")]
-        total = None if None in active else sum(part or 0.0 for part in active)
+        years = 1.0 if books.is_short else calendar_days(account.days) / DAYS_A_YEAR
+        parts = return_by_source(account.days, books.run.capital) / (years or math.nan)
+        active = parts[["carry", "currency_gain", "costs"]]
         rows.append(
             [
                 name_cell(account),
                 *(number(part, signed=True) for part in active),
-                Cell(number(total, signed=True), is_strong=True),
+                Cell(number(active.sum(skipna=False), signed=True), is_strong=True),
                 number(parts["cash_interest"], signed=True),
-                number(cost_share(account.summary), 1),
+                number(None if books.is_short else cost_share(account.summary), 1),
             ]
         )
     names = ("Carry", "Currency moves", "Costs", "Over cash", "Interest on cash")
-    header = [
-        Cell("Strategy"),
-        *(Cell(name, "% a year") for name in names),
-        Cell("Costs' share", "% of excess"),
-    ]
+    unit = "% so far" if books.is_short else "% a year"
+    header = [Cell("Strategy"), *(Cell(name, unit) for name in names), Cell("Costs' share", "% of excess")]
     text = (
-        "Carry is the interest earned beyond the home rate. Daily returns are added up here, so the total "
-        "differs a little from the monthly excess return. Costs' share is of the excess return before them."
+        "Carry is the interest earned beyond the home rate. Daily returns are added up here, so the total is "
+        "not quite that of the monthly returns. Costs' share is of the excess return before them."
     )
     return Section("profit", "Profit", "Where the profit came from", [Block("", text, Table(header, rows))])
 

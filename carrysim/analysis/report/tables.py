@@ -26,13 +26,13 @@ _SHAPE = {
 }
 _REID = {
     "hit_rate": ("Hit rate, %", 1),
-    "total_return": ("Total return, %", 1),
+    "total_return": ("Total return, %", 2),
     "average_return": ("Average return, %", 2),
     "variance": ("Variance", 6),
     "deviation": ("Standard deviation", 4),
     "negative_deviation": ("Deviation of losses", 4),
-    "max_drawdown": ("Maximum drawdown, %", 1),
-    "max_drawup": ("Maximum draw-up, %", 1),
+    "max_drawdown": ("Maximum drawdown, %", 2),
+    "max_drawup": ("Maximum draw-up, %", 2),
     "sharpe": ("Sharpe ratio of a month", 2),
     "average_sharpe": ("Mean of six-month Sharpe", 2),
     "sharpe_variance": ("Variance of six-month Sharpe", 2),
