@@ -93,7 +93,10 @@ class Cluster:
             _log.info("The Dask scheduler at %s has no worker. Waiting for one.", self._address)
 
     def _gone(self) -> CarrysimError:
-        return CarrysimError(f"The connection to the Dask scheduler at {self._address} was lost.")
+        return CarrysimError(
+            f"The connection to the Dask scheduler at {self._address} was lost. "
+            "Start it again, or leave out --scheduler to finish on this machine's cores."
+        )
 
 
 @contextmanager
@@ -117,8 +120,14 @@ def connected(address: str) -> Iterator[Cluster]:
             f"No Dask scheduler answered at {address} within {CONNECT_SECONDS:g} s. Check the address and "
             "that `dask scheduler` runs there, or leave out --scheduler to use this machine's cores."
         ) from None
-    with client:
-        yield Cluster(client, address)
+    # Dask logs a traceback for a lost scheduler, which gets a plain message here.
+    dask_log = logging.getLogger("distributed.client")
+    was_disabled, dask_log.disabled = dask_log.disabled, True
+    try:
+        with client:
+            yield Cluster(client, address)
+    finally:
+        dask_log.disabled = was_disabled
 
 
 def _replay(engine: str, study: bytes, point: bytes) -> Outcome:
