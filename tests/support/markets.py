@@ -21,6 +21,7 @@ LEVELS = {
     "USDCAD": 1.25,
     "USDNOK": 7.5,
     "USDSEK": 8.0,
+    "USDSGD": 1.4,
 }
 RATES = {
     "USD": 2,
@@ -33,6 +34,7 @@ RATES = {
     "CAD": 2.5,
     "NOK": 4,
     "SEK": 3.5,
+    "SGD": 1.8,
 }
 FREE = {"spot_bp": 0, "swap_bp": 0}
 

@@ -3,11 +3,15 @@
 import datetime as dt
 import multiprocessing
 import os
+import resource
 import signal
 import sys
+import threading
 from contextlib import contextmanager
 from pathlib import Path
 from zoneinfo import ZoneInfo
+
+import psycopg
 
 from carrysim.cli.app import main
 from carrysim.config.settings import PaperSettings
@@ -17,7 +21,7 @@ from carrysim.storage.ledger import Ledger
 from tests.support.markets import write_market
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["tests.support.processes", "carrysim.simulator.paper.trader", "psycopg"])
+_CONTEXT.set_forkserver_preload(["tests.support.processes", "carrysim.simulator.paper.trader"])
 
 
 def fork(log, *arguments, prepare=None):
@@ -48,7 +52,7 @@ def _run(log, arguments, environment, prepare):
 
 def around_commit(day, before=None, after=None):
     """For `prepare`: call `before` with the connection just before `day` commits, and `after` just after."""
-    book, writing, booking = Books.book, Ledger.writing, []
+    book, writing, booking, called = Books.book, Ledger.writing, [], []
 
     def noting_the_day(self, connection, run, desks, booked):
         book(self, connection, run, desks, booked)
@@ -59,7 +63,8 @@ def around_commit(day, before=None, after=None):
         booking.clear()
         with writing(self) as connection:
             yield connection
-            if before and booking == [day]:
+            if before and booking == [day] and not called:
+                called.append(before)
                 before(connection)
         if after and booking == [day]:
             after(None)
@@ -84,3 +89,21 @@ def ring_soon(account, booked_first):
     around_commit(
         account.days[booked_first - 1], after=lambda _: write_market(account.market, account.history)
     )
+
+
+def limit_file_size(size):
+    """For `prepare`: a write past `size` bytes fails, as it does on a full disk."""
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, size))
+
+
+def cut_off_database(address, seconds, _):
+    """For `around_commit`: the server drops the database's connections, and takes no new one for a while."""
+    server, _, name = address.rpartition("/")
+
+    def administer(statement):
+        with psycopg.connect(f"{server}/postgres", autocommit=True) as admin:
+            admin.execute(statement)
+
+    administer(f"ALTER DATABASE {name} ALLOW_CONNECTIONS false")
+    administer(f"SELECT pg_terminate_backend(pid, 5000) FROM pg_stat_activity WHERE datname = '{name}'")
+    threading.Timer(seconds, administer, [f"ALTER DATABASE {name} ALLOW_CONNECTIONS true"]).start()
