@@ -77,7 +77,8 @@ class FoldStudy:
         sharpes = [sharpe for column in returns.T if (sharpe := sharpe_ratio(column, 1)) is not None]
         luck = deflated = None
         if len(sharpes) > 1:
-            variance = float(np.var(sharpes, ddof=1))
+            # Luck alone spreads ratios no wider than their sampling error. More than that is skill or costs.
+            variance = min(float(np.var(sharpes, ddof=1)), 1 / (len(returns) - 1))
             luck = expected_best_sharpe(evaluations, variance) * math.sqrt(TRADING_DAYS_A_YEAR)
             deflated = deflated_sharpe(
                 _returns(self._training, self.winner.best[None])[:, 0], evaluations, variance

@@ -9,14 +9,13 @@ import pandas as pd
 from carrysim.config.errors import DataError, SettingsError
 from carrysim.feeds.history import History
 from carrysim.feeds.market import Market
+from carrysim.simulator.replay import DATE_SLACK
 from carrysim.storage.calibrations import Method
 
 # About six months, three months and three weeks.
 FEWEST_TRAINING_DAYS = 120
 FEWEST_TEST_DAYS = 60
 FEWEST_FOLD_DAYS = 15
-# A span may start or end on a weekend or holiday just outside the data.
-_DATE_SLACK = dt.timedelta(days=7)
 
 
 class Span(NamedTuple):
@@ -67,7 +66,7 @@ def check_covered(history: History, train: Span, test: Span) -> None:
         return  # the market says what is missing
     first, last = history.spot.index[0].date(), history.spot.index[-1].date()
     for option, span in (("--train", train), ("--test", test)):
-        if span.start < first - _DATE_SLACK or span.end > last + _DATE_SLACK:
+        if span.start < first - DATE_SLACK or span.end > last + DATE_SLACK:
             raise DataError(
                 f"{option} {span} reaches outside the data: the prices in {history.source} run from {first} to {last}."
             )

@@ -1,0 +1,138 @@
+import dataclasses
+import zlib
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from carrysim.config.loading import load_settings
+from carrysim.feeds.history import no_series
+from carrysim.research.calibration import objective
+from carrysim.research.calibration.objective import LANES, excess_indices, information_ratios
+from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
+from carrysim.research.calibration.tape import record_tape
+from carrysim.simulator.data import load_history
+from carrysim.simulator.replay import plan_replay
+from carrysim.strategies import irdav_machine
+from carrysim.strategies.irdav import Irdav
+from carrysim.strategies.registry import build_strategies
+from tests.support.markets import RATES, random_history, run_on
+
+
+def tape_of(history, strategy, **options):
+    plan = plan_replay(load_settings(options), history, lambda message: None)
+    return record_tape(plan.venue, strategy, plan.rows, 18), plan.venue.market.indicators
+
+
+def assert_same_as_the_event_loop(history, strategy, **options):
+    tape, indicators = tape_of(history, strategy, **options)
+    candidate = candidate_of(strategy, indicators)[None]
+    result = run_on(history, strategy, **options)
+    days = result.rows("equity", "s")
+    expected = np.zeros(len(tape.month))
+    expected[: len(days)] = (days["equity"] / days["cash"]).clip(lower=0)
+    np.testing.assert_allclose(excess_indices(tape, candidate)[:, 0], expected, rtol=1e-9, atol=1e-9)
+    ratio = result.statistics["s"]["information_ratio"]
+    assert information_ratios(tape, candidate)[0] == pytest.approx(
+        np.nan if ratio is None else ratio, abs=1e-9, nan_ok=True
+    )
+    return result
+
+
+def flawed_history(seed):
+    """Holes in the prices, a late currency, a late rate, an indicator that stops, and an implied volatility."""
+    history = random_history(seed, days=400, holes=True)
+    history.spot.iloc[:170, 4] = np.nan
+    history.spot.iloc[240:252, 1] = np.nan
+    history.rates.iloc[:10, 6] = np.nan
+    history.risk.iloc[330:, 0] = np.nan
+    implied = pd.DataFrame({"JPYUSD": 4.0, "AUDJPY": 5.0}, index=history.spot.index[::50])
+    return dataclasses.replace(history, implied_vol=implied)
+
+
+spreads = st.none() | st.floats(0, 50) | st.dictionaries(st.sampled_from(list(RATES)), st.floats(0, 50))
+irdavs = st.builds(
+    lambda sizing, **options: Irdav(**sizing, **options),
+    sizing=st.fixed_dictionaries({"leverage": st.sampled_from([1.0, 0.3, 4.0, 12.0])})
+    | st.just({"target_volatility": 0.15, "volatility_window": 150, "max_leverage": 3}),
+    size=st.integers(1, 18),
+    threshold=st.floats(-1, 3),
+    stop_loss=st.floats(-0.04, -0.002),
+    take_profit=st.floats(0.002, 0.15),
+    stop_loss_wait=st.integers(0, 20),
+    take_profit_wait=st.integers(0, 20),
+    risk_weights=st.none()
+    | st.fixed_dictionaries({"vix": st.floats(0.01, 1), "high_yield": st.floats(0, 1)}),
+    pairs=st.none() | st.just(("USDSEK", "NZDJPY", "AUDCHF")),
+    managed=st.sampled_from([True, True, True, False]),
+)
+runs = st.fixed_dictionaries(
+    {
+        "home": st.sampled_from(["USD", "EUR", "JPY", "GBP", "SEK"]),
+        "fill_delay": st.sampled_from([1, 0, 2, 7, 30]),
+        "start": st.sampled_from(["2015-01-01", "2015-07-15", "2015-09-30"]),
+        "costs": st.fixed_dictionaries({"spot_bp": spreads, "swap_bp": spreads, "markup": st.floats(0, 5)}),
+    }
+)
+
+
+@settings(max_examples=40)
+@given(st.integers(0, 1_000), irdavs, runs)
+def test_the_compiled_objective_equals_the_event_loop(seed, strategy, options):
+    assert_same_as_the_event_loop(flawed_history(seed), strategy, **options)
+
+
+def test_it_closes_a_position_whose_price_runs_out_as_the_event_loop_does():
+    result = assert_same_as_the_event_loop(flawed_history(1), Irdav(size=18, managed=False))
+    assert "forced_close" in set(result.events["kind"])
+
+
+@pytest.mark.parametrize("options", [{}, {"fill_delay": 0, "costs": {"spot_bp": 500}}])
+def test_a_ruined_account_has_no_ratio(options):
+    result = assert_same_as_the_event_loop(random_history(days=300), Irdav(leverage=300), **options)
+    assert "ruin" in set(result.events["kind"])
+
+
+def test_it_needs_no_risk_indicator():
+    history = dataclasses.replace(random_history(days=250), risk=no_series())
+    assert len(assert_same_as_the_event_loop(history, Irdav(threshold=-5)).fills)
+
+
+def test_a_metric_exactly_at_the_threshold_flips_the_basket():
+    history = random_history(days=250)
+    signals = run_on(history, Irdav()).signals
+    highest = signals.loc[signals["name"] == "risk_metric", "value"].max()
+    result = assert_same_as_the_event_loop(history, Irdav(threshold=highest, stop_loss=-1, take_profit=9))
+    assert "flip" in set(result.events["kind"])
+
+
+def test_a_candidates_ratio_does_not_depend_on_those_beside_it():
+    tape, indicators = tape_of(flawed_history(2), Irdav(leverage=25), costs={"markup": 1}, fill_delay=2)
+    space = Space(PAPER_BOUNDS, indicators, indicators)
+    candidates = space.candidates(np.random.default_rng(0).random((2 * LANES + 5, space.dimensions)))
+    alone = [information_ratios(tape, row[None])[0] for row in candidates]
+    assert len(set(alone)) > LANES
+    np.testing.assert_array_equal(information_ratios(tape, candidates), alone)
+
+
+def test_it_gives_the_reference_runs_ratios(shared):
+    loaded = load_settings(shared / "reference" / "runs" / "irdav.toml")
+    plan = plan_replay(loaded, load_history(loaded, None, print), print)
+    strategies = build_strategies(loaded.strategies)
+    rows = np.array([candidate_of(each, plan.venue.market.indicators) for each in strategies.values()])
+    expected = pd.read_csv(shared / "reference" / "runs" / "expected.csv", index_col=["run", "strategy"])
+    assert information_ratios(record_tape(plan.venue, Irdav(), plan.rows, 5), rows) == pytest.approx(
+        expected["information_ratio"]["irdav"][list(strategies)].to_numpy(), abs=5e-5
+    )
+
+
+def test_the_cache_of_compiled_code_is_keyed_by_the_state_machines_source():
+    def key(run):
+        return run._cache._index_key((), run.targetctx.codegen())
+
+    source = Path(irdav_machine.__file__).read_text(encoding="utf-8")
+    assert key(objective._compiled_run) == key(objective._compile(zlib.crc32(source.encode())))
+    assert key(objective._compiled_run) != key(objective._compile(zlib.crc32(f"{source}LONG = 2".encode())))
