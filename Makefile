@@ -1,0 +1,34 @@
+# `make run` and `make test` need only Python 3.11 or later. They install into .venv.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+BENCHMARKS ?= peers commands swarm calibration sweep report wake
+
+.PHONY: run test lint bench
+
+run: $(VENV)/.run
+	$(BIN)/carrysim replay --report report.html
+
+test: $(VENV)/.test
+	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+
+lint: $(VENV)/.test $(VENV)/.lint
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+	$(BIN)/deptry carrysim
+
+bench: $(VENV)/.bench
+	@for name in $(BENCHMARKS); do echo "\n== $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+$(VENV)/pyvenv.cfg:
+	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "carrysim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
+	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
+
+$(VENV)/.test: EXTRAS = [test,postgresql,dask,notify]
+$(VENV)/.lint: EXTRAS = [lint]
+$(VENV)/.bench: EXTRAS = [bench,dask]
+$(VENV)/.run $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/pyvenv.cfg pyproject.toml constraints.txt
+	$(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt -e '.$(EXTRAS)'
+	@touch $@

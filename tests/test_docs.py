@@ -1,0 +1,91 @@
+"""Every command, query, program and settings file in the docs runs, and every link leads somewhere."""
+
+import os
+import re
+import shlex
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+import typer.main
+
+from carrysim.cli.app import app
+from carrysim.config.loading import load_settings
+from carrysim.strategies.registry import build_strategies
+from tests.support.commands import succeeds
+
+ROOT = Path(__file__).parents[1]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+each_page = pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+
+
+def blocks(page):
+    return re.findall(r"^```(\w+)\n(.*?)^```$", page.read_text(encoding="utf-8"), re.M | re.S)
+
+
+def run_shell(script):
+    """Plain carrysim commands run in this process, which spares each a start-up."""
+    lines = script.replace("\\\n", " ").splitlines()
+    if all(line.startswith("carrysim ") and not re.search(r" [|>] ", line) for line in lines):
+        for line in lines:
+            succeeds(*shlex.split(line, comments=True)[1:])
+        return
+    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
+    done = subprocess.run(
+        ["bash", "-ec", script], env={**os.environ, "PATH": path}, capture_output=True, text=True
+    )
+    assert done.returncode == 0, done.stderr
+
+
+def load_toml(text):
+    """A block that opens with a file's name in a comment is saved under it."""
+    named = re.match(r"# (\S+\.toml)", text)
+    file = Path(named[1] if named else "block.toml")
+    file.write_text(text, encoding="utf-8")
+    build_strategies(load_settings(file).strategies)
+
+
+@each_page
+def test_the_blocks_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "examples", tmp_path / "examples")
+    monkeypatch.chdir(tmp_path)
+    names = {"__name__": "__main__"}
+    for language, text in blocks(page):
+        assert language in ("sh", "python", "sql", "toml", "console", "text", "ini")
+        if language == "sh":
+            run_shell(text)
+        elif language == "python":
+            exec(text, names)
+        elif language == "toml":
+            load_toml(text)
+        elif language == "sql":
+            if not Path(os.environ["CARRYSIM_LEDGER"]).exists():
+                succeeds("replay", "examples/momentum.toml", "--end", "2000-03-01")
+            succeeds("sql", text)
+
+
+@each_page
+def test_commands_that_cannot_run_here_use_real_options(page):
+    commands = typer.main.get_command(app).commands
+    for language, text in blocks(page):
+        for line in re.findall(r"^\$ carrysim (.*)", text.replace("\\\n", " "), re.M) * (
+            language == "console"
+        ):
+            name, *words = shlex.split(line, comments=True)
+            known = {option for parameter in commands[name].params for option in parameter.opts}
+            assert {word for word in words if re.match("--[a-z]", word)} <= known, line
+
+
+@each_page
+def test_links_lead_to_files_and_headings(page):
+    for target, anchor in re.findall(r"\]\((?!https?:)([^)#]*)#?([^)]*)\)", page.read_text(encoding="utf-8")):
+        linked = page.parent / target if target else page
+        if linked.suffix == ".md" or (ROOT / "carrysim").exists():  # a wheel is tested without the checkout
+            assert linked.exists(), target
+        if anchor:
+            headings = re.findall("^#+ (.*)", linked.read_text(encoding="utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
+                anchor
+            )
