@@ -62,9 +62,9 @@ def _profit(account: Account, home: str) -> Block:
     traces = [line(totals[source], name, colour, money) for source, (name, colour) in _SOURCES.items()]
     traces.append(line(totals.sum(axis=1), "Total", GREY, money))
     legend = [Key(name, colour, name) for name, colour in [*_SOURCES.values(), ("Total", GREY)]]
-    figure = dated_figure(traces, [panel("", tickformat="~s", zeroline=True)])
+    figure = dated_figure(traces, [panel("", zeroline=True)])
     text = f"Added up, in {home}, without the interest that cash earns."
-    return Block("Profit by source", text, Chart({"": figure}, legend, height=320), is_half=True)
+    return Block("Profit by source", text, Chart({"": figure}, legend, _profit_height(account)), is_half=True)
 
 
 def _by_currency(account: Account, home: str) -> Block:
@@ -84,15 +84,19 @@ def _by_currency(account: Account, home: str) -> Block:
         "barmode": "relative",
         "bargap": 0.35,
         "hovermode": "y unified",
-        "xaxis": {"tickformat": "~s", "zeroline": True},
+        "xaxis": {"zeroline": True},
         "yaxis": {"type": "category", "dtick": 1, "showgrid": False},
     }
     legend = [
         *(Key(name, colour, name) for name, colour in _SOURCES.values()),
         Key("Total", GREY, "Total", "◇"),
     ]
-    chart = Chart({"": {"data": traces, "layout": layout}}, legend, height=max(320, 18 * len(parts)))
+    chart = Chart({"": {"data": traces, "layout": layout}}, legend, _profit_height(account))
     return Block("Profit by currency", f"Over the whole run, in {home}.", chart, is_half=True)
+
+
+def _profit_height(account: Account) -> int:
+    return max(320, 18 * len(account.by_currency))
 
 
 def _weights(account: Account, home: str) -> Block:

@@ -2,7 +2,6 @@
 
 import datetime as dt
 import math
-from typing import Any
 
 from carrysim.analysis.attribution import return_by_source
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
@@ -38,15 +37,15 @@ def equity(books: Books) -> Section:
     ]
 
     def view(title: str, curves: list[Trace]) -> Figure:
-        axis: dict[str, Any] = {}
         least, most = min(each["y"].min() for each in curves), max(each["y"].max() for each in curves)
         if least > 0 and most / least > _LOG_SCALE_FROM:
-            title, axis["type"] = f"{title}, log scale", "log"
-        axis["tickformat"] = "~s" if most - least > most / 20 else ",.8~r"
-        panels = [
-            panel(title, 0.7, **axis),
-            panel("Drawdown of equity", 0.3, ticksuffix="%", autorangeoptions={"maxallowed": 0}),
-        ]
+            upper = panel(f"{title}, log scale", 0.7, type="log", minorloglabels="complete")
+        else:  # a ruined account's overshoot would flatten the others
+            upper = panel(title, 0.7, autorangeoptions={"clipmin": 0})
+        if most - least < most / 20:
+            upper["tickformat"] = ",.8~r"
+        limits = {"clipmin": -100, "maxallowed": 0}
+        panels = [upper, panel("Drawdown of equity", 0.3, ticksuffix="%", autorangeoptions=limits)]
         return dated_figure([*curves, *falls], panels, shapes=shapes)
 
     money = "%{y:,.7~r}"
