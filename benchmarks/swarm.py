@@ -17,6 +17,7 @@ import numpy as np
 
 import carrysim
 from carrysim.strategies.registry import BUILT_IN
+from carrysim.strategies.swarm.flight import fly_repeats
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, limits_for
 from carrysim.strategies.swarm.solve import solve
@@ -27,33 +28,32 @@ PAPER_CURRENCIES = "JPY AUD BRL CAD CHF CNY DKK EUR GBP IDR ILS INR MXN MYR NOK 
 
 
 def made_up_problem() -> Problem:
-    """Twenty days' carry of up to 7.5% a year, on currencies that share half of their variance."""
+    """Long only. Twenty days' carry of up to 7.5% a year, on currencies that share half of their variance."""
     random = np.random.default_rng(0)
     returns = random.normal(0, 0.005, (120, ASSETS)) + random.normal(0, 0.005, (120, 1))
-    limits = limits_for(ASSETS, 0.0, 0.7, None)
+    limits = limits_for(ASSETS, 0.0, np.inf, None)
     return Problem(random.uniform(0, 0.006, ASSETS), 20 * np.cov(returns.T), limits, np.zeros(ASSETS))
 
 
 def with_carrysim(problem: Problem, seed: int, repeats: int = 1) -> np.ndarray:
-    """Unpolished. The time includes the seeding, and the exact optimum from which it works out its gap."""
-    options = SearchOptions(particles=PARTICLES, iterations=ITERATIONS, repeats=repeats, polish=False)
-    return solve(problem, options, np.random.default_rng(seed)).weights
+    """The swarm alone, from seeding to answer, with no polish."""
+    options = SearchOptions(particles=PARTICLES, iterations=ITERATIONS, repeats=repeats)
+    return max(fly_repeats(problem, options, np.random.default_rng(seed)), key=problem.score)
 
 
-def with_pyswarms(problem: Problem, seed: int, at_bounds: str) -> np.ndarray:
-    """One vectorised call scores the whole swarm. It is spared the cap, which this optimum does not reach."""
+def with_pyswarms(problem: Problem, seed: int, at_bounds: str | None) -> np.ndarray:
+    """One vectorised call scores the whole swarm. With no rule `at_bounds`, the cost function clips."""
     from pyswarms.single import GlobalBestPSO
 
     def cost(positions: np.ndarray) -> np.ndarray:  # The ratio does not depend on the weights' sum.
-        return -(positions @ problem.mean) / np.sqrt(
-            ((positions @ problem.covariance) * positions).sum(axis=1)
-        )
+        weights = positions if at_bounds else np.maximum(positions, 1e-100)
+        return -(weights @ problem.mean) / np.sqrt(((weights @ problem.covariance) * weights).sum(axis=1))
 
     np.random.seed(seed)  # noqa: NPY002 - pyswarms draws from the global generator
     options = {"w": 0.729844, "c1": 1.49618, "c2": 1.49618}
-    bounds = np.zeros(ASSETS), np.ones(ASSETS)
-    swarm = GlobalBestPSO(PARTICLES, ASSETS, options, bounds=bounds, bh_strategy=at_bounds)
-    best = swarm.optimize(cost, ITERATIONS, verbose=False)[1]
+    bounds = {"bounds": (np.zeros(ASSETS), np.ones(ASSETS)), "bh_strategy": at_bounds} if at_bounds else {}
+    swarm = GlobalBestPSO(PARTICLES, ASSETS, options, **bounds)
+    best = np.maximum(swarm.optimize(cost, ITERATIONS, verbose=False)[1], 0)
     return best / best.sum()
 
 
@@ -61,7 +61,8 @@ def compare(problem: Problem) -> None:
     solvers = {
         "carrysim": with_carrysim,
         "pyswarms, default": partial(with_pyswarms, at_bounds="periodic"),
-        "pyswarms, clipping": partial(with_pyswarms, at_bounds="nearest"),
+        "pyswarms, nearest": partial(with_pyswarms, at_bounds="nearest"),
+        "pyswarms, no bounds": partial(with_pyswarms, at_bounds=None),
     }
     optimum = solve(problem, SearchOptions(), np.random.default_rng(0)).exact_score
     seconds, gaps = {name: [] for name in solvers}, {name: [] for name in solvers}

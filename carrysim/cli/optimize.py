@@ -86,7 +86,7 @@ def _print_portfolio(portfolio: "Portfolio") -> None:
     if len(ratios) > 1:
         say(f"Unpolished, {len(ratios)} swarms reached from {min(ratios):.6f} to {max(ratios):.6f}.")
     if portfolio.gap is None:
-        say("No exact optimum is known for this problem. More --repeats make a better portfolio less likely.")
+        say("No exact optimum is known for this problem. To search more widely, raise --repeats.")
     else:
         say(
             f"The exact optimum is {portfolio.exact_sharpe:.6f}; "

@@ -121,4 +121,4 @@ def _shadow_prices(columns: Floats, target: Floats, caps: Floats) -> Floats:
         rises = nnls(matrix, wanted, maxiter=30 * matrix.shape[1])[0][:count]
     except RuntimeError:  # It went round in circles. Prices of 0 prove nothing false.
         return np.zeros(count)
-    return np.minimum(floors + rises, np.r_[np.full(count - capped, np.inf), caps])
+    return np.asarray(np.minimum(floors + rises, np.r_[np.full(count - capped, np.inf), caps]))

@@ -59,7 +59,7 @@ def _numbers(table: pd.DataFrame, what: str) -> pd.DataFrame:
     is_date = [pd.api.types.is_datetime64_any_dtype(kind) for kind in table.dtypes]
     if any(is_date):
         raise DataError(f"The column {table.columns[is_date][0]!r} of {what} holds dates. Make it the index.")
-    numbers = table.apply(pd.to_numeric, errors="coerce").astype(float)
+    numbers: pd.DataFrame = table.apply(pd.to_numeric, errors="coerce").astype(float)
     for row, column in np.argwhere(~np.isfinite(numbers.to_numpy()))[:1]:
         value = table.iat[row, column]
         place = f", column {table.columns[column]}" if len(table.columns) > 1 else ""

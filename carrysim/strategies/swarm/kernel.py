@@ -34,7 +34,10 @@ MUTATION_DRAWS = 2**12
 
 # Nothing here allocates, so numba need not count references (_nrt).
 _entry = compiled("the particle swarm", depends_on=[lanes], _nrt=False)
-_step = _entry if TYPE_CHECKING else register_jitable(_nrt=False, error_model="numpy")
+if TYPE_CHECKING:
+    _step = _entry
+else:  # A step is compiled into its caller, which is quicker to build than a function that Python can call.
+    _step = register_jitable(_nrt=False, error_model="numpy")
 
 
 class Limits(NamedTuple):
@@ -178,7 +181,8 @@ def _variance(weights: Table, covariance: NDArray[np.float64]) -> Lanes:
             with_first = with_first + covariance[row, column] * other
             with_second = with_second + covariance[row + 1, column] * other
         half = half + (first * with_first + second * with_second)
-    return 2.0 * half
+    variance: Lanes = 2.0 * half
+    return variance
 
 
 @_step

@@ -159,7 +159,6 @@ type_callable(store)(
 )
 
 
-@lower_builtin(spread, types.Number)
 def _lower_spread(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return _widen(context, builder, values[0], signature.args[0], _FLOATS)
 
@@ -172,12 +171,15 @@ def _row_pointer(context: Any, builder: Any, signature: Any, values: Any) -> Any
     return builder.bitcast(first_cell, context.get_value_type(_lanes_of(table)).as_pointer())
 
 
-@lower_builtin(load, types.Array, types.Integer)
 def _lower_load(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     return builder.load(_row_pointer(context, builder, signature, values), align=8)
 
 
-@lower_builtin(store, types.Array, types.Integer, _LanesType)
 def _lower_store(context: Any, builder: Any, signature: Any, values: Any) -> Any:
     builder.store(values[2], _row_pointer(context, builder, signature, values), align=8)
     return context.get_dummy_value()
+
+
+lower_builtin(spread, types.Number)(_lower_spread)
+lower_builtin(load, types.Array, types.Integer)(_lower_load)
+lower_builtin(store, types.Array, types.Integer, _LanesType)(_lower_store)

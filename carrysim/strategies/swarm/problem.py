@@ -71,7 +71,7 @@ class Problem:
     def scales(self) -> Floats:
         """Each asset's standard deviation, kept far enough from 0 to divide by."""
         deviations = np.sqrt(np.diag(self.covariance))
-        return np.maximum(deviations, 1e-4 * deviations.max())
+        return np.asarray(np.maximum(deviations, 1e-4 * deviations.max()))
 
     def among(self, held: NDArray[np.bool_]) -> Self:
         """The convex problem that is left once the assets to hold are chosen. Selling the rest has a cost."""

@@ -77,5 +77,5 @@ class ScaledReturnWeighting(Weighting):
 
 def _ranks(outlook: Outlook) -> Floats:
     """1 for the highest mean. Ties go by code."""
-    order = np.lexsort((outlook.currencies, -outlook.mean))
-    return np.argsort(order) + 1.0
+    order = np.lexsort((np.array(outlook.currencies), -outlook.mean))
+    return np.argsort(order).astype(np.float64) + 1

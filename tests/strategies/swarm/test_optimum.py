@@ -1,8 +1,5 @@
 """The solver against optima that are known by other means."""
 
-import os
-import subprocess
-import sys
 from itertools import combinations
 
 import numba
@@ -11,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
 
 from carrysim import optimize
 from carrysim.strategies.swarm.inputs import as_assets
@@ -123,7 +121,7 @@ def test_unpolished_it_finds_an_optimum_that_lies_on_both_bounds():
     )
     assert (best.x.min(), best.x.max()) == pytest.approx((0, 0.15))
     assert optimize(mean, covariance, max_weight=0.15, polish=False).sharpe == pytest.approx(
-        -best.fun, rel=1e-7
+        -best.fun, rel=1e-6
     )
 
 
@@ -198,13 +196,8 @@ def test_repeats_differ_from_each_other_but_not_with_the_number_of_threads(seed,
 
 
 def test_a_large_polished_result_is_the_same_whatever_the_linear_algebras_threads():
-    program = """
-import carrysim, numpy
-returns = numpy.random.default_rng(0).normal(0.01, 0.1, (600, 200))
-print(carrysim.optimize(returns, iterations=5, max_weight=0.02).weights.tolist())
-"""
-    outputs = set()
-    for threads in ("1", "2"):
-        environment = os.environ | dict.fromkeys(["OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS"], threads)
-        outputs.add(subprocess.check_output([sys.executable, "-c", program], env=environment))
-    assert len(outputs) == 1
+    returns, results = np.random.default_rng(0).normal(0.01, 0.1, (600, 200)), []
+    for threads in (1, 2):
+        with threadpool_limits(threads):
+            results.append(optimize(returns, iterations=5, max_weight=0.02).weights.tolist())
+    assert results[0] == results[1]

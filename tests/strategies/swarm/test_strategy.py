@@ -102,13 +102,13 @@ def test_it_holds_cash_when_the_cap_forces_an_expected_loss(penalty):
 
 def test_a_penalty_slows_trading_and_a_large_one_stops_it():
     def turnover(penalty):
-        weights = np.array(
-            [bought(w) for w, _ in decisions(start=DAYS[40], window=30, every=10, penalty=penalty)]
-        )
+        made = decisions(with_rates(EUR=7.0, USD=7.0), DAYS[40], window=30, every=10, penalty=penalty)
+        weights = np.array([bought(weights) for weights, _ in made])
         assert weights.sum(axis=1) == pytest.approx(1)
         return abs(np.diff(weights, axis=0)).sum()
 
-    assert turnover(0) > turnover(0.0001) > turnover(0.5) == pytest.approx(0, abs=1e-9)
+    assert turnover(0) > turnover(0.0001) > 0.01
+    assert turnover(0.5) == pytest.approx(0, abs=1e-9)
 
 
 def test_a_limit_on_holdings_is_kept():
@@ -211,7 +211,7 @@ def test_all_six_strategies_see_the_same_forecasts():
 
 
 def test_the_ledger_sets_each_forecast_beside_what_followed_and_the_manuals_query_correlates_them(tmp_path):
-    strategies = {"s": {"kind": "swarm", "forecast": "normal", "every": 10}}
+    strategies = {"s": {"kind": "swarm", "forecast": "brownian", "every": 10}}
     folder = write_market(tmp_path / "market", HISTORY)
     carrysim.replay({"strategies": strategies}, data=folder, start=DAYS[120].date(), ledger=tmp_path / "l.db")
     page = (Path(__file__).parents[3] / "docs" / "swarm.md").read_text(encoding="utf-8")
@@ -231,7 +231,7 @@ def test_the_ledger_sets_each_forecast_beside_what_followed_and_the_manuals_quer
     portfolio = (
         rows[["expected_return", "realised_return"]].mul(rows["value"], axis=0).groupby(rows["date"]).sum()
     )
-    assert periods == len(portfolio) > 3
+    assert periods == len(portfolio) == 7
     assert correlation == pytest.approx(portfolio.corr().iloc[0, 1])
 
 
