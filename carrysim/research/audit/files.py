@@ -23,8 +23,9 @@ from numpy.lib.npyio import DataSource
 from carrysim.research.audit.copies import Alteration, DatedText, read_dated
 from carrysim.research.sweep.sources import is_installed
 
-_CODE_SUFFIXES = {".py", ".pyc", ".so", ".pyd"}
-_NUMBA_SUFFIXES = {".nbi", ".nbc"}
+_CODE_SUFFIXES = {".py", ".so", ".pyd"}
+# Python's and numba's compiled code, which is first written under a longer name.
+_CACHE_SUFFIXES = {".pyc", ".nbi", ".nbc"}
 _DATA_SUFFIXES = {
     *(".csv", ".tsv", ".txt", ".dat", ".zip", ".gz", ".xls", ".xlsx", ".pkl", ".pickle", ".parquet"),
     *(".feather", ".npy", ".npz", ".h5"),
@@ -145,7 +146,7 @@ class _Session:
         is_sample = file.name.startswith("eurofxref")  # the built-in sample's prices come with a library
         if (
             file.suffix in _CODE_SUFFIXES
-            or _NUMBA_SUFFIXES.intersection(file.suffixes)
+            or _CACHE_SUFFIXES.intersection(file.suffixes)
             or {"__pycache__", "zoneinfo"}.intersection(file.parts)
             or any(map(file.is_relative_to, [*self._temporary, *_SYSTEM_FOLDERS]))
             or (is_installed(file) and not is_sample)

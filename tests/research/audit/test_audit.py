@@ -190,3 +190,12 @@ def test_a_later_fill_and_doubled_costs_equal_replays_with_those_settings(built_
     settings, found = built_in
     expected = api.replay(settings | change, strategies={"irdav": {"kind": "irdav"}}).statistics["irdav"]
     assert found["irdav"]["results"][replay] == expected
+
+
+def test_pythons_own_bytecode_is_not_taken_for_the_strategys_writing(tmp_path, monkeypatch):
+    monkeypatch.setattr("sys.dont_write_bytecode", False)
+    monkeypatch.setattr("sys.pycache_prefix", str(tmp_path / "bytecode"))
+    settings = write_suspects(tmp_path, {"s": CHEATS["other module"]})
+    found = carrysim("audit", settings, "--days", 8, "--json").json["strategies"]["s"]
+    assert found["checks"]["files"]["status"] == "passed"
+    assert list((tmp_path / "bytecode").rglob("suspects_data*.pyc"))

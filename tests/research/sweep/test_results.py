@@ -120,3 +120,16 @@ def test_an_edit_during_a_sweep_does_not_reach_its_points(tmp_path, in_process, 
     monkeypatch.setattr("carrysim.research.sweep.cores.on_cores", edit_then_run)
     assert carrysim(*command).json["points"] == undisturbed
     assert f"{tmp_path / 'tilt.py'}, line" in undisturbed[3]["error"]
+
+
+def test_stored_data_serves_a_home_that_the_settings_do_not_list(tmp_path, in_process):
+    market = write_market(tmp_path / "market", random_history(days=30, pairs=3))
+    succeeds("import", market / "spot.csv", "--kind", "spot", "--lag", 0)
+    succeeds("import", market / "rates.csv", "--kind", "rate", "--lag", 0)
+    settings = write_settings(
+        tmp_path / "s.toml", currencies=["USD", "EUR"], strategies={"s": {"kind": "equal_weight"}}
+    )
+    command = ("sweep", settings, "--vary=home=USD,GBP", "--json")
+    stored, from_files = succeeds(*command).json, succeeds(*command, "--data", market).json
+    assert stored["data_source"] != from_files["data_source"]
+    assert stored["points"] == from_files["points"]
