@@ -1,5 +1,8 @@
 """`carrysim report`."""
 
+import gc
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,6 +19,19 @@ if TYPE_CHECKING:
     from carrysim.config.reading import ReadOptions
 
 
+@contextmanager
+def _collector_paused() -> Iterator[None]:
+    """Libraries and rows hold no garbage, and searching them for it took a sixth of the command's time."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_collector_paused()
 def report(
     out: Annotated[Path, typer.Option("--out", metavar="FILE.html", help="The page to write.")],
     ledger: LedgerOption = None,

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 import pandas as pd
-from sqlalchemy import Connection, func, or_, select
+from sqlalchemy import Connection, func, literal, select, union
 
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
@@ -96,10 +96,12 @@ def _account(connection: Connection, result: Result, name: str, colour: str) -> 
     ours = (held.run == run.id, held.strategy == name)
     sums = [func.sum(held[part]).label(part) for part in ("carry", "currency_gain", "markup_cost")]
     totals = read_frame(connection, select(held.currency, *sums).where(*ours).group_by(held.currency))
-    traded = select(filled.date).where(filled.run == run.id, filled.strategy == name)
-    ends = [days.index[0].date(), days.index[-1].date()]
+    dates = union(
+        select(filled.date).where(filled.run == run.id, filled.strategy == name),
+        *(select(literal(days.index[end].date())) for end in (0, -1)),
+    )
     wanted = select(held.date, held.currency, held.balance, held.price, held.rate)
-    positions = read_frame(connection, wanted.where(*ours, or_(held.date.in_(traded), held.date.in_(ends))))
+    positions = read_frame(connection, wanted.where(*ours, held.date.in_(dates)))
     return Account(
         name=name,
         colour=colour,

@@ -40,6 +40,8 @@ def equity(books: Books) -> Section:
         least, most = min(each["y"].min() for each in curves), max(each["y"].max() for each in curves)
         if least > 0 and most / least > _LOG_SCALE_FROM:
             upper = panel(f"{title}, log scale", 0.7, type="log", minorloglabels="complete")
+            if most < 1e9:  # labels of one size, but a billion would be written G
+                upper["tickformat"] = "~s"
         else:  # a ruined account's overshoot would flatten the others
             upper = panel(title, 0.7, autorangeoptions={"clipmin": 0})
         if most - least < most / 20:
