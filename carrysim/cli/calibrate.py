@@ -86,7 +86,7 @@ def calibrate(
     path = settings_file.destination(source, out)
     with Ledger(ledger, create=True) as opened, progress_bar("Searching") as progress:
         outcome = study.calibrate(loaded, load_history(loaded, opened, warn), request, opened, warn, progress)
-    text = settings_file.settings_text(loaded, outcome.subject.fixed, outcome.calibration, path.parent)
+    text = settings_file.settings_text(loaded, outcome, path.parent)
     path = settings_file.write_settings(text, path, source, warn, keep_name=out is not None)
     if as_json:
         for note in outcome.run.notes:

@@ -127,6 +127,7 @@ def test_a_same_day_fill_and_a_market_without_indicators_are_called_out(settings
     (bare / "risk.csv").unlink()
     outcome = succeeds("calibrate", settings(fill_delay=0), *QUICK, "--data", bare, "--json")
     assert "the signal's own price" in outcome.err
+    assert "the signal's own price" in WRITTEN.read_text()
     assert "no risk indicator" in outcome.err
     assert "risk_weights" not in outcome.json["parameters"]
 

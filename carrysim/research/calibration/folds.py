@@ -1,7 +1,6 @@
 """Search one training span, and then see what the candidates do on the test span that follows it."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +11,7 @@ from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
 from carrysim.research.calibration.objective import Tape, excess_indices, information_ratios
 from carrysim.research.calibration.search import Search
-from carrysim.research.calibration.space import Bounds, Space, candidate_of
+from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
 from carrysim.research.calibration.subject import Subject
 from carrysim.research.calibration.tape import record_tape
@@ -27,7 +26,7 @@ _RECORDED_CANDIDATES = 500
 class FoldStudy:
     """A fold's `searches`, which know its training tape alone. Run them, and then read the rest.
 
-    `budgets` gives each seed's evaluations. Of `indicators`, those with no score in training weigh 0.
+    `budgets` gives each seed's evaluations.
     """
 
     def __init__(
@@ -36,23 +35,17 @@ class FoldStudy:
         window: Window,
         venue: Venue,
         subject: Subject,
-        bounds: Bounds,
-        indicators: Sequence[str],
+        training: Tape,
+        space: Space,
         budgets: dict[int, int],
     ) -> None:
         self.number = number
         self.window = window
+        self.space = space
+        self.searches = [Search(training, space, *budget) for budget in budgets.items()]
         self._venue = venue
         self._subject = subject
-        self._largest_size = max(int(bounds["size"][1]), subject.expert.size)
-        self._training = self._tape(window.train)
-        scored = ~np.isnan(self._training.scores).all(axis=0)
-        known = venue.market.indicators
-        searched = tuple(
-            name for name, seen in zip(known, scored, strict=True) if seen and name in indicators
-        )
-        self.space = Space(bounds, known, searched)
-        self.searches = [Search(self._training, self.space, *budget) for budget in budgets.items()]
+        self._training = training
 
     @property
     def winner(self) -> Search:
@@ -104,9 +97,10 @@ class FoldStudy:
             entries += [("sampled", search.seed, row) for row in _spread(search.sampled, share)]
             entries += [("searched", search.seed, row) for row in _spread(np.array(search.searched), share)]
         rows = np.array([row for _, _, row in entries])
+        testing = record_tape(self._venue, self._subject.expert, self.window.test, int(rows[:, 0].max()))
         trained, tested = (
             [None if math.isnan(ratio) else ratio for ratio in information_ratios(tape, rows).tolist()]
-            for tape in (self._training, self._tape(self.window.test))
+            for tape in (self._training, testing)
         )
         unmanaged = {"size": self._subject.passive.size, "managed": False}
         return [
@@ -115,9 +109,6 @@ class FoldStudy:
             )
             for (role, seed, row), *ratios in zip(entries, trained, tested, strict=True)
         ]
-
-    def _tape(self, rows: range) -> Tape:
-        return record_tape(self._venue, self._subject.expert, rows, self._largest_size)
 
 
 def _spread(rows: Floats, most: int) -> Floats:

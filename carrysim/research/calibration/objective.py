@@ -64,7 +64,7 @@ class Tape(NamedTuple):
     month: NDArray[np.int64]  # day
     starts_month: NDArray[np.bool_]  # day
     baskets: Floats  # size, month, currency
-    leverage: Floats  # size, day
+    leverage: Floats  # day, size
     scores: Floats  # day, indicator
     spot_spread: Floats  # currency
     swap_spread: Floats  # currency
@@ -243,7 +243,7 @@ def _take_orders(tape: Tape, decided: int, batch: Floats, orders: Any, holdings:
         if orders.side[lane] != _NO_ORDER:
             size = int(batch[lane, 0])
             basket = tape.baskets[size, tape.month[decided]]
-            scale = orders.side[lane] * tape.leverage[size, decided]
+            scale = orders.side[lane] * tape.leverage[decided, size]
             for currency in range(len(holdings)):
                 holdings[currency].waiting[lane] = basket[currency] * scale
     return count > 0

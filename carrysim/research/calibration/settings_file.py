@@ -1,17 +1,17 @@
 """Write the calibrated settings as a file for `replay` and `paper`, and lose no file in doing so."""
 
 import os
-from collections.abc import Iterator, Mapping
+import textwrap
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import count
 from pathlib import Path
-from typing import Any
 
 import tomli_w
 
 from carrysim.config.errors import SettingsError, Warn
 from carrysim.config.settings import MARKET_FILES, Settings
-from carrysim.storage.calibrations import Calibration
+from carrysim.research.calibration.study import Outcome
 
 
 def destination(source: Path, out: Path | None) -> Path:
@@ -30,7 +30,7 @@ def destination(source: Path, out: Path | None) -> Path:
     return path
 
 
-def settings_text(settings: Settings, fixed: Mapping[str, Any], found: Calibration, folder: Path) -> str:
+def settings_text(settings: Settings, outcome: Outcome, folder: Path) -> str:
     """The user's settings for a file in `folder`, with the calibrated strategy alone and no `start` or `end`.
 
     It holds no run number or time, so the same calibration gives the same text.
@@ -41,13 +41,13 @@ def settings_text(settings: Settings, fixed: Mapping[str, Any], found: Calibrati
             document["data"][key] = _seen_from(folder.resolve(), path)
     if settings.paper.notify:
         document.setdefault("paper", {})["notify"] = list(settings.paper.notify)
-    document["strategies"] = {"calibrated": {"kind": "irdav", **fixed, **found.parameters}}
-    fold = found.folds[-1]
-    return (
-        f"# Written by `carrysim calibrate`. Trained on {fold.train_start} to {fold.train_end}, "
-        "so a replay of those days is in sample.\n"
-        f"# {found.sentence}\n\n{tomli_w.dumps(document)}"
-    )
+    found, fold = outcome.calibration, outcome.calibration.folds[-1]
+    document["strategies"] = {"calibrated": {"kind": "irdav", **outcome.subject.fixed, **found.parameters}}
+    origin = f"Calibrated on {fold.train_start} to {fold.train_end}, so a replay of those days is in sample."
+    comments = [
+        line for text in (origin, found.sentence, *outcome.run.notes) for line in textwrap.wrap(text, 100)
+    ]
+    return "".join(f"# {line}\n" for line in comments) + f"\n{tomli_w.dumps(document)}"
 
 
 def write_settings(text: str, path: Path, source: Path, warn: Warn, *, keep_name: bool) -> Path:

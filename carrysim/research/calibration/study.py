@@ -3,8 +3,10 @@
 from collections.abc import Iterable, Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from statistics import fmean
 
+import numpy as np
 import pandas as pd
 
 from carrysim.analysis.statistics import information_ratio, period_returns
@@ -17,8 +19,9 @@ from carrysim.research.calibration import spans
 from carrysim.research.calibration.folds import FoldStudy
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
-from carrysim.research.calibration.space import Bounds, checked_bounds
+from carrysim.research.calibration.space import Bounds, Space, checked_bounds
 from carrysim.research.calibration.subject import Subject, choose_subject
+from carrysim.research.calibration.tape import record_tapes
 from carrysim.research.calibration.verdict import judge, p_of_lead
 from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.decisions import check_market
@@ -125,10 +128,14 @@ def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> li
     indicators = request.indicators or market.indicators
     windows = spans.windows(market, request.train, request.test, request.method, request.refit_months)
     budgets = _budgets(request, venue.settings.seed, len(windows))
-    folds = [
-        FoldStudy(number, window, venue, subject, bounds, indicators, budget)
-        for number, (window, budget) in enumerate(zip(windows, budgets, strict=True), start=1)
-    ]
+    largest_size = max(int(bounds["size"][1]), subject.expert.size)
+    tapes = record_tapes(venue, subject.expert, [window.train for window in windows], largest_size)
+    folds = []
+    for number, (window, tape, budget) in enumerate(zip(windows, tapes, budgets, strict=True), start=1):
+        # Training cannot weigh an indicator that has no score in it.
+        scored = compress(market.indicators, ~np.isnan(tape.scores).all(axis=0))
+        space = Space(bounds, market.indicators, tuple(name for name in scored if name in indicators))
+        folds.append(FoldStudy(number, window, venue, subject, tape, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
         for message in venue.warnings.get(row, ()):

@@ -1,5 +1,7 @@
 """Work out once, with the strategy's own code, all that the candidates on a span have in common."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from carrysim.analysis.statistics import DAYS_A_YEAR
@@ -13,6 +15,8 @@ from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.irdav_basket import SIX_MONTHS, basket_weights, rank_pairs
 from carrysim.strategies.sizing import leverage_for
+
+_BY_DAY = ("long_growth", "short_growth", "fresh", "expires", "month", "starts_month", "leverage", "scores")
 
 
 def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -> Tape:
@@ -29,11 +33,11 @@ def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -
     ranks = [rank_pairs(today, pairs) for today in views if today.starts_month]
     baskets = [[basket_weights(ranked, size) for ranked in ranks] for size in range(largest_size + 1)]
 
-    leverage = np.full((len(baskets), len(rows)), strategy.leverage)
+    leverage = np.full((len(rows), len(baskets)), strategy.leverage)
     if strategy.target_volatility is not None:
         account = AccountView(venue.open_account(), "", 0, [], [])
         for size, by_month in enumerate(baskets):
-            leverage[size] = [
+            leverage[:, size] = [
                 leverage_for(strategy, by_month[number], today, account)
                 for number, today in zip(month.tolist(), views, strict=True)
             ]
@@ -54,8 +58,26 @@ def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -
         spot_spread=np.array(venue.costs.spot_bp)[columns] * BASIS_POINT,
         swap_spread=np.array(venue.costs.swap_bp)[columns] * BASIS_POINT,
         fill_delay=venue.settings.fill_delay,
-        years=(market.days[rows[-1]] - market.days[rows[0]]).days / DAYS_A_YEAR,
+        years=_years(venue, rows),
     )
+
+
+def record_tapes(venue: Venue, strategy: Irdav, spans: Sequence[range], largest_size: int) -> list[Tape]:
+    """A tape for each span. Those that start together, as expanding ones do, share their memory."""
+    stops = {rows.start: rows.stop for rows in sorted(spans, key=len)}
+    longest = {
+        start: record_tape(venue, strategy, range(start, stop), largest_size) for start, stop in stops.items()
+    }
+    tapes = []
+    for rows in spans:
+        tape = longest[rows.start]
+        cut = {name: getattr(tape, name)[: len(rows)] for name in _BY_DAY}
+        tapes.append(tape._replace(**cut, years=_years(venue, rows)))
+    return tapes
+
+
+def _years(venue: Venue, rows: range) -> float:
+    return (venue.market.days[rows[-1]] - venue.market.days[rows[0]]).days / DAYS_A_YEAR
 
 
 def _growth(venue: Venue, span: slice, columns: list[int]) -> tuple[Floats, Floats]:

@@ -8,6 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import no_series
 from carrysim.research.calibration import objective
@@ -19,7 +20,7 @@ from carrysim.simulator.replay import plan_replay
 from carrysim.strategies import irdav_machine
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.registry import build_strategies
-from tests.support.markets import RATES, random_history, run_on
+from tests.support.markets import random_history, run_on
 
 
 def tape_of(history, strategy, **options):
@@ -53,7 +54,7 @@ def flawed_history(seed):
     return dataclasses.replace(history, implied_vol=implied)
 
 
-spreads = st.none() | st.floats(0, 50) | st.dictionaries(st.sampled_from(list(RATES)), st.floats(0, 50))
+spreads = st.none() | st.floats(0, 50) | st.dictionaries(st.sampled_from(G10), st.floats(0, 50))
 irdavs = st.builds(
     lambda sizing, **options: Irdav(**sizing, **options),
     sizing=st.fixed_dictionaries({"leverage": st.sampled_from([1.0, 0.3, 4.0, 12.0])})

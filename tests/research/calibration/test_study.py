@@ -54,7 +54,7 @@ def test_the_verdict_is_an_edge_only_where_an_indicator_precedes_the_crashes(see
     market = crash_history(seed, foretold=foretold)
     found = study(market, "2000-08-01:2004-07-31", "2004-08-01:2008-07-31", 2_000).calibration
     assert found.verdict == verdict
-    assert (found.deflated_sharpe > 0.5) == foretold
+    assert (found.deflated_sharpe > 0.95) == foretold
     if foretold:
         assert found.parameters["risk_weights"]["alarm"] > 0.5
 
@@ -143,6 +143,14 @@ def test_the_joined_account_trades_each_folds_settings_in_its_days(history):
         outcome.calibration.score("calibrated").test_ratio
         == result.statistics["calibrated"]["information_ratio"]
     )
+
+
+def test_each_expanding_folds_training_ratio_is_that_of_a_replay(history):
+    outcome = study(history, method="expanding", refit_months=5)
+    best = [each for each in outcome.calibration.candidates if each.role == "calibrated"]
+    for fold, candidate in zip(outcome.calibration.folds, best, strict=True):
+        replayed = run_on(history, Irdav(**candidate.parameters), start=fold.train_start, end=fold.train_end)
+        assert candidate.train_ratio == pytest.approx(replayed.statistics["s"]["information_ratio"], abs=1e-9)
 
 
 def test_a_calibration_reads_back_from_the_ledger_and_its_books_reconcile(history, ledger_address):

@@ -1,0 +1,94 @@
+"""The whole `calibrate` command with the paper's 130,000 evaluations, beside the event loop.
+
+Run `python -m benchmarks.calibration`. It trains on 1998-2003 of a made-up market with six indicators, or of
+the market folder given with `--data DIR`. A first, untimed run fills the cache of compiled code.
+"""
+
+import argparse
+import json
+import tempfile
+from dataclasses import replace
+from pathlib import Path
+from statistics import median
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.measure import command, side_by_side
+from carrysim.config.currencies import G10
+from carrysim.config.loading import load_settings, with_options
+from carrysim.research.calibration.objective import information_ratios
+from carrysim.research.calibration.space import PAPER_BOUNDS, Space
+from carrysim.research.calibration.tape import record_tape
+from carrysim.simulator.data import load_history
+from carrysim.simulator.replay import plan_replay, simulate
+from carrysim.strategies.irdav import Irdav
+from tests.support.markets import random_history, write_market, write_settings
+
+TRAIN, TEST = "1998-01-01:2003-12-31", "2004-01-01:2009-12-31"
+EVALUATIONS, BATCH, ROUNDS = 130_000, 2_048, 5
+
+
+def made_up_market(folder: Path) -> Path:
+    histories = [random_history(seed, days=3_400, start="1997-01-01") for seed in range(3)]
+    risk = pd.concat([history.risk.add_suffix(f"_{at}") for at, history in enumerate(histories)], axis=1)
+    return write_market(folder, replace(histories[0], risk=risk))
+
+
+def time_the_command(settings: Path) -> None:
+    def calibrate(evaluations: int, seed: int):
+        options = ("--train", TRAIN, "--test", TEST, "--evaluations", evaluations, "--seed", seed, "--json")
+        places = ("--ledger", settings.with_name("ledger.db"), "--out", settings.with_name("best.toml"))
+        return command("calibrate", settings, *options, *places)
+
+    calibrate(40, 0)
+    print("seed  seconds  with no search  peak MB  train ratio  test ratio  verdict")
+    seconds = []
+    for seed in range(ROUNDS):
+        bare, full = calibrate(40, seed), calibrate(EVALUATIONS, seed)
+        found = json.loads(full.output)
+        train, test = (found[span]["information_ratio"] for span in ("train", "test"))
+        print(
+            f"{seed:4}  {full.seconds:7.2f}  {bare.seconds:14.2f}  {full.megabytes:7.0f}  "
+            f"{train:11.2f}  {test:10.2f}  {found['verdict']}"
+        )
+        seconds.append(full.seconds)
+    print(f"Median: {median(seconds):.2f} s for {found['evaluations']:,} evaluations, the whole command.")
+
+
+def time_the_objective(settings: Path) -> None:
+    loaded = with_options(load_settings(settings), None, *TRAIN.split(":"))
+    plan = plan_replay(loaded, load_history(loaded, None, print), print)
+    tape, indicators = record_tape(plan.venue, Irdav(), plan.rows, 18), plan.venue.market.indicators
+    space = Space(PAPER_BOUNDS, indicators, indicators)
+    candidates = space.candidates(np.random.default_rng(0).random((BATCH, space.dimensions)))
+    calls = {
+        "compiled": lambda: information_ratios(tape, candidates),
+        "event loop": lambda: simulate(plan, {"expert": Irdav()}),
+    }
+    seconds = side_by_side(calls, ROUNDS)
+    each = seconds["compiled"] / BATCH
+    print(
+        f"One evaluation over {len(plan.rows):,} days on one core: {each * 1e6:.1f} µs compiled, "
+        f"{seconds['event loop'] * 1e3:.0f} ms in the event loop, a ratio of {seconds['event loop'] / each:,.0f}."
+    )
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, help="a market folder that covers 1997 to 2009")
+    data = parser.parse_args().data
+    with tempfile.TemporaryDirectory() as folder:
+        market = data.resolve() if data else made_up_market(Path(folder, "market"))
+        settings = write_settings(
+            Path(folder, "irdav.toml"),
+            currencies=G10,
+            data={"folder": str(market)},
+            costs={"spot_bp": 5, "swap_bp": 0},
+        )
+        time_the_command(settings)
+        time_the_objective(settings)
+
+
+if __name__ == "__main__":
+    main()
