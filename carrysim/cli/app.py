@@ -8,7 +8,20 @@ from typing import Annotated
 
 import typer
 
-from carrysim.cli import audit, calibrate, fetch, import_, ledger, optimize, paper, replay, report, status, sweep
+from carrysim.cli import (
+    audit,
+    calibrate,
+    fetch,
+    import_,
+    ledger,
+    optimize,
+    paper,
+    replay,
+    report,
+    reproduce,
+    status,
+    sweep,
+)
 from carrysim.cli.output import StandardErrorHandler, say, tell
 from carrysim.config.errors import CarrysimError
 from carrysim.config.version import VERSION
@@ -29,6 +42,7 @@ app.command()(optimize.optimize)
 app.command()(calibrate.calibrate)
 app.command()(sweep.sweep)
 app.command()(audit.audit)
+app.command()(reproduce.reproduce)
 app.command()(ledger.sql)
 app.command()(ledger.runs)
 app.command()(ledger.check)

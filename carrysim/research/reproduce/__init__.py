@@ -1,0 +1,1 @@
+"""The tables of the four papers, recomputed and set beside the printed figures."""
