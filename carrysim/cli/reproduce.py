@@ -126,14 +126,11 @@ def _described(found: "Reproduction") -> dict[str, Any]:
 
 def _print_reproduction(found: "Reproduction") -> None:
     say(found.citation)
-    if found.sample is not None:
-        say(f"Paper: {found.sample.start} to {found.sample.end}")
-    days = (
-        ""
-        if found.span is None
-        else f"{found.span.start} to {found.span.end}, {len(found.currencies)} currencies, "
-    )
-    say(f"Ours:  {days}on {found.source}")
+    for whose, span, source in (
+        ("Paper:", found.sample, found.printed_source),
+        ("Ours: ", found.span, found.source),
+    ):
+        say(f"{whose} {source}" if span is None else f"{whose} {span.start} to {span.end}, on {source}")
     if found.differences:
         say("\nWhat differs:")
     for difference in found.differences:

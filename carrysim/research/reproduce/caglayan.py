@@ -107,7 +107,8 @@ class Caglayan:
     def _bank_indices(self, table: PrintedTable) -> Measured:
         """The paper's accounts run on from its first day, so ours do too."""
         coverage = self._coverage
-        span = overlap(coverage.span, table.span) if coverage.wanted == self._preset.sample else coverage.span
+        is_later = coverage.wanted.end > self._preset.sample.end
+        span = coverage.span if is_later else overlap(coverage.span, table.span)
         own = {name: _between(self._account(name), span) for name in ("expert", "optimised")}
         banks = [name for name in table.printed if name not in own]
         notes = [f"The paper covers {table.span[0]} to {table.span[1]}."] if table.span else []
@@ -117,7 +118,7 @@ class Caglayan:
             replays = Replays(self._replays.settings(), history, coverage)
             market = Market(history, self._preset.settings.home, coverage.currencies)
             for name in self._scored(market, tuple(self._indices.columns), notes, span):
-                result = replays.run("overlay", self._preset.strategy("expert", risk_weights={name: 1}))
+                result = replays.run("index", self._preset.strategy("expert", risk_weights={name: 1}))
                 figures[name] = _between(_excess_of(result), span)
         notes.append(
             "Our days include none of those." if span is None else f"Ours: {span.start} to {span.end}."

@@ -51,6 +51,8 @@ def cover(
         for part, codes in (("prices", unpriced), ("interest rates", unrated))
         if codes
     ]
+    if wanted != preset.sample:
+        differences.insert(0, "Ours is for other days. The printed figures are those of the paper's sample.")
     present = [code for code in listed if code not in (*unpriced, *unrated)]
     if home not in present or len(present) < 2:
         return Coverage(
@@ -71,8 +73,10 @@ def cover(
 
     span = Span(market.days[rows[0]], market.days[rows[-1]])
     if span.start > wanted.start + DATE_SLACK:
-        who = "no currency has" if len(awaited) == len(present) else f"{', '.join(awaited)} had yet to get"
-        differences.append(f"Ours starts on {span.start}, not {wanted.start}: a month earlier, {who} {need}.")
+        who = "any currency" if len(awaited) == len(present) else ", ".join(awaited)
+        differences.append(
+            f"Ours starts on {span.start}, not {wanted.start}: no earlier month opens with {need} for {who}."
+        )
     if span.end < wanted.end - DATE_SLACK:
         differences.append(f"Ours ends on {span.end}, not {wanted.end}: the prices go no further.")
     inside = ready[rows.start : rows.stop]

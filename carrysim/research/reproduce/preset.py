@@ -39,6 +39,7 @@ class Preset(Model):
     """
 
     citation: str
+    source: str
     tables: dict[str, PrintedTable]
     settings: Settings = Field(default_factory=Settings)
     warm_up_days: int = 0

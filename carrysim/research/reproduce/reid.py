@@ -29,7 +29,7 @@ class Account(NamedTuple):
 
 class _Outcome(NamedTuple):
     figures: Figures
-    warnings: dict[str, str]
+    warnings: set[str]
 
 
 class _Trial(NamedTuple):
@@ -47,7 +47,7 @@ class _Trial(NamedTuple):
         assert result is not None
         index = excess_index(result.rows("equity", account.strategy))
         figures = reid_indicators(index, 1.0, table["every"])
-        return _Outcome(figures | {"correlation": _forecast_correlation(result)}, self.replays.warnings)
+        return _Outcome(figures | {"correlation": _forecast_correlation(result)}, self.replays.messages)
 
 
 class Reid:
@@ -90,7 +90,7 @@ class Reid:
                     progress(len(found), len(accounts))
         for index, account in enumerate(accounts):
             self._figures[account] = found[index].figures
-            replays.warnings = found[index].warnings | replays.warnings
+            replays.messages |= found[index].warnings
         if seeds != preset.seeds:
             replays.differences.append(f"The paper has {preset.seeds} seeds, and ours {seeds}.")
 

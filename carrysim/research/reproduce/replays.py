@@ -1,5 +1,6 @@
 """Replay a paper's accounts on what the market has of its sample. Nothing is written to a ledger."""
 
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -14,18 +15,19 @@ from carrysim.simulator.replay import Plan, plan_replay, replay, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
 
+# As `warnings_of` writes them: the date, perhaps an account, and the text.
+_DATED = re.compile(r"(\d{4}-\d\d-\d\d)(?:, ([^:]+))?: (.*)", re.DOTALL)
+
 
 class Replays:
-    """`differences` grows by the reason for each account that the market cannot support.
-
-    `warnings` has each distinct message once, however many accounts met it.
-    """
+    """`differences` grows by the reason for each account that the market cannot support."""
 
     def __init__(self, settings: Settings, history: History, coverage: Coverage) -> None:
         self.history = history
         self.coverage = coverage
         self.differences = list(coverage.differences)
-        self.warnings: dict[str, str] = {}
+        self.messages: set[str] = set()
+        self._names: set[str] = set()
         self._settings = settings
         self._plans: dict[object, Plan] = {}
 
@@ -37,10 +39,20 @@ class Replays:
         )
 
     def warn(self, message: str) -> None:
-        """A replay's message starts with its date, and perhaps with the account that met it."""
-        dated = message[:4].isdigit()
-        text = message.partition(": ")[2] if dated else message
-        self.warnings.setdefault(text, f"{message[:10]}: {text}" if dated else text)
+        self.messages.add(message)
+
+    def warnings(self) -> list[str]:
+        """Each distinct warning once, with its first date, and with its accounts unless all met it."""
+        found: dict[str, tuple[str, set[str]]] = {}
+        for message in sorted(self.messages):
+            dated = _DATED.fullmatch(message)
+            date, name, text = dated.groups("") if dated else ("", "", message)
+            found.setdefault(text, (date, set()))[1].add(name)
+        lines = []
+        for text, (date, names) in found.items():
+            place = [date] if "" in names or names >= self._names else [date, *sorted(names)]
+            lines.append(f"{', '.join(place)}: {text}" if date else text)
+        return lines
 
     def supports(self, name: str, strategy: Strategy | Mapping[str, Any], **changes: Any) -> bool:
         if self.coverage.span is None:
@@ -51,6 +63,7 @@ class Replays:
         except SettingsError as error:
             self.differences.append(f"Not computed: {str(error).removeprefix('strategies.').rstrip('.')}.")
             return False
+        self._names.add(name)
         return True
 
     def run(self, name: str, strategy: Strategy | Mapping[str, Any], **changes: Any) -> Result | None:

@@ -60,6 +60,7 @@ class Reproduction:
     """`sample` is the paper's span and `span` ours. `differences` are what our inputs lack of the paper's."""
 
     citation: str
+    printed_source: str
     source: str
     tables: dict[str, Table]
     differences: list[str]
@@ -94,7 +95,7 @@ def reproduce(
         assert options.assets is not None
         kendall = Kendall(preset, read_assets(options.assets, reading, warn))
         tables = _tables(preset, kendall, keys)
-        return Reproduction(preset.citation, str(options.assets), tables, kendall.differences)
+        return Reproduction(preset.citation, preset.source, str(options.assets), tables, kendall.differences)
 
     data = {} if options.assets or options.indices else dict(reading)
     fill_delay = preset.settings.fill_delay if options.fill_delay is None else options.fill_delay
@@ -103,6 +104,10 @@ def reproduce(
     settings = revise(preset.settings, data=data, fill_delay=fill_delay)
     history = load_history(settings, ledger, warn)
     replays = Replays(settings, history, cover(preset, history, options.start, options.end))
+    if fill_delay != preset.settings.fill_delay:
+        replays.differences.append(
+            f"The fill delay is {fill_delay}, in place of {preset.settings.fill_delay}."
+        )
     paper: _Paper
     if name == "ackermann":
         paper = Ackermann(preset, replays, *_other_assets(preset, options, reading, warn))
@@ -112,10 +117,11 @@ def reproduce(
     else:
         paper = Reid(preset, replays, keys, options.seeds or preset.seeds, options.workers, progress)
     tables = _tables(preset, paper, keys, progress if name == "ackermann" else None)
-    for message in sorted(replays.warnings.values()):
+    for message in replays.warnings():
         warn(message)
     return Reproduction(
         preset.citation,
+        preset.source,
         history.source,
         tables,
         list(dict.fromkeys(replays.differences)),
