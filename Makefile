@@ -9,8 +9,9 @@ BENCHMARKS ?= peers commands swarm calibration sweep report wake
 run: $(VENV)/.run
 	$(BIN)/carrysim replay --report report.html
 
+# Many tests start a process, and each would compile the package again without cached bytecode.
 test: $(VENV)/.test
-	$(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
+	PYTHONDONTWRITEBYTECODE= $(BIN)/pytest -q -n auto --maxprocesses 4 --dist worksteal
 
 lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/ruff check .

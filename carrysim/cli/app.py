@@ -77,7 +77,7 @@ def main(arguments: list[str] | None = None) -> None:
         app(arguments, prog_name="carrysim")
     except SystemExit as ending:
         if ending.code == 130:
-            tell("Interrupted. The ledger holds no part of the unfinished work.")
+            tell("Interrupted. Nothing was left half written.")
         raise
     except CarrysimError as error:
         tell(f"Error: {error}")

@@ -144,7 +144,13 @@ def _from_returns(grid: Grid, options: ReadOptions, warn: Warn) -> Assets:
         raise DataError(f"{grid.origin} has fewer than two rows of returns, so no covariance. Add more.")
     with np.errstate(all="ignore"):
         _check_not_prices(returns, grid.origin, warn)
-        return Assets(returns.mean(), returns.cov())
+        return Assets(returns.mean(), covariance_of(returns))
+
+
+def covariance_of(returns: pd.DataFrame) -> pd.DataFrame:
+    deviations = (returns - returns.mean()).to_numpy()
+    products = np.einsum("ti,tj", deviations, deviations)  # BLAS's last bit would depend on its threads
+    return pd.DataFrame(products / (len(returns) - 1), returns.columns, returns.columns)
 
 
 def _dated_returns(table: Table, dates: Column, options: ReadOptions, warn: Warn) -> pd.DataFrame:

@@ -1,6 +1,7 @@
 """Move many rows at once. Values go to the driver as they are, so dates are ISO text."""
 
 from collections.abc import Mapping, Sequence
+from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -11,6 +12,11 @@ Columns: TypeAlias = dict[str, list[Any]]
 
 # Binding many rows to one statement saves SQLite most of its work for each.
 _ROWS_A_STATEMENT = 64
+
+
+def storable(text: str | None) -> str | None:
+    """A strategy words its own messages, and neither database takes every character."""
+    return text.replace("\0", "").encode(errors="backslashreplace").decode() if text else None
 
 
 def insert_columns(connection: Connection, table: Table, columns: Columns, **constants: Any) -> None:
@@ -52,20 +58,22 @@ def _insert_sqlite(cursor: Any, target: str, columns: Sequence[list[Any]], const
         )
 
 
-def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
+def read_frame(connection: Connection, query: Select[Any], **parameters: Any) -> pd.DataFrame:
     """The query's rows, with dates as datetime64. A value that is not of its column's type reads as missing."""
-    selected = list(query.selected_columns)
-    as_text = [
-        cast(column, Text).label(column.name) if isinstance(column.type, Date) else column
-        for column in selected
-    ]
-    result = connection.execute(query.with_only_columns(*as_text))
+    types = {column.name: column.type for column in query.selected_columns}
+    result = connection.execute(_with_dates_as_text(query), parameters)
     rows = result.cursor.fetchall()
     result.close()
-    values = zip(*rows, strict=True) if rows else [()] * len(selected)
-    return typed_frame(
-        {column.name: column.type for column in selected},
-        {column.name: cells for column, cells in zip(selected, values, strict=True)},
+    values = zip(*rows, strict=True) if rows else [()] * len(types)
+    return typed_frame(types, dict(zip(types, values, strict=True)))
+
+
+@lru_cache(maxsize=8)
+def _with_dates_as_text(query: Select[Any]) -> Select[Any]:
+    """Numpy reads ISO text far faster than date objects."""
+    columns = query.selected_columns
+    return query.with_only_columns(
+        *(cast(each, Text).label(each.name) if isinstance(each.type, Date) else each for each in columns)
     )
 
 

@@ -16,8 +16,23 @@ SHARED_FEED = "shared"
 """What `fetch` and `import` fill. A paper account keeps what it read from files in a feed of its own."""
 
 
-def _matches(table: Table, feed: str, key: SeriesKey) -> ColumnElement[bool]:
-    return and_(table.c.feed == feed, *(table.c[name] == value for name, value in key._asdict().items()))
+def _of_one_series(table: Table) -> ColumnElement[bool]:
+    return and_(*(table.c[name] == bindparam(f"its_{name}") for name in ("feed", *SeriesKey._fields)))
+
+
+def _naming(feed: str, key: SeriesKey) -> dict[str, Any]:
+    """The parameters of `_of_one_series`."""
+    return {f"its_{name}": value for name, value in (("feed", feed), *key._asdict().items())}
+
+
+# A wake runs these for every series, and building one takes longer than running it.
+_UPDATE_SERIES = update(series).where(_of_one_series(series))
+_COUNT_CHANGE = _UPDATE_SERIES.values(changes=series.c.changes + 1)
+_READ = (
+    select(*observations.c["date", "known", "value", "late", "corrected_from"])
+    .where(_of_one_series(observations), observations.c.date >= bindparam("since"))
+    .order_by(observations.c.date)
+)
 
 
 def list_series(connection: Connection, feed: str) -> dict[SeriesKey, Any]:
@@ -31,7 +46,7 @@ def add_series(connection: Connection, feed: str, key: SeriesKey, unit: str) -> 
 
 
 def update_series(connection: Connection, feed: str, key: SeriesKey, **values: Any) -> None:
-    connection.execute(update(series).where(_matches(series, feed, key)).values(values))
+    connection.execute(_UPDATE_SERIES, values | _naming(feed, key))
 
 
 def count_changes(connection: Connection) -> int:
@@ -45,8 +60,7 @@ def add_observations(connection: Connection, feed: str, key: SeriesKey, **arrays
         dates = {name: np.datetime_as_string(arrays.pop(name), unit="D") for name in ("date", "known")}
         columns = {name: values.tolist() for name, values in (dates | arrays).items()}
         insert_columns(connection, observations, columns, feed=feed, **key._asdict())
-        if feed == SHARED_FEED:
-            update_series(connection, feed, key, changes=series.c.changes + 1)
+        connection.execute(_COUNT_CHANGE, _naming(feed, key))
 
 
 def overwrite(connection: Connection, key: SeriesKey, values: pd.Series, *, by_user: bool) -> None:
@@ -56,14 +70,14 @@ def overwrite(connection: Connection, key: SeriesKey, values: pd.Series, *, by_u
     kept = {"corrected_from": func.coalesce(observations.c.corrected_from, observations.c.value)}
     connection.execute(
         update(observations)
-        .where(_matches(observations, SHARED_FEED, key), observations.c.date == bindparam("day"))
+        .where(_of_one_series(observations), observations.c.date == bindparam("day"))
         .values(value=bindparam("right"), **(kept if by_user else {})),
         [
-            {"day": day, "right": value}
+            {"day": day, "right": value, **_naming(SHARED_FEED, key)}
             for day, value in zip(pd.DatetimeIndex(values.index).date, values, strict=True)
         ],
     )
-    update_series(connection, SHARED_FEED, key, changes=series.c.changes + 1)
+    connection.execute(_COUNT_CHANGE, _naming(SHARED_FEED, key))
 
 
 def newest_dates(connection: Connection, feed: str = SHARED_FEED) -> dict[SeriesKey, dt.date]:
@@ -79,9 +93,7 @@ def newest_dates(connection: Connection, feed: str = SHARED_FEED) -> dict[Series
 def read_observations(
     connection: Connection, feed: str, key: SeriesKey, since: dt.date = dt.date.min
 ) -> pd.DataFrame:
-    columns = observations.c["date", "known", "value", "late", "corrected_from"]
-    query = select(*columns).where(_matches(observations, feed, key), observations.c.date >= since)
-    return read_frame(connection, query.order_by(observations.c.date))
+    return read_frame(connection, _READ, since=since, **_naming(feed, key))
 
 
 def load_series(

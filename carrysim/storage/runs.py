@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, func, insert, select, update
+from sqlalchemy import Connection, exists, func, insert, select, update
 
 from carrysim.config.errors import LedgerError
 from carrysim.config.loading import settings_json
@@ -16,7 +16,7 @@ from carrysim.config.settings import Settings
 from carrysim.config.version import VERSION
 from carrysim.feeds.history import History
 from carrysim.storage import schema
-from carrysim.storage.bulk import Columns, insert_columns, read_frame
+from carrysim.storage.bulk import Columns, insert_columns, read_frame, storable
 from carrysim.storage.ledger import Ledger
 
 SAME_DAY_NOTE = "fill_delay = 0: every order fills at the signal's own price, which no real trader can do."
@@ -86,18 +86,21 @@ def _encoded(values: dict[str, Any]) -> dict[str, Any]:
 
 @contextmanager
 def recording(ledger: Ledger, run: Run) -> Iterator[int]:
-    """Enter `run` as running and yield its id; mark it failed or interrupted if the block raises.
+    """Enter `run` as running, or resume it if it has an id. Mark it failed or interrupted if the block raises.
 
     The block marks it finished in the transaction that writes its results. So a run that is killed, or
     whose failure cannot be written, stays running and never looks finished.
     """
     with ledger.writing() as connection:
-        run_id = insert_run(connection, run)
+        if (run_id := run.id) is None:
+            run_id = insert_run(connection, run)
+        else:
+            update_run(connection, run_id, status="running", error=None)
     try:
         yield run_id
     except BaseException as error:
         status = "failed" if isinstance(error, Exception) else "interrupted"
-        message = str(error).replace("\0", "") or None
+        message = storable(str(error))
         unfinished = (schema.runs.c.id == run_id) & (schema.runs.c.status == "running")
         with suppress(LedgerError), ledger.writing() as connection:
             connection.execute(update(schema.runs).where(unfinished).values(status=status, error=message))
@@ -137,14 +140,13 @@ def list_runs(connection: Connection) -> list[Run]:
 
 
 def find_run(connection: Connection, run: int | None = None) -> Run:
-    """Run number `run`, or else the newest that has results."""
+    """Run number `run`, or else the newest that has booked days."""
     runs = schema.runs
-    wanted = (
-        runs.c.status.in_(("finished", "open")) if run is None else runs.c.id == max(min(run, 2**31 - 1), 0)
-    )
+    has_books = exists().where(schema.accounts.c.run == runs.c.id)
+    wanted = has_books if run is None else runs.c.id == max(min(run, 2**31 - 1), 0)
     row = connection.execute(select(runs).where(wanted).order_by(runs.c.id.desc()).limit(1)).first()
     if row is None:
-        missing = "no finished run" if run is None else f"no run {run}"
+        missing = "no run with booked days" if run is None else f"no run {run}"
         raise LedgerError(f"The ledger has {missing}. `carrysim runs` lists what it has.")
     return _decoded(row._asdict())
 

@@ -1,7 +1,6 @@
 """Write and read a sweep's results, a row a point, and find the sweep that a command continues."""
 
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections.abc import Mapping
 from typing import Any
 
 from sqlalchemy import (
@@ -17,13 +16,10 @@ from sqlalchemy import (
     delete,
     insert,
     select,
-    update,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
-from carrysim.config.errors import LedgerError
-from carrysim.storage.ledger import Ledger
-from carrysim.storage.runs import update_run
+from carrysim.storage.bulk import storable
 from carrysim.storage.schema import metadata, runs
 
 FIGURES = (
@@ -78,25 +74,10 @@ def unfinished_sweeps(connection: Connection, grid: str) -> dict[str, int]:
     return {row.fingerprint: row.run for row in connection.execute(query)}
 
 
-@contextmanager
-def resuming(ledger: Ledger, run: int) -> Iterator[int]:
-    """Like `recording`, for a run that is already in the ledger."""
-    with ledger.writing() as connection:
-        update_run(connection, run, status="running", error=None)
-    try:
-        yield run
-    except BaseException as error:
-        status = "failed" if isinstance(error, Exception) else "interrupted"
-        unfinished = (runs.c.id == run) & (runs.c.status == "running")
-        with suppress(LedgerError), ledger.writing() as connection:
-            connection.execute(update(runs).where(unfinished).values(status=status, error=_text(str(error))))
-        raise
-
-
 def save_result(connection: Connection, run: int, row: Mapping[str, Any]) -> None:
     """It replaces the point's earlier row: a failure, or the same result from a twin of this process."""
     connection.execute(delete(results).where(results.c.run == run, results.c.point == row["point"]))
-    texts = {name: _text(row[name]) for name in ("warnings", "error")}
+    texts = {name: storable(row[name]) for name in ("warnings", "error")}
     connection.execute(insert(results).values({**row, **texts, "run": run}))
 
 
@@ -104,8 +85,3 @@ def read_results(connection: Connection, run: int) -> list[dict[str, Any]]:
     columns = [column for column in results.c if column.name != "run"]
     query = select(*columns).where(results.c.run == run).order_by(results.c.point)
     return [row._asdict() for row in connection.execute(query)]
-
-
-def _text(text: str | None) -> str | None:
-    """A strategy words its own messages, and neither database takes every character."""
-    return text.replace("\0", "").encode(errors="backslashreplace").decode() if text else None

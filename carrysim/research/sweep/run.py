@@ -103,7 +103,7 @@ def run_sweep(
 
 def _entered(sweep: Sweep, ledger: Ledger, unfinished: dict[str, int]) -> AbstractContextManager[int]:
     if sweep.fingerprint in unfinished:
-        return sweeps.resuming(ledger, unfinished[sweep.fingerprint])
+        return recording(ledger, replace(sweep.run, id=unfinished[sweep.fingerprint]))
     if unfinished:
         _log.info(
             "Run %d is an unfinished sweep of this grid, but on other data, settings or code. Starting afresh.",

@@ -22,6 +22,7 @@ from carrysim.simulator.paper.holds import GRACE, due_day, first_hold
 from carrysim.simulator.paper.kept import KeptFiles
 from carrysim.simulator.paper.terms import accepted_changes, terms_of
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
+from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed, update_paper_account
@@ -193,9 +194,7 @@ class Wake:
             if account := list_paper_accounts(connection).get(name):
                 self.earlier_hold = account.hold
                 woke = self.now.astimezone(dt.UTC).isoformat(timespec="seconds")
-                update_paper_account(
-                    connection, name, hold=self.hold and self.hold.replace("\0", ""), last_wake=woke
-                )
+                update_paper_account(connection, name, hold=storable(self.hold), last_wake=woke)
 
 
 def _stepped(desks: list[Desk], market: Market, rows: range) -> Iterator[dt.date]:

@@ -11,7 +11,7 @@ from numpy.typing import ArrayLike
 from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_ASSETS
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.assets import Assets, read_assets
+from carrysim.feeds.assets import Assets, covariance_of, read_assets
 
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrayLike
 
@@ -43,9 +43,7 @@ def as_assets(assets: Source, covariance: pd.DataFrame | ArrayLike | None) -> As
     _check_names(returns.columns)
     if (returns > 0).all(axis=None) and returns.median().max() >= 0.5:
         _log.warning("Every return is positive and some are large. If they are prices, give `pct_change()`.")
-    deviations = (returns - returns.mean()).to_numpy()
-    products = np.einsum("ti,tj", deviations, deviations)  # BLAS's last bit would depend on its threads
-    return _from_moments(returns.mean(), products / (len(returns) - 1))
+    return _from_moments(returns.mean(), covariance_of(returns).to_numpy())
 
 
 def _table(values: object, what: str, shape: type[pd.Series] | type[pd.DataFrame]) -> pd.DataFrame:
