@@ -196,7 +196,10 @@ def test_a_short_ecb_outage_brings_no_h10_rows_and_no_claim_of_them(services):
 def test_commodity_fallbacks_keep_their_own_units(services):
     result = ask(services, **ALL_FALLBACKS)
     gold, copper = ("commodity", "gold", "nbp"), ("commodity", "copper", "fred")
-    assert (download(result, gold).unit, download(result, copper).unit) == ("USD per ounce at the NBP", "USD per tonne")
+    assert (download(result, gold).unit, download(result, copper).unit) == (
+        "USD per ounce at the NBP",
+        "USD per tonne",
+    )
     # The server's gold is 4 times the ratio, and Monday's figure is Friday's price.
     assert values(result, gold)["2013-06-10"] == pytest.approx(4 * RISK["gold_copper"]["2013-06-07"])
 
