@@ -157,13 +157,13 @@ def _paragraph(text: str, bullet: str) -> None:
 
 def _print_side_by_side(table: "Table") -> None:
     header, columns = [""], []
-    for column in table.columns:
+    for column, label in table.columns.items():
         cells = [row[column] for row in table.cells.values()]
         printed = ["paper", *("" if cell.printed is None else str(cell.printed) for cell in cells)]
         ours = ["ours", *(figure(cell.ours, f",.{cell.digits}f") for cell in cells)]
         width = max(map(len, ours))
         pairs = [f"{one}  {other:>{width}}" for one, other in zip(printed, ours, strict=True)]
         heading, *figures = pairs if any(printed[1:]) else ours
-        header.append(f"{table.labels[column]}\n{heading}")
+        header.append(f"{label}\n{heading}")
         columns.append(list(map(Figure, figures)))
-    print_table(header, zip((table.labels.get(row, row) for row in table.cells), *columns, strict=True))
+    print_table(header, zip(table.rows.values(), *columns, strict=True))

@@ -12,7 +12,7 @@ import pandas as pd
 from carrysim.analysis.periods import performance_between
 from carrysim.analysis.results import Result, result_from_desks
 from carrysim.analysis.statistics import Figures, excess_index
-from carrysim.config.errors import SettingsError
+from carrysim.config.errors import DataError, SettingsError
 from carrysim.feeds.market import Market
 from carrysim.research.calibration import study
 from carrysim.research.calibration.search import MIN_EVALUATIONS
@@ -157,7 +157,7 @@ class Caglayan:
         scored = ~np.isnan(market.risk_scores(SIX_MONTHS)[rows.start : rows.stop][:, columns])
         lead = f"No z-score for want of {SIX_MONTHS} days of values"
         notes += absences(present, scored, market.days[rows.start : rows.stop], lead)
-        return [name for name, is_scored in zip(present, scored.any(axis=0), strict=True) if is_scored]
+        return [name for at, name in enumerate(present) if scored[:, at].any()]
 
     @cached_property
     def _search(self) -> study.Outcome | None:
@@ -173,7 +173,7 @@ class Caglayan:
         self, what: str, coverage: Coverage, train: Span | None, test: Span | None, method: Method
     ) -> study.Outcome | None:
         market, differences = coverage.market, self._replays.differences
-        if self._coverage.span is None:
+        if not self._replays.supports("passive", self._preset.strategy("passive")):
             return None
         if (
             market is None
@@ -200,7 +200,7 @@ class Caglayan:
             return study.calibrate(
                 settings, self._replays.history, request, None, self._replays.warn, self._progress
             )
-        except SettingsError as error:
+        except (SettingsError, DataError) as error:
             differences.append(f"Not computed: {what}. {error}")
             return None
 

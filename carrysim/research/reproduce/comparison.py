@@ -32,12 +32,12 @@ class Cell(NamedTuple):
 
 @dataclass(frozen=True)
 class Table:
-    """`cells` go by row and then by column. `labels` has the words for each of those keys."""
+    """`cells` go by row and then by column. `rows` and `columns` have the words for each of those keys."""
 
     title: str
-    columns: tuple[str, ...]
+    rows: dict[str, str]
+    columns: dict[str, str]
     cells: dict[str, dict[str, Cell]]
-    labels: dict[str, str]
     notes: tuple[str, ...]
 
 
@@ -46,7 +46,9 @@ def compare(preset: Preset, key: str, measured: Measured) -> Table:
 
     def cell(row: str, column: str) -> Cell:
         ours = measured.figures.get(row, {}).get(column)
-        digits = preset.digits.get(row, preset.digits.get(column, _DIGITS))
+        digits = preset.digits.get(column, _DIGITS)
+        if row in printed.printed:  # any other row is a year, or has a name that the user chose
+            digits = preset.digits.get(row, digits)
         return Cell(
             printed.figure(row, column), ours if ours is None or math.isfinite(ours) else None, digits
         )
@@ -54,9 +56,9 @@ def compare(preset: Preset, key: str, measured: Measured) -> Table:
     rows = list(printed.printed if measured.rows is None else measured.rows)
     return Table(
         printed.title,
-        printed.columns,
+        {row: preset.labels.get(row, row) if row in printed.printed else row for row in rows},
+        {column: preset.labels.get(column, column) for column in printed.columns},
         {row: {column: cell(row, column) for column in printed.columns} for row in rows},
-        {name: preset.labels.get(name, name) for name in (*printed.columns, *printed.printed)},
         (*printed.notes, *measured.notes),
     )
 

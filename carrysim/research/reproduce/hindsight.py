@@ -21,7 +21,7 @@ class WholeSampleCovariance(MeanVariance):
     def of(cls, market: Market, rows: range, window: int) -> Self:
         """Each pair of currencies is measured on the days of `rows` on which both have a return."""
         prices = pd.DataFrame(market.prices, columns=list(market.currencies))
-        covariance = (prices / prices.shift() - 1).iloc[rows.start : rows.stop].cov()
+        covariance = (prices / prices.shift() - 1).iloc[rows.start : rows.stop].cov(min_periods=2)
         known = covariance.astype(object).where(covariance.notna(), None).to_dict()
         return cls.model_validate({"window": window, "known_in_advance": known})
 

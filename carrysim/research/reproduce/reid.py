@@ -2,6 +2,7 @@
 
 from collections.abc import Generator, Iterable, Sequence
 from contextlib import closing
+from dataclasses import dataclass
 from statistics import fmean
 from typing import NamedTuple
 
@@ -32,7 +33,8 @@ class _Outcome(NamedTuple):
     warnings: set[str]
 
 
-class _Trial(NamedTuple):
+@dataclass(frozen=True)
+class _Trial:
     """What a worker is sent. It answers with figures, as a replay's tables are large."""
 
     preset: Preset
