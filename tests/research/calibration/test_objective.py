@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
 from carrysim.config.currencies import G10
@@ -80,7 +80,7 @@ runs = st.fixed_dictionaries(
 )
 
 
-@settings(max_examples=40)
+@settings(max_examples=40, phases=[Phase.generate])  # shrinking a failure takes minutes
 @given(st.integers(0, 1_000), irdavs, runs)
 def test_the_compiled_objective_equals_the_event_loop(seed, strategy, options):
     assert_same_as_the_event_loop(flawed_history(seed), strategy, **options)
