@@ -44,13 +44,13 @@ def paper(
     )
     try:
         with Stopper() as stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
-            wake = (
+            outcome = (
                 trader.wake(dt.datetime.now(dt.UTC), stopper.shield) if once else trader.keep_trading(stopper)
             )
     except KeyboardInterrupt:
         tell("Stopped. Every booked day is whole, and the same command goes on from there.")
         return
-    if wake.hold and not wake.is_waiting:
-        raise DataError(f"Trading is held. {wake.hold}")
-    if wake.hold:
-        warn(wake.hold)
+    if outcome.hold and not outcome.is_waiting:
+        raise DataError(f"Trading is held. {outcome.hold}")
+    if outcome.hold:
+        warn(outcome.hold)

@@ -1,15 +1,17 @@
 """Poll the live services into the stored observations."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from dataclasses import replace
 from typing import NamedTuple
 
 from carrysim.config.currencies import split_pair
+from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.indicators import FRANC_BASKET
 from carrysim.feeds.live.poll import poll
 from carrysim.feeds.publication import FRANKFURT
-from carrysim.feeds.series import IMPORTED
+from carrysim.feeds.series import IMPORTED, Download, SeriesKey
 from carrysim.storage.intake import Stored, store
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
@@ -47,6 +49,35 @@ def fetch(
     }
     today = now.astimezone(FRANKFURT).date()
     last_day = min(today, until or today)
-    answers = poll(settings, sorted({*currencies, *fetched, "CHF", *FRANC_BASKET}), newest, last_day)
-    stored = store(ledger, answers.downloads, today, polled=last_day == today)
-    return Fetched(stored, answers.failures, answers.warnings)
+    wanted = sorted({*currencies, *fetched, "CHF", *FRANC_BASKET})
+    answers = poll(settings, wanted, newest, last_day)
+    if last_day < today and (short := _not_reached(answers.downloads, newest, last_day)):
+        # The ECB's recent file counts its 90 days from the real today. A new series gets the whole history.
+        answers = poll(settings, wanted, {key: newest[key] for key in newest.keys() - short}, last_day)
+    warnings = list(answers.warnings)
+    downloads = [_without_impossible_prices(download, warnings.append) for download in answers.downloads]
+    return Fetched(store(ledger, downloads, today, polled=last_day == today), answers.failures, warnings)
+
+
+def _not_reached(
+    downloads: Iterable[Download], newest: Mapping[SeriesKey, dt.date], last_day: dt.date
+) -> set[SeriesKey]:
+    """The ECB's series whose download would leave a gap after what is stored."""
+    return {
+        each.key
+        for each in downloads
+        if each.key.source == "ecb"
+        and (stored := newest.get(each.key, last_day)) < last_day
+        and (each.rows.empty or each.rows["date"].iloc[0].date() > stored)
+    }
+
+
+def _without_impossible_prices(download: Download, warn: Warn) -> Download:
+    key, rows = download.key, download.rows
+    if key.kind not in ("spot", "commodity") or not (impossible := rows["value"].to_numpy() <= 0).any():
+        return download
+    date, value = rows.loc[impossible, ["date", "value"]].iloc[-1]
+    warn(
+        f"{key.source} gave {value:g} for {key.name} on {date:%Y-%m-%d}. That is no price, so it was left out."
+    )
+    return replace(download, rows=rows[~impossible])

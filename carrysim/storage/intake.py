@@ -10,8 +10,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
-from numpy.typing import ArrayLike, NDArray
+from numpy.typing import NDArray
 from sqlalchemy import Connection
 
 from carrysim.config.currencies import split_pair
@@ -19,7 +18,7 @@ from carrysim.config.errors import DataError, suggest
 from carrysim.feeds.indicators import FRANC_BASKET
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
-from carrysim.feeds.observed import DERIVED_INDICATORS
+from carrysim.feeds.observed import DERIVED_INDICATORS, Rows, rows_of
 from carrysim.feeds.series import IMPORTED, UNSTATED_UNIT, Download, SeriesKey
 from carrysim.storage import observations
 from carrysim.storage.ledger import Ledger
@@ -59,7 +58,10 @@ def store(
     """
     with ledger.writing() as connection:
         intake = _Intake(connection, today if polled else None, replace)
-        return [intake.take(download) for download in downloads]
+        outcomes = [intake.take(download) for download in downloads]
+        if polled:
+            observations.mark_polled(connection, [download.key for download in downloads], today)
+    return outcomes
 
 
 def correct(
@@ -70,27 +72,27 @@ def correct(
         key, row = _find_value(connection, name, date, source)
         if not math.isfinite(value) or (value <= 0 and key.kind in ("spot", "implied_vol", "commodity")):
             raise DataError(f"{key.name} cannot be {value:g}. Nothing was changed.")
-        if _Intake(connection).has_been_seen(key, row.index, row["known"]).any():
+        if _Intake(connection).has_been_seen(key, row).any():
             raise DataError(
                 f"A paper account has booked a day that used {key.name} of {date}, so the value stays. "
                 "To see the result without it, correct an export (`carrysim fetch --export DIR`) and replay that."
             )
-        observations.overwrite(connection, key, pd.Series(value, row.index), by_user=True)
-    return key, float(row["value"].iloc[0])
+        observations.overwrite(connection, key, row["date"], np.array([value]), by_user=True)
+    return key, float(row["value"][0])
 
 
 def _find_value(
     connection: Connection, name: str, date: dt.date, source: str | None
-) -> tuple[SeriesKey, pd.DataFrame]:
+) -> tuple[SeriesKey, Rows]:
     stored = observations.list_series(connection, SHARED_FEED)
     named = [key for key in stored if key.name.casefold() == name.casefold()]
     if not named:
         raise DataError(f"No stored series is named {name}. {suggest(name, {key.name for key in stored})}")
     found = {}
     for key in named:
-        rows = observations.read_observations(connection, SHARED_FEED, key, date).set_index("date")
-        if source in (None, key.source, key.kind) and pd.Timestamp(date) in rows.index:
-            found[key] = rows.iloc[:1]
+        rows = observations.read_observations(connection, SHARED_FEED, key, date)[:1]
+        if source in (None, key.source, key.kind) and date in rows["date"].tolist():
+            found[key] = rows
     if not found:
         raise DataError(
             f"{name} has no value dated {date}{f' from {source}' if source else ''}. Give the value's own date; "
@@ -124,19 +126,25 @@ class _Intake:
         dates, published = (download.rows[name].to_numpy("datetime64[D]") for name in ("date", "published"))
         values = download.rows["value"].to_numpy()
         stored = observations.read_observations(self._connection, SHARED_FEED, key, dates[0].item())
-        stored_dates = stored["date"].to_numpy("datetime64[D]")
-        new = ~np.isin(dates, stored_dates)
-        postponed = self._add(download, dates[new], self._known(published[new], last_poll), values[new])
-        revised, replaced = self._revise(key, values[~new], stored[np.isin(stored_dates, dates)])
+        new = ~np.isin(dates.view(np.int64), stored["date"].view(np.int64))
+        postponed = self._add(download, rows_of(dates, self._known(published, last_poll), values)[new])
+        old = stored[np.searchsorted(stored["date"], dates[~new])]
+        revised, replaced = self._revise(key, values[~new], old)
         return Stored(key, int(new.sum()), revised, replaced, postponed)
 
-    def has_been_seen(self, key: SeriesKey, dates: ArrayLike, known: ArrayLike) -> NDArray[np.bool_]:
+    def has_been_seen(self, key: SeriesKey, rows: Rows) -> NDArray[np.bool_]:
         """Which of a series' values count on a booked paper day."""
-        booked, counts_from = self._booked, np.asarray(dates if key.kind == "spot" else known)
-        if booked is None or not _concerns(booked, key):
-            return np.zeros(len(counts_from), dtype=bool)
-        seen: NDArray[np.bool_] = counts_from <= np.datetime64(booked.last_day)
+        counts_from = rows["date" if key.kind == "spot" and key.source != IMPORTED else "known"]
+        seen: NDArray[np.bool_] = counts_from <= np.datetime64(self._booked_span(key)[1])
         return seen
+
+    def _booked_span(self, key: SeriesKey) -> tuple[dt.date, dt.date]:
+        """The first and last booked day of the accounts that could have used the series."""
+        booked = [each for each in self._booked if _concerns(each, key)]
+        return (
+            min((each.first_day for each in booked), default=dt.date.max),
+            max((each.last_day for each in booked), default=dt.date.min),
+        )
 
     def _register(self, key: SeriesKey, unit: str) -> dt.date | None:
         """Make sure that the series exists, in this unit. Returns the day on which it was last polled."""
@@ -151,8 +159,6 @@ class _Intake:
                 f"{key.name} from {key.source} is stored in '{row.unit}', and these values are in '{unit}'. "
                 "Series in different units are never joined; give this one another name."
             )
-        if self._polled:
-            observations.update_series(self._connection, SHARED_FEED, key, polled=self._polled)
         return None if row is None else row.polled
 
     def _refuse_takeover(self, key: SeriesKey, unit: str) -> None:
@@ -175,39 +181,44 @@ class _Intake:
         known: Days = np.minimum(np.maximum(published, earliest), np.datetime64(self._polled))
         return known
 
-    def _add(self, download: Download, dates: Days, known: Days, values: Floats) -> int:
+    def _add(self, download: Download, rows: Rows) -> int:
         """Store new values, and return how many were postponed."""
         key = download.key
-        late = self.has_been_seen(key, dates, known)
-        if self._booked and late.any():
-            first_day, last_day, _ = self._booked
+        if (late := self.has_been_seen(key, rows)).any():
+            first_day, last_day = self._booked_span(key)
             if key.kind in ("risk", "commodity") and download.unit not in self._units_of(key):
                 # A new indicator needs its history for a z-score. It keeps it, and the booked days stay blind.
                 blind = {"unseen_from": first_day, "unseen_to": last_day}
                 observations.update_series(self._connection, SHARED_FEED, key, **blind)
-                late[:] = False
-            known = np.where(late, np.maximum(known, np.datetime64(last_day) + _DAY), known)
-        rows = {"date": dates, "known": known, "value": values, "late": late}
-        observations.add_observations(self._connection, SHARED_FEED, key, **rows)
-        return int(late.sum())
+            else:
+                rows["late"] = late
+                rows["known"][late] = np.maximum(rows["known"][late], np.datetime64(last_day) + _DAY)
+        observations.add_observations(self._connection, SHARED_FEED, key, rows)
+        return int(rows["late"].sum())
 
-    def _revise(self, key: SeriesKey, values: Floats, old: pd.DataFrame) -> tuple[int, int]:
+    def _revise(self, key: SeriesKey, values: Floats, old: Rows) -> tuple[int, int]:
         """How many values differ from the stored ones, and how many of those replaced them."""
         by_user = key.source == IMPORTED
-        is_corrected = ~np.isnan(old["corrected_from"].to_numpy())
+        is_corrected = ~np.isnan(old["corrected_from"])
         revised = values != np.where(is_corrected & (not by_user), old["corrected_from"], old["value"])
         if not revised.any():
             return 0, 0
         # A publisher's revised price is what the market paid. A revised statistic was not known at the time.
         may_replace = self._replace if by_user else ~is_corrected & (key.kind == "spot")
-        replaced = revised & may_replace & ~self.has_been_seen(key, old["date"], old["known"])
-        right = pd.Series(values[replaced], old["date"][replaced])
-        observations.overwrite(self._connection, key, right, by_user=by_user)
+        replaced = revised & may_replace & ~self.has_been_seen(key, old)
+        observations.overwrite(
+            self._connection, key, old["date"][replaced], values[replaced], by_user=by_user
+        )
         return int(revised.sum()), int(replaced.sum())
 
     def _units_of(self, key: SeriesKey) -> set[str]:
         """The units in which any source has values under this name."""
-        return {unit for known, unit in self._units.items() if known[:2] == key[:2]}
+        return {unit for known, unit in self._units.items() if _subject(known) == _subject(key)}
+
+
+def _subject(key: SeriesKey) -> tuple[str, str]:
+    """Gold is gold in any letter case."""
+    return key.kind, key.name.lower() if key.kind == "commodity" else key.name
 
 
 def _concerns(booked: Booked, key: SeriesKey) -> bool:

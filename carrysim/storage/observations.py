@@ -5,11 +5,26 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
-from sqlalchemy import ColumnElement, Connection, Table, and_, bindparam, func, insert, select, update
+from sqlalchemy import (
+    ColumnElement,
+    Connection,
+    Table,
+    Text,
+    and_,
+    bindparam,
+    cast,
+    func,
+    insert,
+    select,
+    update,
+)
 
-from carrysim.feeds.series import SeriesKey, StoredSeries
-from carrysim.storage.bulk import insert_columns, read_frame
+from carrysim.config.errors import LedgerError
+from carrysim.feeds.live.lags import Days
+from carrysim.feeds.market import Floats
+from carrysim.feeds.observed import ROW, Observed, Rows
+from carrysim.feeds.series import SeriesKey
+from carrysim.storage.bulk import insert_columns
 from carrysim.storage.schema import observations, series
 
 SHARED_FEED = "shared"
@@ -29,10 +44,18 @@ def _naming(feed: str, key: SeriesKey) -> dict[str, Any]:
 _UPDATE_SERIES = update(series).where(_of_one_series(series))
 _COUNT_CHANGE = _UPDATE_SERIES.values(changes=series.c.changes + 1)
 _READ = (
-    select(*observations.c["date", "known", "value", "late", "corrected_from"])
+    # Numpy reads ISO text far faster than date objects.
+    select(*(cast(observations.c[name], Text).label(f"{name}_text") for name in ("date", "known")))
+    .add_columns(*observations.c["value", "late", "corrected_from"])
     .where(_of_one_series(observations), observations.c.date >= bindparam("since"))
     .order_by(observations.c.date)
 )
+_NEWEST = select(
+    *series.c[SeriesKey._fields],
+    select(func.max(observations.c.date))
+    .where(*(observations.c[name] == series.c[name] for name in ("feed", *SeriesKey._fields)))
+    .scalar_subquery(),
+).where(series.c.feed == bindparam("its_feed"))
 
 
 def list_series(connection: Connection, feed: str) -> dict[SeriesKey, Any]:
@@ -49,23 +72,28 @@ def update_series(connection: Connection, feed: str, key: SeriesKey, **values: A
     connection.execute(_UPDATE_SERIES, values | _naming(feed, key))
 
 
+def mark_polled(connection: Connection, keys: Sequence[SeriesKey], day: dt.date) -> None:
+    if keys:
+        connection.execute(_UPDATE_SERIES, [{"polled": day} | _naming(SHARED_FEED, key) for key in keys])
+
+
 def count_changes(connection: Connection) -> int:
     """A number that grows with every write to the shared feed's values."""
     return int(connection.scalar(select(func.sum(series.c.changes)).where(series.c.feed == SHARED_FEED)) or 0)
 
 
-def add_observations(connection: Connection, feed: str, key: SeriesKey, **arrays: Any) -> None:
-    """Takes arrays of one length: `date` and `known` (datetime64), `value` and `late`."""
-    if len(arrays["value"]):
-        dates = {name: np.datetime_as_string(arrays.pop(name), unit="D") for name in ("date", "known")}
-        columns = {name: values.tolist() for name, values in (dates | arrays).items()}
+def add_observations(connection: Connection, feed: str, key: SeriesKey, rows: Rows) -> None:
+    if len(rows):
+        dates = {name: np.datetime_as_string(rows[name]).tolist() for name in ("date", "known")}
+        columns = dates | {name: rows[name].tolist() for name in ("value", "late")}
         insert_columns(connection, observations, columns, feed=feed, **key._asdict())
-        connection.execute(_COUNT_CHANGE, _naming(feed, key))
+        if feed == SHARED_FEED:
+            connection.execute(_COUNT_CHANGE, _naming(feed, key))
 
 
-def overwrite(connection: Connection, key: SeriesKey, values: pd.Series, *, by_user: bool) -> None:
-    """Replace values of the shared feed, given by date. A user's correction keeps the first value beside it."""
-    if values.empty:
+def overwrite(connection: Connection, key: SeriesKey, dates: Days, values: Floats, *, by_user: bool) -> None:
+    """Replace values of the shared feed. A user's correction keeps the first value beside it."""
+    if not len(dates):
         return
     kept = {"corrected_from": func.coalesce(observations.c.corrected_from, observations.c.value)}
     connection.execute(
@@ -74,7 +102,7 @@ def overwrite(connection: Connection, key: SeriesKey, values: pd.Series, *, by_u
         .values(value=bindparam("right"), **(kept if by_user else {})),
         [
             {"day": day, "right": value, **_naming(SHARED_FEED, key)}
-            for day, value in zip(pd.DatetimeIndex(values.index).date, values, strict=True)
+            for day, value in zip(dates.tolist(), values.tolist(), strict=True)
         ],
     )
     connection.execute(_COUNT_CHANGE, _naming(SHARED_FEED, key))
@@ -82,26 +110,28 @@ def overwrite(connection: Connection, key: SeriesKey, values: pd.Series, *, by_u
 
 def newest_dates(connection: Connection, feed: str = SHARED_FEED) -> dict[SeriesKey, dt.date]:
     """The newest own date of each series that has a value."""
-    same_series = [observations.c[name] == series.c[name] for name in ("feed", *SeriesKey._fields)]
-    newest = select(func.max(observations.c.date)).where(*same_series).scalar_subquery()
-    rows = connection.execute(
-        select(series.c.kind, series.c.name, series.c.source, newest).where(series.c.feed == feed)
-    )
+    rows = connection.execute(_NEWEST, {"its_feed": feed})
     return {SeriesKey(kind, name, source): date for kind, name, source, date in rows if date is not None}
 
 
 def read_observations(
     connection: Connection, feed: str, key: SeriesKey, since: dt.date = dt.date.min
-) -> pd.DataFrame:
-    return read_frame(connection, _READ, since=since, **_naming(feed, key))
+) -> Rows:
+    with connection.execute(_READ, {"since": since} | _naming(feed, key)) as result:
+        rows = result.cursor.fetchall()
+    try:
+        return np.array(rows, ROW)
+    except (TypeError, ValueError):
+        raise LedgerError(
+            f"The stored {key.kind} {key.name} from {key.source} has a damaged row of `observations`. "
+            "Restore the ledger from a backup."
+        ) from None
 
 
-def load_series(
-    connection: Connection, feed: str, currencies: Sequence[str] | None = None
-) -> list[StoredSeries]:
+def load_series(connection: Connection, feed: str, currencies: Sequence[str] | None = None) -> list[Observed]:
     """Every series of the feed that a run on `currencies` (None for all) could use."""
     return [
-        StoredSeries(
+        Observed(
             key,
             row.unit,
             read_observations(connection, feed, key),

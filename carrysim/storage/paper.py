@@ -25,7 +25,7 @@ class PaperAccount:
 
 
 class Booked(NamedTuple):
-    """What the paper accounts of one feed have booked between them."""
+    """What one paper account has booked."""
 
     first_day: dt.date
     last_day: dt.date
@@ -50,13 +50,10 @@ def update_paper_account(connection: Connection, name: str, **values: Any) -> No
     connection.execute(update(paper_accounts).where(paper_accounts.c.name == name).values(values))
 
 
-def booked_days(connection: Connection, feed: str) -> Booked | None:
+def booked_days(connection: Connection, feed: str) -> list[Booked]:
     rows = connection.execute(
         select(runs.c.first_day, runs.c.last_day, runs.c.settings)
         .join_from(paper_accounts, runs)
         .where(paper_accounts.c.feed == feed, runs.c.last_day.is_not(None))
     ).all()
-    if not rows:
-        return None
-    currencies = {code for row in rows for code in json.loads(row.settings)["currencies"]}
-    return Booked(min(row.first_day for row in rows), max(row.last_day for row in rows), currencies)
+    return [Booked(row.first_day, row.last_day, set(json.loads(row.settings)["currencies"])) for row in rows]

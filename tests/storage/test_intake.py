@@ -172,3 +172,27 @@ def test_a_correction_that_cannot_be_placed_says_why(ledger, name, day, value, m
     store(ledger, [download("rate USD bis", {"2024-01-01": 5})], TODAY)
     with pytest.raises(DataError, match=message):
         correct(ledger, name, dt.date(2024, 1, day), value, None)
+
+
+def test_an_imported_price_whose_lag_ends_after_the_booked_days_is_used(ledger):
+    store(ledger, [download("rate EUR bis", {"2024-01-01": 1})], TODAY)
+    book(ledger, "2024-02-14")
+    store(ledger, [download("spot EURUSD import", {"2024-02-14": 1.2}, 1, "USD per EUR")], TODAY)
+    assert list(history(ledger).spot["EURUSD"]["2024-02-14":"2024-02-15"]) == [1.1, 1.2]
+
+
+def test_of_two_imported_prices_that_become_known_together_the_newer_counts(ledger):
+    for day, price, lag in (("2024-02-12", 1.2, 2), ("2024-02-13", 1.3, 1)):
+        store(ledger, [download("spot EURUSD import", {day: price}, lag, "USD per EUR")], TODAY)
+    assert history(ledger).spot["EURUSD"]["2024-02-14"] == 1.3
+
+
+def test_imported_metals_cannot_displace_the_ratio_that_a_paper_account_uses(ledger):
+    metals = [
+        download(f"commodity {name} yahoo", pd.Series(4, DAYS), 1, "USD") for name in ("gold", "copper")
+    ]
+    store(ledger, [*metals, download("rate EUR bis", {"2024-01-01": 1})], TODAY)
+    book(ledger, "2024-02-14")
+    own = [download(f"commodity {name} import", pd.Series(9, DAYS), 1, "EUR") for name in ("Gold", "Copper")]
+    with pytest.raises(DataError, match="another --name"):
+        store(ledger, own, TODAY)

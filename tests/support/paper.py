@@ -1,4 +1,4 @@
-"""A paper account on a self-made market folder, and the check that it equals a replay."""
+"""A paper account on a self-made market folder or on loopback services, and the check that it equals a replay."""
 
 import datetime as dt
 import time
@@ -7,9 +7,14 @@ import pandas as pd
 
 import carrysim as api
 from carrysim.config.errors import LedgerError
+from carrysim.config.loading import load_settings, with_options
+from carrysim.feeds.publication import FRANKFURT
+from carrysim.simulator.fetching import fetch
+from carrysim.simulator.paper.trader import Trader
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.query import run_query
 from tests.support.commands import succeeds
+from tests.support.loopback import Response
 from tests.support.markets import random_history, write_market, write_settings
 
 STRATEGIES = {
@@ -42,6 +47,10 @@ class Account:
         """The command that books up to day number `day`."""
         return self.command("--once", "--as-of", self.days[day], *options)
 
+    def wake(self, day, as_of=None):
+        """On the evening of day number `day`."""
+        return wake(self.file, self.ledger, evening_of(self.days[day]), self.market, as_of)
+
     def status(self, day, *options):
         return ("status", "--ledger", self.ledger, "--as-of", self.days[day], *options)
 
@@ -58,6 +67,65 @@ class Account:
         replayed = api.replay(self.file, data=data or self.market, end=self.days[day])
         assert_same_books(api.load_run(self.ledger, 1), replayed)
         succeeds("check", "--ledger", self.ledger)
+
+
+class Live:
+    """An account whose data was fetched on the evening before `start`."""
+
+    def __init__(self, services, folder, ledger, start, sources=None, **settings):
+        self.services, self.ledger = services, ledger
+        sources = {"mirror": services.url, "retries": 0, "nbp": {"enabled": False}, **(sources or {})}
+        self.settings = {"start": start, "sources": sources, "strategies": STRATEGIES, **settings}
+        self.file = write_settings(folder / "live.toml", **self.settings)
+        self.fetch(start - dt.timedelta(days=1))
+
+    def _evening_of(self, day):
+        self.services.today = day
+        return evening_of(day)
+
+    def fetch(self, day):
+        settings = load_settings(self.file)
+        with Ledger(self.ledger, create=True) as ledger:
+            return fetch(ledger, settings.sources, settings.currencies, self._evening_of(day))
+
+    def edit(self, **changes):
+        self.settings |= changes
+        write_settings(self.file, **self.settings)
+
+    def wake(self, day, as_of=None):
+        return wake(self.file, self.ledger, self._evening_of(day), as_of=as_of)
+
+    def sql(self, query):
+        return sql(self.ledger, query)
+
+    def equals_replay(self):
+        paper = api.load_run(self.ledger, 1)
+        replayed = api.replay(self.file, ledger=self.ledger, end=paper.run.last_day)
+        assert replayed.run.data_source == "stored observations"
+        assert_same_books(paper, replayed)
+        succeeds("check", "--ledger", self.ledger)
+        return paper
+
+
+def misprint(services, day, code, value):
+    """The ECB's files then give `value` for that day and currency."""
+    services.today = max(services.today, day)
+    right = dict(services._rows("ecb", code))[str(day)]
+
+    def reply(request):
+        return Response(services.reply(request).body.replace(f'"{right}"', f'"{value}"'))
+
+    services.outages["ecb"] = reply
+    return float(right)
+
+
+def evening_of(day):
+    return dt.datetime.combine(day, dt.time(18, 30), FRANKFURT)
+
+
+def wake(file, ledger, now, data=None, as_of=None):
+    """One wake on a clock that shows `now`."""
+    return Trader(lambda: with_options(load_settings(file), data), ledger, lambda line: None, as_of).wake(now)
 
 
 def sql(ledger, query):

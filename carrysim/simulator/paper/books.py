@@ -12,6 +12,7 @@ from carrysim.config.errors import LedgerError, SettingsError
 from carrysim.simulator.account import Account
 from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.events import SettingsChange
+from carrysim.simulator.paper.holds import is_unbooked
 from carrysim.simulator.paper.terms import Terms
 from carrysim.simulator.replay import check_names, write_desk
 from carrysim.storage.observations import count_changes
@@ -25,6 +26,8 @@ from carrysim.storage.runs import Run, account_states, append_rows, find_run, in
 from carrysim.strategies.base import Strategy
 
 _DESCRIPTION = ("home", "capital", "fill_delay", "data_source", "data_fingerprint", "notes", "settings")
+# The settings by which `status` judges whether an account is behind.
+_SCHEDULE = ("end", "paper")
 
 
 class OutdatedError(Exception):
@@ -59,6 +62,12 @@ class Books:
         """The terms that bind the account, which they do from its first booked day."""
         return json.loads(self.account.terms) if self.account and self.last_day else None
 
+    def lacks(self, day: dt.date) -> bool:
+        return self.account is None or is_unbooked(day, self.account.start, self.last_day)
+
+    def has_schedule_of(self, run: Run) -> bool:
+        return self.run is not None and _schedule(self.run) == _schedule(run)
+
     def desks(self, venue: Venue, strategies: Mapping[str, Strategy]) -> list[Desk]:
         """A strategy that is new to the account starts with the capital on the next day."""
         check_names(strategies)
@@ -66,19 +75,14 @@ class Books:
 
     def _saved(self, strategy: str, venue: Venue) -> Account | None:
         state = (self.states or {}).get(strategy)
-        place = f"Strategy '{strategy}' of the paper account '{self.name}'"
+        place = _place(self.name, strategy)
         if state is None:
             if self.run and self.last_day and strategy in self.run.settings["strategies"]:
                 raise LedgerError(
                     f"{place} has lost its row of `accounts`. Restore the ledger from a backup."
                 )
             return None
-        try:
-            account = Account.from_json(state, venue.market.currencies)
-        except (ValueError, KeyError, TypeError, AttributeError):
-            raise LedgerError(
-                f"{place} has a damaged row of `accounts`. Restore the ledger from a backup."
-            ) from None
+        account = saved_account(state, self.name, strategy, venue.market.currencies)
         if account.date != self.last_day and not account.ruined:
             raise SettingsError(
                 f"{place} was removed after {account.date} and cannot resume. Give it a new name."
@@ -86,7 +90,7 @@ class Books:
         return account
 
     def agree(self, connection: Connection, run: Run, wanted: PaperAccount, changes: list[str]) -> None:
-        """Make the account if it is new, and put it under the terms of `wanted`."""
+        """Make the account if it is new, and put it under the terms of `wanted` and the schedule of `run`."""
         self._check_current(connection)
         if self.account is None or self.run is None:
             self.run = replace(run, id=(run_id := insert_run(connection, run)))
@@ -96,9 +100,10 @@ class Books:
         values: dict[str, Any] = {"terms": wanted.terms, "start": wanted.start, "feed": wanted.feed}
         update_paper_account(connection, self.name, **values)
         self.account = replace(self.account, **values)
-        if self.last_day is None:
-            update_run(connection, self.account.run, **_description(run))
-        elif changes:
+        values = {"settings": self.run.settings | _schedule(run)} if self.last_day else _description(run)
+        update_run(connection, self.account.run, **values)
+        self.run = replace(self.run, **values)
+        if changes:
             event = {
                 "date": [str(self.last_day)],
                 "kind": [SettingsChange.kind],
@@ -130,6 +135,23 @@ class Books:
             is_current &= find_run(connection, account.run).last_day == self.last_day
         if not is_current or count_changes(connection) != self.data_changes:
             raise OutdatedError
+
+
+def saved_account(state: str, name: str, strategy: str, currencies: tuple[str, ...] | None = None) -> Account:
+    try:
+        return Account.from_json(state, currencies)
+    except (ValueError, KeyError, TypeError, AttributeError):
+        raise LedgerError(
+            f"{_place(name, strategy)} has a damaged row of `accounts`. Restore the ledger from a backup."
+        ) from None
+
+
+def _place(name: str, strategy: str) -> str:
+    return f"Strategy '{strategy}' of the paper account '{name}'"
+
+
+def _schedule(run: Run) -> dict[str, Any]:
+    return {key: run.settings[key] for key in _SCHEDULE}
 
 
 def _description(run: Run) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""When data is too absurd or too old to trade on."""
+"""When data is too absurd, too old or too incomplete to trade on."""
 
 import datetime as dt
 from collections.abc import Iterator
@@ -15,6 +15,7 @@ from carrysim.simulator.data import market_files
 # Time for late prices and a few retries, before anyone is alarmed.
 GRACE = dt.timedelta(hours=2)
 _DAY = dt.timedelta(days=1)
+_LONG_AGO = dt.date(1900, 1, 1)  # keeps the search for a weekday inside the calendar
 
 
 class Hold(NamedTuple):
@@ -42,17 +43,33 @@ def _holds(market: Market, settings: Settings, rows: range, is_new: bool) -> Ite
     if "rates" not in files:  # a file may list only the days on which a rate changed
         limit = settings.paper.max_rate_age_days
         too_old = (market.rate_ages > limit) & ~np.isnan(market.prices)
-        for offset, column in np.argwhere(too_old[rows.start : rows.stop])[:1].tolist():
-            row = rows.start + offset
-            yield Hold(
-                row,
-                f"On {market.days[row]} the {market.currencies[column]} rate is "
-                f"{market.rate_ages[row, column]:.0f} days old. Add a newer one with `carrysim import`, or raise "
-                f"`max_rate_age_days` ({limit}) under [paper].",
-            )
+        for offset, column in np.argwhere(too_old[rows.start : rows.stop]).tolist():
+            row, code = rows.start + offset, market.currencies[column]
+            # A source that returns cannot make its news known any earlier, so any later rate lifts the hold.
+            if market.history.rates[code].dropna().index[-1].date() <= market.days[row]:
+                yield Hold(
+                    row,
+                    f"On {market.days[row]} the {code} rate is {market.rate_ages[row, column]:.0f} days old. "
+                    "Trading goes on when a source or `carrysim import` gives a newer one, or when you raise "
+                    f"`max_rate_age_days` ({limit}) under [paper].",
+                )
+                return
+
+
+def first_gap(market: Market, rows: range) -> Hold | None:
+    """The first of `rows` that lacks a price which the day before it had."""
+    for row in rows:
+        if row and (lost := np.flatnonzero(market.fresh[row - 1] & ~market.fresh[row]).tolist()):
+            codes = ", ".join(market.currencies[column] for column in lost)
+            return Hold(row, f"The prices of {market.days[row]} lack {codes}, so that day waits.")
+    return None
 
 
 def due_day(newest_fixing: dt.date, from_files: bool) -> dt.date:
     """The day that should be booked by now. Files may follow another country's holidays, so they get one more."""
-    day = last_publishing_day(newest_fixing)
+    day = last_publishing_day(max(newest_fixing, _LONG_AGO))
     return last_publishing_day(day - _DAY) if from_files else day
+
+
+def is_unbooked(day: dt.date, start: dt.date, last_day: dt.date | None) -> bool:
+    return day > last_day if last_day else day >= start

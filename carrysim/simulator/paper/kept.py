@@ -9,8 +9,9 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from carrysim.feeds.history import History, table_of
-from carrysim.feeds.series import KINDS, SeriesKey, StoredSeries
+from carrysim.feeds.history import History
+from carrysim.feeds.observed import ROW, Column, Observed, Rows, rows_of, side_by_side
+from carrysim.feeds.series import KINDS, SeriesKey
 from carrysim.storage import observations
 
 _SOURCE = "file"
@@ -22,53 +23,49 @@ class KeptFiles:
     def __init__(
         self,
         feed: str,
-        stored: Sequence[StoredSeries],
+        stored: Sequence[Observed],
         read: History,
         parts: Collection[str],
         last_day: dt.date | None,
     ) -> None:
         self._feed = feed
-        self._registered = {series.key for series in stored}
-        self._unkept: dict[SeriesKey, tuple[np.ndarray, np.ndarray]] = {}
+        kept = {series.key: series.rows for series in stored}
+        self._registered = set(kept)
+        self._unkept: dict[SeriesKey, Rows] = {}
         tables: dict[str, Any] = {}
         for part in parts:
-            kind = KINDS[part]
-            kept = {
-                each.key.name: each.rows.set_index("date")["value"]
-                for each in stored
-                if each.key.kind == kind
-            }
+            in_file = _series_of(getattr(read, part), part)
             columns = {}
-            for name, values in getattr(read, part).items():
-                old, new = kept.pop(name, None), values.dropna()
-                if old is not None and last_day is not None:
-                    new = _news(new, old.index[-1], pd.Timestamp(last_day), is_price=part == "spot")
-                columns[name] = new if old is None else pd.concat([old, new])
-                self._unkept[SeriesKey(kind, name, _SOURCE)] = (
-                    new.index.to_numpy("datetime64[D]"),
-                    new.to_numpy(),
-                )
-            tables[part] = table_of(columns | kept)
+            for key in (*in_file, *(key for key in kept if key.kind == KINDS[part] and key not in in_file)):
+                rows = self._unkept[key] = in_file.get(key, np.zeros(0, ROW))
+                if key in kept and last_day is not None:
+                    self._unkept[key] = _news(key, rows, kept[key], np.datetime64(last_day))
+                    rows = np.concatenate([kept[key], self._unkept[key]])
+                columns[key.name] = Column(rows["known"], rows["value"])
+            tables[part] = side_by_side(columns)
         self.history = replace(read, **tables)
 
     def keep(self, connection: Connection, day: dt.date) -> None:
-        """Store the values up to `day`, in the transaction that books it."""
-        for key, (dates, values) in self._unkept.items():
-            if count := int(np.searchsorted(dates, np.datetime64(day), side="right")):
+        """Store the values that are known by `day`, in the transaction that books it."""
+        for key, rows in self._unkept.items():
+            if count := int(np.searchsorted(rows["known"], np.datetime64(day), side="right")):
                 if key not in self._registered:
                     observations.add_series(connection, self._feed, key, "as in the file")
                     self._registered.add(key)
-                known, late = dates[:count], np.zeros(count, dtype=bool)
-                observations.add_observations(
-                    connection, self._feed, key, date=known, known=known, value=values[:count], late=late
-                )
-                self._unkept[key] = (dates[count:], values[count:])
+                observations.add_observations(connection, self._feed, key, rows[:count])
+                self._unkept[key] = rows[count:]
 
 
-def _news(values: pd.Series, newest_kept: pd.Timestamp, last_day: pd.Timestamp, is_price: bool) -> pd.Series:
+def _series_of(table: pd.DataFrame, part: str) -> dict[SeriesKey, Rows]:
+    days = table.index.to_numpy("M8[D]")
+    return {
+        SeriesKey(KINDS[part], name, _SOURCE): rows_of(days, days, values)
+        for name, values in zip(table.columns, table.to_numpy(dtype=float).T, strict=True)
+    }
+
+
+def _news(key: SeriesKey, rows: Rows, kept: Rows, last_day: np.datetime64) -> Rows:
     """A value that was added for a booked day counts from the next day. A price is of no use by then."""
-    if is_price:
-        return values[values.index > last_day]
-    values = values[values.index > newest_kept]
-    known = values.index.where(values.index > last_day, last_day + pd.Timedelta(days=1))
-    return values.set_axis(known)[~known.duplicated(keep="last")]
+    news: Rows = rows[rows["date"] > (last_day if key.kind == "spot" else kept["date"][-1])]
+    news["known"] = np.maximum(news["date"], last_day + np.timedelta64(1, "D"))
+    return news

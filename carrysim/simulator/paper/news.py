@@ -2,17 +2,55 @@
 
 import datetime as dt
 import logging
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 from carrysim.config.errors import Warn
 from carrysim.simulator.day import Desk
 from carrysim.simulator.events import ForcedClose, Ruin
-from carrysim.strategies.events import Flip, ReEntry, StopLoss, TakeProfit
+from carrysim.storage.runs import Run
+from carrysim.strategies.events import Caution, Flip, ReEntry, StopLoss, TakeProfit
 
 _MAX_LINES = 30
 
 
-def headlines(day: dt.date, desks: Sequence[Desk]) -> Iterator[str]:
+class News:
+    """Gathers one wake's news. `lines` are for its notification."""
+
+    def __init__(self, say: Callable[[str], None], warn: Warn) -> None:
+        self.lines: list[str] = []
+        self._days: list[dt.date] = []
+        self._warned: set[str] = set()
+        self._say = say
+        self._warn = warn
+
+    def warn(self, message: str) -> None:
+        if message not in self._warned:
+            self._warned.add(message)
+            self._warn(message)
+
+    def add_day(self, day: dt.date, desks: Sequence[Desk]) -> None:
+        self._days.append(day)
+        for line in _headlines(day, desks):
+            self.lines.append(line)
+            self._say(line)
+        for notice in (notice for desk in desks for notice in desk.journal.notices):
+            if isinstance(notice, Caution):
+                self.warn(f"{day}: {notice.message}")
+
+    def summarise(self, account: str, run: Run) -> None:
+        days = self._days
+        if len(days) > 1:
+            booked = f"booked {len(days):,} days, {days[0]} to {days[-1]}"
+        elif days:
+            booked = f"booked {days[0]}"
+        else:
+            booked = "nothing new to book" + (f" after {run.last_day}" if run.last_day else "")
+        self._say(f"Paper account '{account}' (run {run.id}): {booked}.")
+        for note in run.notes:
+            self._say(f"Note: {note}")
+
+
+def _headlines(day: dt.date, desks: Sequence[Desk]) -> Iterator[str]:
     for desk in desks:
         trades = [
             f"{'bought' if fill.amount > 0 else 'sold'} {abs(fill.amount):,.0f} {fill.currency}"

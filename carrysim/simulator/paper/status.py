@@ -15,7 +15,8 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
 from carrysim.feeds.publication import newest_fixing
 from carrysim.simulator.account import Account
-from carrysim.simulator.paper.holds import GRACE, due_day
+from carrysim.simulator.paper.books import saved_account
+from carrysim.simulator.paper.holds import GRACE, due_day, is_unbooked
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
@@ -131,14 +132,14 @@ def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_
         home=run.home,
         last_day=run.last_day,
         due=due,
-        behind=due > run.last_day if run.last_day else due >= account.start,
+        behind=is_unbooked(due, account.start, run.last_day),
         hold=account.hold,
         last_wake=account.last_wake,
         next_wake=account.next_wake,
         timezone=settings.paper.timezone,
         notes=run.notes,
         strategies={
-            name: _strategy(Account.from_json(state), tables[name])
+            name: _strategy(saved_account(state, account.name, name), tables[name])
             for name, state in account_states(connection, account.run).items()
             if name in tables
         },

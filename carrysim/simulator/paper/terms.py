@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError
 from carrysim.config.settings import Settings
-from carrysim.simulator.data import market_files
+from carrysim.simulator.data import market_files, uses_files_alone
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import describe, source_digest
 
@@ -21,13 +21,14 @@ _FIXED = ("home", "capital", "start", "prices")
 
 def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
     """Defaults and paths are left out, so that neither a new option nor a moved folder counts as a change."""
-    files = market_files(settings.data)
+    files, alone = market_files(settings.data), uses_files_alone(settings.data)
     terms = {
         **settings.model_dump(mode="json", include={"home", "capital", "start", "fill_delay", "seed"}),
         "currencies": sorted({settings.home, *(settings.currencies or ())}),
         "costs": settings.costs.model_dump(exclude_defaults=True),
         "prices": "files" if "spot" in files else "live sources",
         "rates": "files" if "rates" in files else settings.sources.rates,
+        **{part: "a file" for part in ("risk", "implied_vol") if part in files and not alone},
         "indicators": settings.sources.model_dump()["indicators"],
         "strategies": {name: _strategy_terms(strategy) for name, strategy in strategies.items()},
     }

@@ -4,18 +4,17 @@ import datetime as dt
 import logging
 import traceback
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
+from contextlib import nullcontext, suppress
 from dataclasses import dataclass, field
 
 from carrysim.config.errors import CarrysimError, LedgerError
 from carrysim.config.settings import PaperSettings, Settings
-from carrysim.simulator.day import Desk
-from carrysim.simulator.paper.news import headlines, notify
+from carrysim.simulator.paper.news import News, notify
 from carrysim.simulator.paper.schedule import Alarm, Stopper
-from carrysim.simulator.paper.wake import Wake
+from carrysim.simulator.paper.wake import Outcome, Shield, Wake
+from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.paper import update_paper_account
-from carrysim.strategies.events import Caution
+from carrysim.storage.paper import list_paper_accounts, update_paper_account
 
 _log = logging.getLogger("carrysim")
 
@@ -29,90 +28,79 @@ class Trader:
     say: Callable[[str], None]
     as_of: dt.date | None = None
     accept_changes: bool = False
-    _paper: PaperSettings = field(default_factory=PaperSettings, init=False)
-    _told: str | None = field(default=None, init=False)
+    _paper: PaperSettings | None = field(default=None, init=False)
+    _hold: str | None = field(default=None, init=False)
 
-    def wake(
-        self, now: dt.datetime, shield: Callable[[], AbstractContextManager[object]] = nullcontext
-    ) -> Wake:
-        lines: list[str] = []
-        days: list[dt.date] = []
-        warned: set[str] = set()
-
-        def warn(message: str) -> None:
-            if message not in warned:
-                warned.add(message)
-                _log.warning(message)
-
-        def on_day(day: dt.date, desks: list[Desk]) -> None:
-            days.append(day)
-            for line in headlines(day, desks):
-                lines.append(line)
-                self.say(line)
-            for notice in (notice for desk in desks for notice in desk.journal.notices):
-                if isinstance(notice, Caution):
-                    warn(f"{day}: {notice.message}")
-
-        wake, trouble = None, None
+    def wake(self, now: dt.datetime, shield: Shield = nullcontext) -> Outcome:
+        """A failure is raised, and is also left in the ledger as the account's hold."""
+        news = News(self.say, _log.warning)
         try:
             settings = self.load()
             self._paper = settings.paper
-            wake = Wake(settings, now, warn, self.as_of, self.accept_changes, on_day, shield)
+            wake = Wake(settings, now, news.warn, self.as_of, self.accept_changes, news.add_day, shield)
             with Ledger(self.ledger, create=True) as ledger:
-                wake.perform(ledger)
-            trouble, self.accept_changes = wake.hold, False
+                outcome = wake.perform(ledger)
+                self._record(ledger, now, outcome.hold)
         except Exception as error:
-            trouble = str(error) if isinstance(error, CarrysimError) else repr(error)
+            hold = str(error) if isinstance(error, CarrysimError | OSError) else repr(error)
+            # A ledger that has just failed would only fail again, perhaps after as long a wait.
+            if self._paper and not isinstance(error, LedgerError):
+                with suppress(LedgerError), Ledger(self.ledger) as ledger:
+                    self._record(ledger, now, hold)
+            self._add_hold(news, hold)
             raise
+        else:
+            self._add_hold(news, outcome.hold)
         finally:
-            # Retries meet the same trouble many times, and it is told once.
-            if trouble and trouble not in (self._told, wake and wake.earlier_hold):
-                lines.append(f"Trading is held. {trouble}")
-            self._told = trouble
-            notify(self._paper.notify, self._paper.name, lines, warn)
-        self._summarise(wake, days)
-        return wake
+            if self._paper:
+                notify(self._paper.notify, self._paper.name, news.lines, news.warn)
+        self.accept_changes = False
+        news.summarise(settings.paper.name, outcome.run)
+        return outcome
 
-    def _summarise(self, wake: Wake, days: list[dt.date]) -> None:
-        assert wake.run is not None
-        booked = "nothing new to book"
-        if days:
-            booked = (
-                f"booked {days[0]}"
-                if len(days) == 1
-                else f"booked {len(days):,} days, {days[0]} to {days[-1]}"
-            )
-        elif wake.run.last_day:
-            booked += f" after {wake.run.last_day}"
-        self.say(f"Paper account '{self._paper.name}' (run {wake.run.id}): {booked}.")
-        for note in wake.run.notes:
-            self.say(f"Note: {note}")
+    def _record(self, ledger: Ledger, now: dt.datetime, hold: str | None) -> None:
+        assert self._paper is not None
+        with ledger.writing() as connection:
+            if account := list_paper_accounts(connection).get(self._paper.name):
+                self._hold = account.hold
+                update_paper_account(connection, account.name, hold=storable(hold), last_wake=_stamp(now))
 
-    def keep_trading(self, stopper: Stopper) -> Wake:
+    def _add_hold(self, news: News, hold: str | None) -> None:
+        """Retries meet the same trouble many times, and it is told once."""
+        if hold and hold != self._hold:
+            news.lines.append(f"Trading is held. {hold}")
+        self._hold = hold
+
+    def keep_trading(self, stopper: Stopper) -> Outcome:
         """Returns once the final day is past. A failure of the first wake is raised; later ones are retried."""
         with Alarm(paper := self.load().paper) as alarm:
-            wake: Wake | None = self.wake(_now(), stopper.shield)
-            pause = dt.timedelta(minutes=paper.retry_minutes)
+            if (first := self.wake(_now(), stopper.shield)).is_over:
+                return first
             try:
-                while wake is None or not wake.is_finished:
-                    if wake and wake.hold:
-                        _log.warning(wake.hold)
-                    is_late = wake is None or wake.hold or wake.expects_prices
-                    retry_at = _now() + pause if is_late else None
-                    next_wake = min(alarm.next_ring, retry_at or alarm.next_ring).astimezone(
-                        alarm.next_ring.tzinfo
-                    )
-                    self._promise(next_wake)
-                    _log.info("Next wake: %s.", f"{next_wake:%a %Y-%m-%d %H:%M:%S %Z}")
-                    stopper.check()
-                    # The pause doubles, so that a long outage does not run into the services' limits.
-                    pause = dt.timedelta(minutes=paper.retry_minutes) if alarm.wait(retry_at) else 2 * pause
-                    wake = self._try_wake(stopper)
+                return self._follow(alarm, stopper, first, dt.timedelta(minutes=paper.retry_minutes))
             finally:
                 self._promise(None)
-        return wake
 
-    def _try_wake(self, stopper: Stopper) -> Wake | None:
+    def _follow(
+        self, alarm: Alarm, stopper: Stopper, outcome: Outcome | None, first_pause: dt.timedelta
+    ) -> Outcome:
+        """A hold is waited out even after the final day, since the last days are still to be booked."""
+        pause = first_pause
+        while outcome is None or outcome.hold or not outcome.is_over:
+            if outcome and outcome.hold:
+                _log.warning(outcome.hold)
+            retry_at = _now() + pause if outcome is None or outcome.hold or outcome.is_late else None
+            ring = alarm.next_ring
+            next_wake = min(ring, retry_at or ring).astimezone(ring.tzinfo)
+            self._promise(_stamp(next_wake))
+            _log.info("Next wake: %s.", f"{next_wake:%a %Y-%m-%d %H:%M:%S %Z}")
+            stopper.check()
+            # The pause doubles, so that a long outage does not run into the services' limits.
+            pause = first_pause if alarm.wait(retry_at) else 2 * pause
+            outcome = self._try_wake(stopper)
+        return outcome
+
+    def _try_wake(self, stopper: Stopper) -> Outcome | None:
         try:
             return self.wake(_now(), stopper.shield)
         except (CarrysimError, OSError) as error:
@@ -121,12 +109,16 @@ class Trader:
             _log.warning("This wake failed and will be tried again.\n%s", traceback.format_exc())
         return None
 
-    def _promise(self, next_wake: dt.datetime | None) -> None:
+    def _promise(self, next_wake: str | None) -> None:
         """Only `status` reads this, so a ledger that is away is no reason to stop."""
-        moment = next_wake and next_wake.astimezone(dt.UTC).isoformat(timespec="seconds")
+        assert self._paper is not None
         with suppress(LedgerError), Ledger(self.ledger) as ledger, ledger.writing() as connection:
-            update_paper_account(connection, self._paper.name, next_wake=moment)
+            update_paper_account(connection, self._paper.name, next_wake=next_wake)
 
 
 def _now() -> dt.datetime:
     return dt.datetime.now(dt.UTC)
+
+
+def _stamp(moment: dt.datetime) -> str:
+    return moment.astimezone(dt.UTC).isoformat(timespec="seconds")

@@ -4,59 +4,20 @@ import datetime as dt
 import json
 
 import pandas as pd
-import pytest
 
 import carrysim as api
 from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings
 from carrysim.feeds.publication import FRANKFURT
 from carrysim.feeds.series import Download, SeriesKey
-from carrysim.simulator.fetching import fetch
-from carrysim.simulator.paper.trader import Trader
 from carrysim.simulator.paper.wake import Wake
 from carrysim.storage.intake import store
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import carrysim, refusal, succeeds
 from tests.support.loopback import Response
-from tests.support.markets import random_history, write_settings
-from tests.support.paper import STRATEGIES, SWARM, assert_same_books, sql
+from tests.support.markets import write_settings
+from tests.support.paper import STRATEGIES, SWARM, Live, assert_same_books, misprint, sql
 from tests.support.services import DOWN, MAINTENANCE, THROTTLED, Services
-
-
-class Live:
-    """An account whose data was fetched on the evening before `start`."""
-
-    def __init__(self, services, folder, ledger, start, sources=None, **settings):
-        self.services, self.ledger = services, ledger
-        sources = {"mirror": services.url, "retries": 0, "nbp": {"enabled": False}, **(sources or {})}
-        self.settings = {"start": start, "sources": sources, "strategies": STRATEGIES, **settings}
-        self.file = write_settings(folder / "live.toml", **self.settings)
-        self.fetch(start - dt.timedelta(days=1))
-
-    def _evening_of(self, day):
-        self.services.today = day
-        return dt.datetime.combine(day, dt.time(18, 30), FRANKFURT)
-
-    def fetch(self, day):
-        settings = load_settings(self.file)
-        with Ledger(self.ledger, create=True) as ledger:
-            return fetch(ledger, settings.sources, settings.currencies, self._evening_of(day))
-
-    def wake(self, day):
-        return Trader(lambda: load_settings(self.file), self.ledger, lambda line: None).wake(
-            self._evening_of(day)
-        )
-
-    def sql(self, query):
-        return sql(self.ledger, query)
-
-    def equals_replay(self):
-        paper = api.load_run(self.ledger, 1)
-        replayed = api.replay(self.file, ledger=self.ledger, end=paper.run.last_day)
-        assert replayed.run.data_source == "stored observations"
-        assert_same_books(paper, replayed)
-        succeeds("check", "--ledger", self.ledger)
-        return paper
 
 
 def trade_through(live, days, outages, asleep):
@@ -65,27 +26,6 @@ def trade_through(live, days, outages, asleep):
         live.services.outages = {service: reply for service, reply, span in outages if number in span}
         if number not in asleep:
             live.wake(day)
-
-
-@pytest.fixture(scope="module")
-def history():
-    return random_history(seed=3, days=260, pairs=4)
-
-
-@pytest.fixture
-def days(history):
-    return list(history.spot.index.date[170:])
-
-
-@pytest.fixture
-def services(history):
-    with Services(history.spot, history.rates, history.risk) as running:
-        yield running
-
-
-@pytest.fixture
-def live(services, tmp_path, days):
-    return Live(services, tmp_path, str(tmp_path / "l.db"), days[0], currencies=list(G10[:5]))
 
 
 def test_a_self_made_market_with_lags_and_outages_gives_the_books_of_a_replay(
@@ -165,18 +105,6 @@ def test_as_of_in_the_past_uses_the_publishers_lags_and_the_command_line_alone(s
     assert_same_books(api.load_run(None, 1), api.replay(file, ledger=tmp_path / "default.db", end=days[30]))
 
 
-def misprint(services, day, code, value):
-    """The ECB's files then give `value` for that day and currency."""
-    services.today = max(services.today, day)
-    right = dict(services._rows("ecb", code))[str(day)]
-
-    def reply(request):
-        return Response(services.reply(request).body.replace(f'"{right}"', f'"{value}"'))
-
-    services.outages["ecb"] = reply
-    return float(right)
-
-
 def test_a_misprint_is_held_before_any_trade_and_its_correction_survives_the_next_fetch(live, days):
     live.wake(days[1])
     right = misprint(live.services, days[2], "JPY", 15000)
@@ -241,14 +169,3 @@ def test_with_no_new_prices_the_hold_names_the_failure_and_status_shows_it(live,
     assert "ecb failed" in account["hold"]
     age = next(each for each in account["series"] if each["name"] == "EURJPY")
     assert (age["age_days"], age["dead"]) == ((days[12] - days[0]).days, True)
-
-
-def test_a_rate_that_no_source_has_renewed_for_too_long_holds_trading(services, tmp_path, days):
-    for service in ("oecd", "bis", "fred"):
-        services.stopped[service] = days[0] - dt.timedelta(days=60)
-    paper = {"max_rate_age_days": 70}
-    live = Live(services, tmp_path, str(tmp_path / "l.db"), days[0], currencies=list(G10[:5]), paper=paper)
-    assert live.wake(days[0]).hold is None
-    wake = live.wake(days[60])
-    assert "max_rate_age_days" in wake.hold
-    assert days[0] < wake.run.last_day < days[60]

@@ -7,10 +7,11 @@ import pytest
 
 from carrysim.config.settings import PaperSettings
 from carrysim.feeds.publication import is_publishing_day, newest_fixing
+from carrysim.simulator.paper import trader
 from carrysim.simulator.paper.schedule import Alarm, weekday_trigger
-from tests.support.commands import finish, start
+from tests.support.commands import finish, start, succeeds
 from tests.support.markets import write_market
-from tests.support.paper import Account, eventually
+from tests.support.paper import Account, evening_of, eventually
 from tests.support.processes import exit_code, fork, ring_soon
 
 
@@ -70,6 +71,24 @@ def test_the_real_scheduler_fires_and_sigterm_stops_it_cleanly(tmp_path):
     assert "booked 6 days" in account.log.read_text()
     assert next_wake(account) is None
     account.equals_replay()
+
+
+def test_a_final_day_whose_prices_come_after_it_is_still_booked(local_account, monkeypatch):
+    account = local_account
+    account.edit(end=account.days[4])
+    write_market(account.market, account.history, until=str(account.days[1]))
+    clock = [evening_of(account.days[1])]
+
+    def days_later(alarm, retry_at):
+        clock.append(clock[-1] + dt.timedelta(days=10))
+        if len(clock) == 3:
+            write_market(account.market, account.history)
+        return True
+
+    monkeypatch.setattr(trader, "_now", lambda: clock[-1])
+    monkeypatch.setattr(Alarm, "wait", days_later)
+    succeeds(*account.command())
+    assert account.booked() == account.days[:5]
 
 
 def test_it_retries_while_prices_are_late_and_outlives_a_broken_file(tmp_path):
