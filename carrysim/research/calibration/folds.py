@@ -113,7 +113,7 @@ class FoldStudy:
 
 def _spread(rows: Floats, most: int) -> Floats:
     """Up to `most` of the rows, evenly spaced."""
-    return rows[np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int)]
+    return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int), axis=0)
 
 
 def _returns(tape: Tape, candidates: Floats) -> Floats:

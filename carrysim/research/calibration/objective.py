@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 
 from carrysim.feeds.market import Floats
 from carrysim.strategies import irdav_machine
-from carrysim.strategies.compiled import compiled
+from carrysim.strategies.compiled import Function, compiled
 from carrysim.strategies.irdav_machine import NEUTRAL, advance, risk_metric
 
 LANES = 64
@@ -30,7 +30,7 @@ _ROUNDING = 1e-9
 _NO_VARIATION = 1e-13
 _MAX_LOG_GROWTH = log(1e6)
 
-_inlined = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
+_inlined: Callable[[Function], Function] = register_jitable(error_model="numpy", forceinline=True, _nrt=False)
 _inlined(advance)
 _inlined(risk_metric)
 

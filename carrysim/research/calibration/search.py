@@ -7,7 +7,7 @@ from threading import Event
 
 import numba
 import numpy as np
-from scipy.optimize import differential_evolution
+from scipy.optimize import Bounds, differential_evolution
 
 from carrysim.feeds.market import Floats
 from carrysim.research.calibration.objective import LANES, Tape, information_ratios
@@ -44,9 +44,10 @@ class Search:
         self.best, self.best_ratio = self.sampled[0], -math.inf
 
     def run(self, cancelled: Event) -> None:
-        differential_evolution(  # type: ignore[call-overload]
-            lambda points: self._energies(points.T, cancelled),
-            [(0.0, 1.0)] * self._space.dimensions,
+        differential_evolution(
+            self._energies,  # type: ignore[arg-type]  # the stubs lack the vectorized form
+            Bounds(np.zeros(self._space.dimensions), np.ones(self._space.dimensions)),
+            args=(cancelled,),
             strategy=self._trial,
             init=self._first_points,
             maxiter=math.ceil(self.evaluations / len(self._first_points)) - 1,
@@ -58,9 +59,10 @@ class Search:
             rng=self._rng,
         )
 
-    def _energies(self, points: Floats, cancelled: Event) -> Floats:
+    def _energies(self, columns: Floats, cancelled: Event) -> Floats:
         if cancelled.is_set():
             raise InterruptedError
+        points = columns.T
         candidates = self._space.candidates(points[: self.evaluations - self.done])
         ratios = information_ratios(self._tape, candidates)
         energies = np.full(len(points), _UNDEFINED)

@@ -4,6 +4,7 @@ import os
 import textwrap
 from collections.abc import Iterator
 from contextlib import suppress
+from functools import partial
 from itertools import count
 from pathlib import Path
 
@@ -61,11 +62,11 @@ def write_settings(text: str, path: Path, source: Path, warn: Warn, *, keep_name
         backup = next(name for name in _numbered(Path(f"{path}.bak")) if not os.path.lexists(name))
         path.rename(backup)
         warn(f"{path} already existed. It is kept as {backup}.")
-    mode = source.stat().st_mode & 0o666 | 0o600
+    opener = partial(os.open, mode=source.stat().st_mode & 0o666 | 0o600)
     for name in _numbered(path):
         if _holds(name, content):
             break
-        with suppress(FileExistsError), open(name, "xb", opener=lambda *how: os.open(*how, mode)) as file:
+        with suppress(FileExistsError), open(name, "xb", opener=opener) as file:
             file.write(content)
             break
     return name

@@ -133,7 +133,7 @@ def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> li
     folds = []
     for number, (window, tape, budget) in enumerate(zip(windows, tapes, budgets, strict=True), start=1):
         # Training cannot weigh an indicator that has no score in it.
-        scored = compress(market.indicators, ~np.isnan(tape.scores).all(axis=0))
+        scored = compress(market.indicators, np.isfinite(tape.scores).sum(axis=0))
         space = Space(bounds, market.indicators, tuple(name for name in scored if name in indicators))
         folds.append(FoldStudy(number, window, venue, subject, tape, space, budget))
     _check_indicators(folds, indicators, warn)
