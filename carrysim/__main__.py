@@ -1,6 +1,6 @@
 """`python -m carrysim`."""
 
-from carrysim.cli.app import main
+from carrysim.cli.app import run_as_program
 
 if __name__ == "__main__":
-    main()
+    run_as_program()

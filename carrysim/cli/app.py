@@ -1,5 +1,6 @@
 """The `carrysim` command: its list of commands, and how it ends."""
 
+import gc
 import io
 import logging
 import signal
@@ -43,7 +44,7 @@ app.command()(calibrate.calibrate)
 app.command()(sweep.sweep)
 app.command()(audit.audit)
 app.command()(reproduce.reproduce)
-app.command()(ledger.sql)
+app.command(context_settings={"ignore_unknown_options": True})(ledger.sql)  # a query may start with --
 app.command()(ledger.runs)
 app.command()(ledger.check)
 
@@ -88,3 +89,12 @@ def main(arguments: list[str] | None = None) -> None:
     finally:
         log.removeHandler(handler)
         signal.signal(signal.SIGTERM, previous)
+
+
+def run_as_program() -> None:
+    # Scanning all that numpy, pandas and numba import would take a tenth of a command's time.
+    gc.set_threshold(100_000)
+    try:
+        main()
+    finally:
+        gc.freeze()

@@ -1,8 +1,5 @@
 """`carrysim calibrate`."""
 
-import gc
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import asdict
 from enum import StrEnum
 from pathlib import Path
@@ -63,13 +60,12 @@ def calibrate(
     It tries the best settings on days that the search never saw, beside the passive basket and the paper's
     expert settings, gives a verdict, and writes a settings file for `replay` and `paper`.
     """
-    with _uncollected():
-        from carrysim.config.loading import load_settings, revise, with_options
-        from carrysim.research.calibration import settings_file, study
-        from carrysim.research.calibration.space import parse_bounds
-        from carrysim.research.calibration.spans import parse_span
-        from carrysim.simulator.data import load_history
-        from carrysim.storage.ledger import Ledger
+    from carrysim.config.loading import load_settings, revise, with_options
+    from carrysim.research.calibration import settings_file, study
+    from carrysim.research.calibration.space import parse_bounds
+    from carrysim.research.calibration.spans import parse_span
+    from carrysim.simulator.data import load_history
+    from carrysim.storage.ledger import Ledger
 
     if refit_months is not None and walk_forward is None:
         raise SettingsError("--refit-months needs --walk-forward rolling or --walk-forward expanding.")
@@ -100,19 +96,6 @@ def calibrate(
     _print_outcome(outcome)
     say(f"Settings: {path}")
     say(f"Ledger: {opened.location}")
-
-
-@contextmanager
-def _uncollected() -> Iterator[None]:
-    """Keep the garbage collector off what is imported. Scanning it takes a tenth of the command's time."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        gc.freeze()
-        if was_on:
-            gc.enable()
 
 
 def _spans(found: "Calibration") -> dict[str, dict[str, Any]]:
