@@ -1,5 +1,6 @@
 """A ledger in any released format opens whole."""
 
+import lzma
 import sqlite3
 from contextlib import closing
 from pathlib import Path
@@ -15,18 +16,18 @@ from tests.support.commands import succeeds
 LEDGER = ("--ledger", "old.db")
 
 
-@pytest.fixture(params=sorted(FORMATS.glob("*.sql")), ids=lambda file: file.stem)
+@pytest.fixture(params=sorted(FORMATS.glob("*.sql.xz")), ids=lambda file: file.name)
 def frozen(request, tmp_path, monkeypatch):
     """The SQL of a frozen ledger, which is also restored as old.db in the working folder."""
     monkeypatch.chdir(tmp_path)
-    script = request.param.read_text(encoding="utf-8")
+    script = lzma.decompress(request.param.read_bytes()).decode()
     with closing(sqlite3.connect("old.db")) as connection:
         connection.executescript(f"PRAGMA journal_mode = WAL; {script}")
     return script
 
 
 def test_the_current_format_is_frozen():
-    assert (FORMATS / f"{known_formats()[-1]}.sql").exists(), "run: python -m tests.storage.freeze"
+    assert (FORMATS / f"{known_formats()[-1]}.sql.xz").exists(), "run: python -m tests.storage.freeze"
 
 
 def test_every_row_of_every_table_and_view_is_still_there(frozen):
