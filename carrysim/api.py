@@ -5,7 +5,7 @@ import logging
 import os
 from collections.abc import Mapping
 from contextlib import nullcontext
-from typing import Any
+from typing import Any, SupportsIndex
 
 from carrysim.analysis.results import Result, result_from_desks, result_from_ledger
 from carrysim.config.errors import SettingsError
@@ -37,14 +37,17 @@ def replay(
     `data` is a market folder. Only with `ledger`, a path or URL, is the run stored or stored data used.
     Warnings go to the logger "carrysim".
     """
+    if not isinstance(settings, Mapping):
+        _check_paths(settings=settings)
+    _check_paths(data=data, ledger=ledger)
     loaded = with_options(load_settings(settings), data, start, end)
-    built = (
-        None
-        if strategies is None
-        else {name: _as_strategy(name, given) for name, given in strategies.items()}
-    )
-    if built is None and settings is not None:
-        built = build_strategies(loaded.strategies)
+    built = None
+    if strategies is not None:
+        built = _as_strategies(strategies)
+    elif settings is not None:
+        built = build_strategies(
+            loaded.strategies, "settings" if isinstance(settings, Mapping) else str(settings)
+        )
     with nullcontext() if ledger is None else Ledger(ledger, create=True) as opened:
         result = run_replay(loaded, built, opened)
     for note in result.run.notes:
@@ -54,8 +57,12 @@ def replay(
 
 def load_run(ledger: str | os.PathLike[str] | None = None, run: int | None = None) -> Result:
     """A stored run, by default the newest with results in the default ledger."""
+    _check_paths(ledger=ledger)
+    if run is not None and not isinstance(run, SupportsIndex):
+        raise SettingsError(f"run is {run!r}. Give a run's number, such as run=1.")
     with Ledger(ledger) as opened:
-        return result_from_ledger(opened, run)
+        # An id taken from a table is a numpy integer, which SQLite would compare as bytes.
+        return result_from_ledger(opened, None if run is None else int(run))
 
 
 def run_replay(
@@ -69,9 +76,27 @@ def run_replay(
     if strategies is None:
         plan, strategies = default_comparison(plan, _log.warning)
     run, desks = simulator.replay(plan, strategies, ledger, progress)
-    for message in simulator.warnings_of(desks):
+    for message in (*simulator.warnings_of(desks), *simulator.idle_warnings(desks)):
         _log.warning(message)
     return result_from_desks(run, desks) if ledger is None else result_from_ledger(ledger, run.id)
+
+
+def _check_paths(**arguments: object) -> None:
+    for name, given in arguments.items():
+        if not isinstance(given, str | os.PathLike | None):
+            raise SettingsError(f"`{name}` should be a path, not of the type {type(given).__name__}.")
+
+
+def _as_strategies(given: object) -> dict[str, Strategy]:
+    if (
+        not isinstance(given, Mapping)
+        or not all(isinstance(name, str) for name in given)
+        or (isinstance(given.get("kind"), str))
+    ):
+        raise SettingsError(
+            '`strategies` gives each strategy a name, as in {"mine": Momentum(), "basket": {"kind": "irdav"}}.'
+        )
+    return {name: _as_strategy(name, strategy) for name, strategy in given.items()}
 
 
 def _as_strategy(name: str, given: object) -> Strategy:

@@ -2,7 +2,6 @@
 
 import pandas as pd
 
-from carrysim.analysis.results import Result
 from carrysim.analysis.statistics import COSTS
 
 
@@ -26,14 +25,8 @@ def profit_by_currency(positions: pd.DataFrame, fills: pd.DataFrame, home: str) 
     return parts.assign(total=parts.sum(axis=1))
 
 
-def held_weights(result: Result, strategy: str) -> pd.DataFrame:
-    """Each close's exposures as shares of equity that sum to 0, a column a currency, home included."""
-    equity = result.rows("equity", strategy)["equity"]
-    return weights_of(result.rows("positions", strategy), equity, result.run.home)
-
-
 def weights_of(positions: pd.DataFrame, equity: pd.Series, home: str) -> pd.DataFrame:
-    """`held_weights` for the days of `positions` on which there was equity."""
+    """Exposures as shares of equity that sum to 0: a row a close with equity, a column a currency, home too."""
     valued = positions.assign(value=positions["balance"] * positions["price"])
     values = valued.pivot(columns="currency", values="value").fillna(0.0)  # no row means no balance
     weights = values.div(equity.where(equity > 0), axis=0)

@@ -22,15 +22,11 @@ def signal_table(result: Result, strategy: str) -> pd.DataFrame:
     return general.pivot(index="date", columns="name", values="value")
 
 
-def holding_returns(result: Result, strategy: str) -> pd.Series:
-    """Each decision's excess return, from the close at which it fills to the next one's, or the run's end."""
-    return _holdings(result, strategy)["realised"]
-
-
 def expected_and_realised(result: Result, strategy: str) -> pd.DataFrame:
     """A row for each decision that recorded its expectations, which are fractions a year before leverage.
 
-    `realised` is its `holding_returns`, over so many `years` up to `end`, at a yearly `realised_volatility`.
+    `realised` is its excess return from the close at which it fills to the next one's, or the run's end:
+    over so many `years` up to `end`, at a yearly `realised_volatility`.
     `leverage` is the multiple of its weights that was traded: 0 if it chose cash.
     """
     names = ["expected_return", "expected_volatility", "expected_sharpe"]

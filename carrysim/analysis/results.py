@@ -8,7 +8,7 @@ import pandas as pd
 from carrysim.analysis.statistics import summarise
 from carrysim.config.errors import LedgerError
 from carrysim.simulator.day import Desk
-from carrysim.simulator.tables import JournalTables
+from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
 from carrysim.storage.ledger import Ledger
@@ -27,6 +27,8 @@ class Result:
     def rows(self, table: str, strategy: str) -> pd.DataFrame:
         """One strategy's rows of a table, indexed by date."""
         if (table, strategy) not in self._tables:
+            if table not in TABLES:
+                raise KeyError(f"run has no table {table!r}; it has {', '.join(TABLES)}")
             if strategy not in self.strategies:
                 raise KeyError(f"run has no strategy {strategy!r}; it has {', '.join(self.strategies)}")
             self._tables[table, strategy] = self._read(table, strategy).set_index("date")
@@ -72,12 +74,22 @@ class Result:
         return self._stacked("signals")
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary.round(2).to_string(), *self.run.notes])
+        return "\n".join([self.summary.round(2).to_string(), *self.run.notes, *ruin_notes(self)])
 
     def _stacked(self, table: str) -> pd.DataFrame:
         parts = {name: self.rows(table, name) for name in self.strategies}
         filled = {name: part for name, part in parts.items() if not part.empty}
         return pd.concat(filled or parts, names=["strategy"]).reset_index()
+
+
+def ruin_notes(result: Result) -> list[str]:
+    """A mean of monthly returns can look fine for an account that lost everything."""
+    return [
+        f"{name} lost all its equity on {result.rows('equity', name).index[-1]:%Y-%m-%d} and stopped. "
+        "Its figures end there, and its mean return and Sharpe ratio say nothing in its favour."
+        for name, figures in result.statistics.items()
+        if (figures["final_equity"] or 0.0) <= 0
+    ]
 
 
 def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
@@ -92,9 +104,8 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
     def read(table: str, strategy: str) -> pd.DataFrame:
         with ledger, ledger.reading() as connection:
             rows = read_rows(connection, table, found_id, strategy)
-        return rows[
-            rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")
-        ]  # a paper account may have moved on
+        # A paper account may have moved on.
+        return rows[rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")]
 
     return Result(run, strategies, read)
 

@@ -10,12 +10,11 @@ import typer
 from carrysim.cli import reading
 from carrysim.cli.options import LedgerOption
 from carrysim.cli.output import say, warn
+from carrysim.config.limits import MAX_LAG_DAYS
 
 if TYPE_CHECKING:
     from carrysim.feeds.importing import Understood
     from carrysim.storage.intake import Stored
-
-_MAX_LAG_DAYS = 3650
 
 
 class SeriesKind(StrEnum):
@@ -41,7 +40,7 @@ def import_(
     lag: Annotated[
         int | None,
         typer.Option(
-            min=0, max=_MAX_LAG_DAYS, metavar="DAYS", help="Days from a row's date until it is known."
+            min=0, max=MAX_LAG_DAYS, metavar="DAYS", help="Days from a row's date until it is known."
         ),
     ] = None,
     unit: Annotated[

@@ -54,15 +54,14 @@ def runs(ledger: LedgerOption = None) -> None:
         ["run", "kind", "status", "created (UTC)", "first day", "last day", "strategies", "data"],
         (
             [
-                *(
-                    run.id,
-                    run.kind,
-                    run.status,
-                    run.created[:16].replace("T", " "),
-                    run.first_day,
-                    run.last_day,
-                ),
-                *(", ".join(run.settings["strategies"]), run.data_source),
+                run.id,
+                run.kind,
+                run.status,
+                run.created[:16].replace("T", " "),
+                run.first_day,
+                run.last_day,
+                ", ".join(run.settings["strategies"]),
+                run.data_source,
             ]
             for run in found
         ),

@@ -50,7 +50,7 @@ def replay(
     if report is not None:
         check_destination(report, locate(ledger))
     with redirect_stdout(sys.stderr):  # a user's strategy may print
-        strategies = None if settings is None else build_strategies(loaded.strategies)
+        strategies = None if settings is None else build_strategies(loaded.strategies, str(settings))
         with Ledger(ledger, create=True) as opened, progress_bar("Replaying") as progress:
             result = run_replay(loaded, strategies, opened, progress)
     if as_json:
@@ -74,11 +74,13 @@ def _print_as_json(result: "Result") -> None:
 
 
 def _print_comparison(result: "Result") -> None:
+    from carrysim.analysis.results import ruin_notes
     from carrysim.analysis.statistics import total_cost
 
     run = result.run
+    money = ",.0f" if run.capital >= 10_000 else ",.2f" if run.capital >= 100 else ".5g"
     say(
-        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:,.0f} {run.home}, on {run.data_source}\n"
+        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:{money}} {run.home}, on {run.data_source}\n"
     )
     header = ["strategy", "final\nequity", "excess\n% a year", "volatility\n% a year", "Sharpe"]
     header += ["its 95%\ninterval", "info.\nratio", "drawdown\n%", "costs\n% a year"]
@@ -88,7 +90,7 @@ def _print_comparison(result: "Result") -> None:
         rows.append(
             [
                 name,
-                figure(figures["final_equity"], ",.0f"),
+                figure(figures["final_equity"], money),
                 *(figure(figures[key]) for key in ("excess", "volatility", "sharpe")),
                 figure(None) if low is None else Figure(f"{figure(low)} to {figure(high)}"),
                 *map(figure, (figures["information_ratio"], figures["max_drawdown"], total_cost(figures))),
@@ -96,7 +98,7 @@ def _print_comparison(result: "Result") -> None:
         )
     print_table(header, rows)
     say()
-    for note in run.notes:
+    for note in (*run.notes, *ruin_notes(result)):
         say(f"Note: {note}")
 
 
@@ -119,4 +121,5 @@ def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path
             out.write(preset_text("starter"))
     except FileExistsError:
         raise SettingsError(f"{file} already exists, and was left as it is. Name another file.") from None
-    say(f"Wrote {file}. Edit it, then run: carrysim replay {file}")
+    typed = f'"{file}"' if " " in str(file) else file
+    say(f"Wrote {file}. Edit it, then run: carrysim replay {typed}")

@@ -1,6 +1,7 @@
 """Currency conventions: day counts, default spreads and the way pairs are written."""
 
 G10 = ("USD", "EUR", "JPY", "GBP", "CHF", "AUD", "NZD", "CAD", "NOK", "SEK")
+TRADING_DAYS_A_YEAR = 252
 
 _BASIS_365 = frozenset(
     {"AUD", "CAD", "GBP", "NZD", "SGD", "ILS", "INR", "KRW", "MYR", "PLN", "RUB", "THB", "ZAR"}

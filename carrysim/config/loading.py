@@ -14,7 +14,8 @@ from typing import Any
 from carrysim.config.errors import SettingsError
 from carrysim.config.limits import MAX_SETTINGS_BYTES
 from carrysim.config.model import validate
-from carrysim.config.settings import MARKET_FILES, Settings
+from carrysim.config.paths import real_path, user_path
+from carrysim.config.settings import KEY_HOMES, MARKET_FILES, Settings
 
 _UNREADABLE = "\ufffd"
 _BACKSLASH_ADVICE = (
@@ -28,9 +29,9 @@ def load_settings(source: str | os.PathLike[str] | Mapping[str, Any] | None = No
     if source is None:
         return load_preset("default")
     if isinstance(source, Mapping):
-        return _anchored(validate(Settings, source, "settings"), Path.cwd(), "settings")
-    path = Path(source).expanduser()
-    settings = validate(Settings, _parse(_read_text(path), str(path)), str(path))
+        return _anchored(validate(Settings, source, "settings", homes=KEY_HOMES), Path.cwd(), "settings")
+    path = user_path(source)
+    settings = validate(Settings, _parse(_read_text(path), str(path)), str(path), homes=KEY_HOMES)
     return _anchored(settings, path.resolve().parent, str(path))
 
 
@@ -56,7 +57,7 @@ def with_options(
     """Apply `--data`, `--start` and `--end`, which win over the file."""
     changes: dict[str, Any] = {key: day for key, day in (("start", start), ("end", end)) if day is not None}
     if data is not None:
-        folder = Path(data).expanduser().resolve()
+        folder = real_path(user_path(data))
         changes["data"] = settings.data.model_copy(update={"folder": folder, "source": "auto"})
     return revise(settings, **changes)
 
@@ -120,7 +121,7 @@ def _anchored(settings: Settings, folder: Path, place: str) -> Settings:
                 f"{place}: {key} = '{text}' is a Windows path, and this is not Windows. "
                 "Write it with forward slashes, relative to the settings file."
             )
-        return (folder / Path(text).expanduser()).resolve()
+        return real_path(folder / user_path(text))
 
     paths = {
         key: anchor(f"data.{key}", str(path))

@@ -1,5 +1,6 @@
 """The base of every settings model, and the wording of its validation errors."""
 
+import datetime as dt
 import re
 from collections.abc import Mapping
 from typing import Annotated, Any, TypeVar, get_args
@@ -35,27 +36,48 @@ WholeNumber = Annotated[int, BeforeValidator(_not_boolean)]
 
 AnyModel = TypeVar("AnyModel", bound=BaseModel)
 
+_IN_TOML_WORDS = {
+    "tuple_type": "it should be a list, in square brackets",
+    "list_type": "it should be a list, in square brackets",
+    "dict_type": "it should be a table",
+    "model_type": "it should be a table",
+    "frozen_instance": "a strategy cannot set its own attributes; declare each as in `window: int = 63`",
+}
 
-def validate(model: type[AnyModel], values: Mapping[str, Any], place: str, prefix: str = "") -> AnyModel:
-    """Build `model`, or raise a SettingsError that names `place` (a file) and each wrong key."""
+
+def validate(
+    model: type[AnyModel],
+    values: Mapping[str, Any],
+    place: str,
+    prefix: str = "",
+    homes: Mapping[str, str] | None = None,
+) -> AnyModel:
+    """Build `model`, or raise a SettingsError that names `place` (a file) and each wrong key.
+
+    `homes` says where keys that are known elsewhere belong.
+    """
     try:
         return model.model_validate(dict(values))
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(model, problem, prefix) for problem in error.errors())
+        problems = dict.fromkeys(_describe(model, problem, prefix, homes or {}) for problem in error.errors())
         raise SettingsError("\n".join(f"{place}: {problem}" for problem in problems)) from None
 
 
-def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str) -> str:
+def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes: Mapping[str, str]) -> str:
     path = [str(part) for part in problem["loc"] if not str(part).startswith(("[", "<"))]
     key = ".".join([prefix, *path] if prefix else path)
     if problem["type"] == "extra_forbidden":
-        return f"unknown key '{key}'. {suggest(path[-1], _keys_at(model, path[:-1]))}"
+        home = f" The key '{path[-1]}' belongs {homes[path[-1]]}." if path[-1] in homes else ""
+        return f"unknown key '{key}'. {suggest(path[-1], _keys_at(model, path[:-1]))}{home}"
     if problem["type"] == "missing":
         return f"'{key}' is missing."
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
-    if isinstance(problem["input"], dict):
+    reason, given = _IN_TOML_WORDS.get(problem["type"], reason), problem["input"]
+    if path[:1] == ["strategies"] and problem["type"] == "dict_type":
+        reason += ", with each strategy's keys under its own [strategies.NAME]"
+    if isinstance(given, dict):
         return f"{key}: {reason}." if key else f"{reason}."
-    return f"{key} = {problem['input']!r}: {reason}."
+    return f"{key} = {given if isinstance(given, dt.date) else repr(given)}: {reason}."
 
 
 def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:

@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
 
-from carrysim.config.limits import MAX_CURRENCIES
+from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MIN_CAPITAL
 from carrysim.config.model import Currency, Model, Number, WholeNumber
 from carrysim.config.reading import ReadOptions
 from carrysim.config.sources import SourceSettings
@@ -97,7 +97,7 @@ class Settings(Model):
     """A whole run. Each table under `strategies` is validated by the strategy that it names."""
 
     home: Currency = "USD"
-    capital: Number = Field(default=1_000_000.0, gt=0, le=1e18)
+    capital: Number = Field(default=1_000_000.0, gt=0, le=MAX_CAPITAL)
     fill_delay: WholeNumber = Field(default=1, ge=0, le=250)
     currencies: tuple[Currency, ...] | None = Field(default=None, max_length=MAX_CURRENCIES)
     start: Date | None = None
@@ -111,6 +111,8 @@ class Settings(Model):
 
     @model_validator(mode="after")
     def _is_consistent(self) -> Self:
+        if self.capital < MIN_CAPITAL:
+            raise ValueError(f"capital = {self.capital:g} is below the limit of {MIN_CAPITAL:g}")
         if self.start and self.end and self.start > self.end:
             raise ValueError(f"start {self.start} is after end {self.end}")
         if self.currencies is not None:
@@ -120,3 +122,12 @@ class Settings(Model):
             if not set(self.currencies) - {self.home}:
                 raise ValueError(f"currencies needs at least one besides the home currency, {self.home}")
         return self
+
+
+KEY_HOMES = {
+    **dict.fromkeys(("kind", "leverage", "target_volatility", "max_leverage"), "under [strategies.NAME]"),
+    **dict.fromkeys(DataSettings.model_fields, "under [data]"),
+    **dict.fromkeys(CostSettings.model_fields, "under [costs]"),
+    **dict.fromkeys(Settings.model_fields, "at the top, above the first [table]"),
+}
+"""Where keys belong. TOML gives a line that is added at a file's end to the last table."""

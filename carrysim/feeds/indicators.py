@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from carrysim.config.currencies import G10
+from carrysim.config.currencies import G10, TRADING_DAYS_A_YEAR
 from carrysim.feeds.crosses import prices_in
 
 FRANC_BASKET = {"EUR": 0.6, "USD": 0.2, "GBP": 0.1, "JPY": 0.1}
@@ -27,7 +27,7 @@ def fx_volatility(spot: pd.DataFrame) -> pd.Series:
     in_dollars = prices_in("USD", spot).reindex(columns=list(G10[1:]))
     returns = in_dollars.apply(np.log).diff()
     daily: pd.Series = returns.rolling(_VOLATILITY_DAYS).std().mean(axis=1).dropna()
-    return daily * math.sqrt(252) * 100
+    return daily * math.sqrt(TRADING_DAYS_A_YEAR) * 100
 
 
 def z_scores(values: NDArray[np.float64], window: int) -> NDArray[np.float64]:

@@ -85,6 +85,8 @@ class Market:
     def risk_scores(self, window: int) -> Floats:
         """The z-score of each indicator on each day, from that day and earlier ones alone."""
         if window not in self._scores:
+            if window < 2:
+                raise ValueError(f"a z-score needs at least 2 days, not {window}")
             self._scores[window] = _frozen(np.where(self.indicator_seen, z_scores(self.risk, window), np.nan))
         return self._scores[window]
 

@@ -73,7 +73,7 @@ class MarketView:
 
     def returns(self, days: int) -> pd.DataFrame:
         """The last `days` daily simple returns of the prices, without interest. Home's are 0."""
-        prices = self.prices(days + 1)
+        prices = self.prices(_checked(days) + 1)
         values = prices.to_numpy()
         return pd.DataFrame(values[1:] / values[:-1] - 1, index=prices.index[1:], columns=prices.columns)
 
@@ -100,9 +100,13 @@ class MarketView:
         return None
 
     def _first_row(self, days: int) -> int:
-        if days < 1:
-            raise ValueError(f"a window is at least 1 day, not {days}")
-        return self._row + 1 - days
+        return self._row + 1 - _checked(days)
 
     def _dates(self, days: int) -> pd.DatetimeIndex:
         return pd.DatetimeIndex(self._market.dates[max(self._first_row(days), 0) : self._row + 1], copy=True)
+
+
+def _checked(days: int) -> int:
+    if days < 1:
+        raise ValueError(f"a window is at least 1 day, not {days}")
+    return days

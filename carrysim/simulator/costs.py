@@ -43,5 +43,6 @@ def _half_spreads(
                 f"costs.{key} names {code}, which the market lacks. {suggest(code, market.currencies)}"
             )
     against_usd = [table.get(code, default(code)) for code in market.currencies]
-    # A cross trades through the dollar, so it pays on both legs.
-    return [spread + against_usd[0] for spread in against_usd]
+    # A cross trades through the dollar, so it pays on both legs. A dollar account has only one.
+    home_leg = 0.0 if market.home == "USD" else against_usd[0]
+    return [spread + home_leg for spread in against_usd]

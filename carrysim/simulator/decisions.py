@@ -1,5 +1,6 @@
 """Ask a strategy for weights, and trust nothing that comes back."""
 
+import datetime as dt
 import json
 import math
 import sys
@@ -11,15 +12,13 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.errors import CarrysimError, SettingsError, StrategyError, suggest
+from carrysim.config.limits import MAX_WEIGHT
 from carrysim.feeds.view import MarketView
 from carrysim.simulator.events import Decision
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import explain_failure
 from carrysim.strategies.sizing import leverage_for
-
-# A million times equity is a slip, and far beyond it the arithmetic overflows.
-_MAX_WEIGHT = 1e6
 
 
 def check_market(name: str, strategy: Strategy, today: MarketView) -> None:
@@ -72,7 +71,8 @@ def _checked(answer: Any, universe: tuple[str, ...], place: str) -> dict[str, fl
             )
         if code in weights:
             raise StrategyError(f"{place} gave {code} two weights.")
-        if not isinstance(weight, float | Real) or not abs(float(weight)) <= _MAX_WEIGHT:
+        is_number = isinstance(weight, float | Real)
+        if not is_number or not abs(weight) <= MAX_WEIGHT:
             shown = "NaN" if isinstance(weight, float) and math.isnan(weight) else repr(weight)
             raise StrategyError(
                 f"{place} gave {code} a weight of {shown}. A weight is a finite share of equity, such as 0.25."
@@ -96,4 +96,6 @@ def _plain(value: object) -> object:
         return value.to_dict()
     if isinstance(value, np.ndarray | np.generic):
         return value.tolist()
+    if isinstance(value, dt.date):
+        return value.isoformat()
     raise TypeError(f"it holds a {type(value).__name__}")

@@ -1,6 +1,7 @@
 """Replay history: take the days from a market, and book each through the daily step."""
 
 import datetime as dt
+import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
@@ -27,6 +28,8 @@ Progress = Callable[[int, int], None]
 
 # A start or end may fall on a weekend or holiday just outside the data.
 DATE_SLACK = dt.timedelta(days=7)
+# Longer than any market's holiday.
+_LONG_GAP_DAYS = 14
 _PROGRESS_DAYS = 100
 
 
@@ -43,6 +46,7 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
     market = Market(history, settings.home, settings.currencies)
     rows = _rows(market, settings)
     check_rates(market, settings, rows, warn)
+    _warn_of_gaps(market, rows, warn)
     for jump in price_jumps(market, settings.data):
         if jump.is_typo and jump.row < rows.stop:
             raise DataError(
@@ -126,6 +130,19 @@ def warnings_of(desks: Sequence[Desk]) -> list[str]:
     ]
 
 
+def idle_warnings(desks: Sequence[Desk]) -> list[str]:
+    """One line for each strategy that never traded, since its row would pass for a result."""
+    lines = []
+    for desk in desks:
+        if not desk.journal.fills:
+            reasons = json.loads(desk.journal.decisions[-1].reasons) if desk.journal.decisions else {}
+            reason = reasons.get("cash") or reasons.get("fallback")
+            if any(order.weights for order in desk.account.orders) or desk.account.waiting:
+                reason = "the run ended before its order could fill"
+            lines.append(f"{desk.name} never traded{f': {reason}' if reason else ''}.")
+    return lines
+
+
 def _listed(names: Iterable[str]) -> str:
     return "".join(f", {name}" for name in names)
 
@@ -137,14 +154,30 @@ def check_rates(market: Market, settings: Settings, rows: range, warn: Warn) -> 
         is_required = column == 0 or (settings.currencies is not None and code not in history.rates)
         if is_required and np.isnan(market.rates_percent[rows[0], column]):
             first = history.rates.reindex(columns=[code]).dropna().index.min()
-            advice = (
-                "Add its rates." if pd.isna(first) else f"Its first is dated {first:%Y-%m-%d}; start then."
-            )
+            advice = "Add its rates."
+            if not pd.isna(first):
+                remedy = "start then" if first.date() <= market.days[-1] else "add earlier ones"
+                advice = f"Its first is dated {first:%Y-%m-%d}; {remedy}."
             raise DataError(
                 f"{code} has no interest rate on or before {first_day} in {history.source}. {advice}"
             )
         if np.isnan(market.rates_percent[rows[-1], column]):
             warn(f"{code} has no interest rate by {market.days[rows[-1]]}, so the strategies leave it out.")
+
+
+def _warn_of_gaps(market: Market, rows: range, warn: Warn) -> None:
+    days = market.days[rows.start : rows.stop]
+    gaps = np.diff(market.dates[rows.start : rows.stop]).astype(int)
+    if len(gaps) > 2 and (usual := np.median(gaps)) >= 5:
+        warn(
+            f"The prices in {market.history.source} are about {usual:.0f} days apart. Windows and fill_delay "
+            "count each as one trading day, and volatilities and the information ratio assume 252 a year."
+        )
+    elif len(gaps) and gaps[longest := int(gaps.argmax())] > _LONG_GAP_DAYS:
+        warn(
+            f"{market.history.source} has no price in {market.home} of any of the run's currencies between "
+            f"{days[longest]} and {days[longest + 1]}. Positions are held throughout, and it counts as one day."
+        )
 
 
 def _rows(market: Market, settings: Settings) -> range:

@@ -52,11 +52,16 @@ class JournalTables:
         }
 
     def _positions(self) -> Columns:
-        """A row for the home currency, and for each currency held at the day's open or close."""
+        """A row for the home currency, and for each currency held at any time of the day."""
         market, profit = self._market, self._profit
         closing = self._stack([close.balances for close in self._journal.closes])
         held = (closing != 0) | (self._opening != 0)
         held[:, 0] = True
+        # Costs can ruin an account, which then sells on its last day what it has only just bought.
+        for fill in reversed(self._journal.fills):
+            if fill.date != market.days[self._rows[-1]]:
+                break
+            held[-1, market.column[fill.currency]] = True
         days, columns = np.nonzero(held)
         figures = {
             "balance": closing,

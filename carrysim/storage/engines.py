@@ -7,6 +7,7 @@ from pathlib import Path
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
 
 from carrysim.config.errors import LedgerError
+from carrysim.config.paths import real_path
 from carrysim.storage.location import Location
 
 LOCK_WAIT_SECONDS = 15
@@ -36,7 +37,7 @@ def open_sqlite(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
 
 
 def _can_write_beside(path: Path) -> bool:
-    return os.access(path.resolve().parent, os.W_OK)
+    return os.access(real_path(path).parent, os.W_OK)
 
 
 def _sqlite(path: Path) -> Engine:

@@ -20,6 +20,12 @@ def explained(location: Location) -> Iterator[None]:
         yield
     except Exception as error:
         cause = error.orig if isinstance(error, DBAPIError) else error
+        if isinstance(cause, UnicodeEncodeError):
+            near = location.without_secrets(cause.object)[max(cause.start - 40, 0) : cause.end + 10]
+            raise LedgerError(
+                f"The ledger {location} cannot store {near!a}, which is not valid Unicode. "
+                "If it is a file or folder, rename it."
+            ) from None
         if not isinstance(cause, sqlite3.Error) and not type(cause).__module__.startswith("psycopg"):
             raise
         detail = location.without_secrets(" ".join(str(cause).split()))

@@ -11,6 +11,7 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from carrysim.config.errors import LedgerError
+from carrysim.config.paths import user_path
 
 _EXPECTED = "Give a file path, or postgresql://user:password@host:5432/database"
 
@@ -42,16 +43,18 @@ class Location:
 def locate(given: str | os.PathLike[str] | None = None) -> Location:
     """`given`, else CARRYSIM_LEDGER, else ledger.db in the user's data folder."""
     text = os.fspath(given or os.environ.get("CARRYSIM_LEDGER") or user_data_path("carrysim") / "ledger.db")
+    if text == ":memory:":
+        raise LedgerError(f"A ledger cannot be kept in memory. {_EXPECTED}.")
     # Anything like a connection string must never become a file's name, or be echoed as one.
     if not re.search(r"://|^postgres(ql)?(\+\w+)?:|\bpassword=", text, re.IGNORECASE):
-        return Location(path=Path(text).expanduser().absolute())
+        return Location(path=user_path(text).absolute())
     try:
         url = make_url(text.strip())
     except (ArgumentError, ValueError):
         raise LedgerError(f"The ledger's address is not a valid URL. {_EXPECTED}.") from None
     backend = url.get_backend_name().lower()
     if backend == "sqlite" and url.database and url.database != ":memory:":
-        return Location(path=Path(url.database).expanduser().absolute())
+        return Location(path=user_path(url.database).absolute())
     if backend not in ("postgresql", "postgres"):
         raise LedgerError(f"A ledger cannot be kept at that {backend} address. {_EXPECTED}.")
     if text.count("@") > 1 or ("@" in text and url.username is None):

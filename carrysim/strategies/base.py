@@ -7,7 +7,7 @@ from typing import Self, TypeAlias
 import pandas as pd
 from pydantic import Field, model_validator
 
-from carrysim.config.limits import MAX_WINDOW_DAYS
+from carrysim.config.limits import MAX_LEVERAGE, MAX_WINDOW_DAYS
 from carrysim.config.model import Model, Number, WholeNumber
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
@@ -22,9 +22,9 @@ class Strategy(Model):
     A strategy is frozen. What it must remember goes in `account.state`.
     """
 
-    leverage: Number = Field(default=1.0, gt=0, le=1_000)
+    leverage: Number = Field(default=1.0, gt=0, le=MAX_LEVERAGE)
     target_volatility: Number | None = Field(default=None, gt=0)
-    max_leverage: Number = Field(default=5.0, gt=0, le=1_000)
+    max_leverage: Number = Field(default=5.0, gt=0, le=MAX_LEVERAGE)
     volatility_window: WholeNumber = Field(default=126, ge=2, le=MAX_WINDOW_DAYS)
     seed: WholeNumber | None = Field(default=None, ge=0)
 

@@ -3,10 +3,12 @@
 import hashlib
 import importlib
 import inspect
+import os
 import sys
 import traceback
 import types
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +16,7 @@ from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError, StrategyError, suggest
 from carrysim.config.model import validate
+from carrysim.config.settings import KEY_HOMES
 from carrysim.strategies.base import Strategy
 
 # Named, not imported, so that a run loads only the code that it uses.
@@ -31,12 +34,12 @@ BUILT_IN = {
 }
 
 
-def build_strategies(tables: Mapping[str, Mapping[str, Any]]) -> dict[str, Strategy]:
-    return {name: build_strategy(name, table) for name, table in tables.items()}
+def build_strategies(tables: Mapping[str, Mapping[str, Any]], place: str = "settings") -> dict[str, Strategy]:
+    return {name: build_strategy(name, table, place) for name, table in tables.items()}
 
 
-def build_strategy(name: str, table: Mapping[str, Any]) -> Strategy:
-    """A user's file is run afresh on every call, so nothing carries over in its globals."""
+def build_strategy(name: str, table: Mapping[str, Any], place: str = "settings") -> Strategy:
+    """`place` is the settings file. A user's code is run afresh on every call, so no global carries over."""
     key = f"strategies.{name}"
     options = dict(table)
     kind = options.pop("kind", None)
@@ -44,7 +47,16 @@ def build_strategy(name: str, table: Mapping[str, Any]) -> Strategy:
         raise SettingsError(f'[{key}] needs a `kind`: {", ".join(BUILT_IN)}, or "file.py:Class".')
     if ":" in kind:
         file, _, class_name = kind.rpartition(":")
-        return validate(_class_from_file(Path(file), class_name, key), options, "settings", key)
+        own = _class_from_file(Path(file), class_name, key)
+        try:
+            return validate(own, options, place, key, KEY_HOMES)
+        except SettingsError:
+            raise
+        except Exception as error:
+            raise StrategyError(
+                f"{key}: {class_name} in {file} cannot be built: {_summary(error)} A strategy needs no "
+                "`__init__`. Declare its settings with plain types, as in `window: int = 63`."
+            ) from error
     if kind not in BUILT_IN:
         raise SettingsError(
             f"{key}.kind: there is no strategy '{kind}'. {suggest(kind, BUILT_IN)} "
@@ -52,7 +64,7 @@ def build_strategy(name: str, table: Mapping[str, Any]) -> Strategy:
         )
     module, _, class_name = BUILT_IN[kind].partition(":")
     built_in: type[Strategy] = getattr(importlib.import_module(f"carrysim.strategies.{module}"), class_name)
-    return validate(built_in, options, "settings", key)
+    return validate(built_in, options, place, key, KEY_HOMES)
 
 
 def describe(strategy: Strategy) -> dict[str, Any]:
@@ -81,6 +93,31 @@ def explain_failure(error: BaseException, file: str | None) -> str:
     return f"{type(error).__name__}: {summary} ({frame.filename}, line {frame.lineno}).{advice}"
 
 
+def _summary(error: Exception) -> str:
+    first_line = str(error).partition("\n")[0]
+    return f"{type(error).__name__}: {first_line.rstrip('.')}."
+
+
+@contextmanager
+def _importing_from(folder: Path) -> Iterator[None]:
+    """Let a user's file import its neighbours. They are then forgotten, as another folder may use their names."""
+    known = set(sys.modules)
+    entry = f"{folder}{os.sep}"  # spelled so that it is not taken for an entry of the user's own
+    sys.path.append(entry)  # last, so that no neighbour hides a library
+    importlib.invalidate_caches()
+    try:
+        yield
+    finally:
+        with suppress(ValueError):
+            sys.path.remove(entry)
+        for name in () if str(folder) in sys.path else sys.modules.keys() - known:
+            top = name.partition(".")[0]
+            origin = Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or folder / top)
+            is_neighbour = origin == folder / f"{top}.py" or origin.is_relative_to(folder / top)
+            if top not in known and is_neighbour and origin.exists():
+                del sys.modules[name]
+
+
 def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
     try:
         source = file.read_bytes()
@@ -90,7 +127,8 @@ def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
     module.__file__ = str(file)
     sys.modules[module.__name__] = module  # pydantic looks annotations up there
     try:
-        exec(compile(source, file, "exec"), module.__dict__)
+        with _importing_from(file.absolute().parent):
+            exec(compile(source, file, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise StrategyError(f"{key}: loading failed with {explain_failure(error, str(file))}") from error
     classes = {

@@ -3,10 +3,9 @@ import math
 import pandas as pd
 import pytest
 
-from carrysim.analysis.attribution import held_weights, profit_by_currency, profit_by_source
+from carrysim.analysis.attribution import profit_by_currency, profit_by_source, weights_of
 from carrysim.analysis.conditional import (
     expected_and_realised,
-    holding_returns,
     results_by_expected_sharpe,
     returns_by_risk_metric,
 )
@@ -34,7 +33,9 @@ class Signalling(Strategy):
 
 @pytest.mark.parametrize(("delay", "gains"), [(0, [1, 2, 3, 4, 5, 6]), (1, [2, 3, 4, 5, 6]), (9, [])])
 def test_a_decision_is_paired_with_the_return_after_its_fill(delay, gains):
-    returns = holding_returns(run_on(MARKET, Signalling(), costs=FREE, fill_delay=delay), "s")
+    returns = expected_and_realised(run_on(MARKET, Signalling(), costs=FREE, fill_delay=delay), "s")[
+        "realised"
+    ]
     assert (100 * returns).tolist() == approx(gains)
     assert list(returns.index) == list(DATES[: len(gains)])
 
@@ -77,6 +78,7 @@ def test_the_parts_of_the_profit_add_up_to_the_change_of_equity():
 
 
 def test_held_weights_are_those_ordered_and_then_drift():
-    weights = held_weights(run_on(MARKET, Scripted(script={0: {"AUD": 0.5}}), costs=FREE), "s")
+    result = run_on(MARKET, Scripted(script={0: {"AUD": 0.5}}), costs=FREE)
+    weights = weights_of(result.rows("positions", "s"), result.curves["s"], "USD")
     assert weights["AUD"].tolist()[:3] == approx([0, 0.5, 0.51 / 1.01])
     assert weights["USD"].tolist() == approx((-weights["AUD"]).tolist())

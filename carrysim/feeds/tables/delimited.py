@@ -6,6 +6,7 @@ import re
 from collections.abc import Iterator
 
 from carrysim.config.errors import DataError
+from carrysim.config.limits import MAX_LINE_CHARACTERS
 from carrysim.feeds.tables.dates import SPACED_DATE, is_date
 from carrysim.feeds.tables.grid import SPACES, Grid, Origin, check_size
 from carrysim.feeds.tables.numbers import is_number
@@ -14,7 +15,6 @@ from carrysim.feeds.tables.numbers import is_number
 _SEPARATORS = ("\t", ";", "|", ",", SPACES)
 _SAMPLE_CHARACTERS = 200_000
 _SAMPLE_LINES, _SAMPLE_WIDTH, _SAMPLE_CELLS = 20, 10_000, 40
-MAX_LINE_CHARACTERS = 1_000_000
 _LONG_LINE = re.compile(rf"\n[^\n]{{{MAX_LINE_CHARACTERS + 1}}}")
 _EXCEL_HINT = re.compile(r'"?sep=(.)"?[,;\t ]*(?=\n)', re.IGNORECASE)
 _WORD = re.compile(rf'"([^"]*)"(?!\S)|((?:{SPACED_DATE}|\S+ Curncy|#N/A N/A|\S+ %)(?!\S)|\S+)', re.IGNORECASE)

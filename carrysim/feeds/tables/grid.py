@@ -9,11 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
-from carrysim.config.limits import MAX_COLUMNS
-
-MAX_ROWS = 2_000_000
-# Short rows are padded to the widest, so a small file can describe far more cells than it holds.
-MAX_CELLS = 25_000_000
+from carrysim.config.limits import MAX_CELLS, MAX_COLUMNS, MAX_ROWS
 
 SPACES = " "
 

@@ -5,16 +5,15 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
+from carrysim.config.limits import MAX_PATHS
 from carrysim.config.model import Model, Number, WholeNumber
 from carrysim.feeds.market import Floats
-
-TRADING_DAYS_A_YEAR = 252
-_MAX_PATHS = 100_000
 
 
 class Forecaster(Model):
     forecast: Literal["random_walk", "normal", "brownian", "gbm"] = "random_walk"
-    paths: WholeNumber = Field(default=1_000, ge=1, le=_MAX_PATHS)
+    paths: WholeNumber = Field(default=1_000, ge=1, le=MAX_PATHS)
     gbm_drift: Number = Field(default=0.05, ge=-1, le=1)
     gbm_volatility: Number = Field(default=0.30, ge=0, le=5)
 

@@ -6,13 +6,14 @@ from typing import NamedTuple
 import numpy as np
 from pydantic import Field
 
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.config.limits import MAX_CURRENCIES, MAX_WINDOW_DAYS
 from carrysim.config.model import Currency, Number, WholeNumber
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy, Weights
-from carrysim.strategies.swarm.forecasts import TRADING_DAYS_A_YEAR, Forecaster
+from carrysim.strategies.swarm.forecasts import Forecaster
 from carrysim.strategies.swarm.kernel import Limits
 from carrysim.strategies.swarm.options import Repair
 from carrysim.strategies.swarm.problem import limits_for

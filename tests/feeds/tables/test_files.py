@@ -6,10 +6,9 @@ import openpyxl
 import pytest
 
 from carrysim.config.errors import DataError
-from carrysim.config.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_UNPACKED_BYTES
+from carrysim.config.limits import MAX_COLUMNS, MAX_FILE_BYTES, MAX_ROWS, MAX_UNPACKED_BYTES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.folder import read_rates, read_series_table
-from carrysim.feeds.tables.grid import MAX_ROWS
 from tests.support.tables import Reader, saved, workbook, zipped
 
 TEXT = "date,México\n2024-01-02,1.5\n"
