@@ -68,6 +68,11 @@ def rows_of(date: Days, known: Days, value: Floats) -> Rows:
     return rows[np.isfinite(value)]
 
 
+def counts_from(key: SeriesKey) -> str:
+    """The field with the day from which a value counts. The market knew a published price on its own day."""
+    return "date" if key.kind == "spot" and key.source != IMPORTED else "known"
+
+
 def observed_history(stored: Sequence[Observed], settings: SourceSettings, warn: Warn) -> History:
     stored = [series for series in stored if len(series.rows)]
     spot = _spot([series for series in stored if series.key.kind == "spot"])
@@ -103,7 +108,7 @@ def _distinct(days: Sequence[Days]) -> Days:
 
 
 def _spot(stored: Sequence[Observed]) -> pd.DataFrame:
-    """A published price counts on its own day, when the market knew it, unless that day was already booked."""
+    """A price that came after its day was booked is not used. Each pair's best source goes last, and so counts."""
     prices = {series.key: series.rows[~series.rows["late"]] for series in stored}
     pairs: dict[str, list[Column]] = defaultdict(list)
     for key in sorted(prices, key=lambda key: (key.source != IMPORTED, key.source), reverse=True):
@@ -113,7 +118,7 @@ def _spot(stored: Sequence[Observed]) -> pd.DataFrame:
             foreign = next(code for code in split_pair(key.name) if code != "USD")
             if (fixing := prices.get(SeriesKey("spot", f"EUR{foreign}", "ecb"))) is not None:
                 rows = rows[~np.isin(rows["date"], fixing["date"])]
-        pairs[key.name].append(Column(rows["known" if key.source == IMPORTED else "date"], rows["value"]))
+        pairs[key.name].append(Column(rows[counts_from(key)], rows["value"]))
     return side_by_side(
         {pair: Column(*map(np.concatenate, zip(*pairs[pair], strict=True))) for pair in sorted(pairs)}
     )

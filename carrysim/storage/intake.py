@@ -18,7 +18,7 @@ from carrysim.config.errors import DataError, suggest
 from carrysim.feeds.indicators import FRANC_BASKET
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
-from carrysim.feeds.observed import DERIVED_INDICATORS, Rows, rows_of
+from carrysim.feeds.observed import DERIVED_INDICATORS, Rows, counts_from, rows_of
 from carrysim.feeds.series import IMPORTED, UNSTATED_UNIT, Download, SeriesKey
 from carrysim.storage import observations
 from carrysim.storage.ledger import Ledger
@@ -116,6 +116,7 @@ class _Intake:
         self._replace = replace
         self._booked = booked_days(connection, SHARED_FEED)
         self._series = observations.list_series(connection, SHARED_FEED)
+        self._added: set[SeriesKey] = set()
         self._units = {key: self._series[key].unit for key in observations.newest_dates(connection)}
 
     def take(self, download: Download) -> Stored:
@@ -134,17 +135,24 @@ class _Intake:
 
     def has_been_seen(self, key: SeriesKey, rows: Rows) -> NDArray[np.bool_]:
         """Which of a series' values count on a booked paper day."""
-        counts_from = rows["date" if key.kind == "spot" and key.source != IMPORTED else "known"]
-        seen: NDArray[np.bool_] = counts_from <= np.datetime64(self._booked_span(key)[1])
+        days = rows[counts_from(key)]
+        seen = np.zeros(len(rows), dtype=bool)
+        for booked in self._booked:
+            if _concerns(booked, key) and (past := days <= np.datetime64(booked.last_day)).any():
+                seen |= past & self._links(booked, key, days) if key.kind == "spot" else past
         return seen
 
-    def _booked_span(self, key: SeriesKey) -> tuple[dt.date, dt.date]:
-        """The first and last booked day of the accounts that could have used the series."""
-        booked = [each for each in self._booked if _concerns(each, key)]
-        return (
-            min((each.first_day for each in booked), default=dt.date.max),
-            max((each.last_day for each in booked), default=dt.date.min),
-        )
+    def _links(self, booked: Booked, key: SeriesKey, days: Days) -> NDArray[np.bool_]:
+        """The days on which a pair could price what the account uses, if only as a link in a chain of pairs."""
+        links = np.ones(len(days), dtype=bool)
+        for code in set(split_pair(key.name)) - {*booked.currencies, "CHF", *FRANC_BASKET}:
+            onward = np.zeros(len(days), dtype=bool)
+            for other in self._series.keys() | self._added:
+                if other.kind == "spot" and other.name != key.name and code in split_pair(other.name):
+                    rows = observations.read_observations(self._connection, SHARED_FEED, other)
+                    onward |= np.isin(days, rows[counts_from(other)])
+            links &= onward
+        return links
 
     def _register(self, key: SeriesKey, unit: str) -> dt.date | None:
         """Make sure that the series exists, in this unit. Returns the day on which it was last polled."""
@@ -152,6 +160,7 @@ class _Intake:
         if row is None:
             self._refuse_takeover(key, unit)
             observations.add_series(self._connection, SHARED_FEED, key, unit)
+            self._added.add(key)
         elif row.unit == UNSTATED_UNIT and self._replace and not self._booked:
             observations.update_series(self._connection, SHARED_FEED, key, unit=unit)
         elif row.unit != unit:
@@ -185,7 +194,11 @@ class _Intake:
         """Store new values, and return how many were postponed."""
         key = download.key
         if (late := self.has_been_seen(key, rows)).any():
-            first_day, last_day = self._booked_span(key)
+            booked = [each for each in self._booked if _concerns(each, key)]
+            first_day, last_day = (
+                min(each.first_day for each in booked),
+                max(each.last_day for each in booked),
+            )
             if key.kind in ("risk", "commodity") and download.unit not in self._units_of(key):
                 # A new indicator needs its history for a z-score. It keeps it, and the booked days stay blind.
                 blind = {"unseen_from": first_day, "unseen_to": last_day}
@@ -222,7 +235,4 @@ def _subject(key: SeriesKey) -> tuple[str, str]:
 
 
 def _concerns(booked: Booked, key: SeriesKey) -> bool:
-    """Whether a booked day could have used the series."""
-    if key.kind == "spot":
-        return set(split_pair(key.name)) <= {*booked.currencies, "CHF", *FRANC_BASKET}
     return key.kind != "rate" or key.name in booked.currencies

@@ -196,3 +196,13 @@ def test_imported_metals_cannot_displace_the_ratio_that_a_paper_account_uses(led
     own = [download(f"commodity {name} import", pd.Series(9, DAYS), 1, "EUR") for name in ("Gold", "Copper")]
     with pytest.raises(DataError, match="another --name"):
         store(ledger, own, TODAY)
+
+
+def test_a_chain_through_another_currency_cannot_add_a_day_among_the_booked_ones(ledger):
+    store(ledger, [download("rate EUR bis", {"2024-01-01": 1})], TODAY)
+    book(ledger, "2024-02-14")
+    saturdays = {"2024-02-10": 1.4, "2024-02-17": 1.4}
+    legs = [download(f"spot {pair} import", saturdays, unit=pair) for pair in ("EURSGD", "USDSGD")]
+    assert [outcome.postponed for outcome in store(ledger, legs, TODAY)] == [0, 1]
+    days = Market(history(ledger), "USD", ["EUR"]).days
+    assert [day for day in days if day.weekday() == 5] == [dt.date(2024, 2, 17)]

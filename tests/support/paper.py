@@ -70,14 +70,15 @@ class Account:
 
 
 class Live:
-    """An account whose data was fetched on the evening before `start`."""
+    """An account whose data was fetched on the evening before `start`, unless its ledger `is_fetched`."""
 
-    def __init__(self, services, folder, ledger, start, sources=None, **settings):
+    def __init__(self, services, folder, ledger, start, sources=None, is_fetched=False, **settings):
         self.services, self.ledger = services, ledger
         sources = {"mirror": services.url, "retries": 0, "nbp": {"enabled": False}, **(sources or {})}
         self.settings = {"start": start, "sources": sources, "strategies": STRATEGIES, **settings}
         self.file = write_settings(folder / "live.toml", **self.settings)
-        self.fetch(start - dt.timedelta(days=1))
+        if not is_fetched:
+            self.fetch(start - dt.timedelta(days=1))
 
     def _evening_of(self, day):
         self.services.today = day

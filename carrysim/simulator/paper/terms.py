@@ -21,14 +21,17 @@ _FIXED = ("home", "capital", "start", "prices")
 
 def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
     """Defaults and paths are left out, so that neither a new option nor a moved folder counts as a change."""
-    files, alone = market_files(settings.data), uses_files_alone(settings.data)
-    terms = {
+    files = market_files(settings.data)
+    in_place_of_stored = (
+        [] if uses_files_alone(settings.data) else sorted({"risk", "implied_vol"} & files.keys())
+    )
+    terms: Terms = {
         **settings.model_dump(mode="json", include={"home", "capital", "start", "fill_delay", "seed"}),
         "currencies": sorted({settings.home, *(settings.currencies or ())}),
         "costs": settings.costs.model_dump(exclude_defaults=True),
         "prices": "files" if "spot" in files else "live sources",
         "rates": "files" if "rates" in files else settings.sources.rates,
-        **{part: "a file" for part in ("risk", "implied_vol") if part in files and not alone},
+        **dict.fromkeys(in_place_of_stored, "a file"),
         "indicators": settings.sources.model_dump()["indicators"],
         "strategies": {name: _strategy_terms(strategy) for name, strategy in strategies.items()},
     }

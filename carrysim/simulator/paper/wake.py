@@ -160,9 +160,10 @@ class Wake:
         """Without a `start`, it is the day on which the account was first woken."""
         if self.settings.start:
             return self.settings.start
-        if books.account and books.last_day:
-            return books.account.start
-        return min(filter(None, (self._today, self.as_of, books.account and books.account.start)))
+        until = min(self._today, self.as_of or dt.date.max)
+        if books.account is None:
+            return until
+        return books.account.start if books.last_day else min(books.account.start, until)
 
     def _unbooked_rows(self, market: Market, start: dt.date, last_day: dt.date | None) -> range:
         if last_day is None and start < market.days[0] - DATE_SLACK:

@@ -1,6 +1,9 @@
+import shutil
+
 import pytest
 
 from carrysim.config.currencies import G10
+from carrysim.storage.ledger import Ledger
 from tests.support.markets import random_history
 from tests.support.paper import Account, Live
 from tests.support.services import Services
@@ -12,17 +15,23 @@ def account(tmp_path, ledger_address):
     return Account(tmp_path, ledger_address, days=40)
 
 
+@pytest.fixture(scope="session")
+def empty_ledger(tmp_path_factory):
+    Ledger(path := tmp_path_factory.mktemp("empty") / "ledger.db", create=True).close()
+    return path
+
+
 @pytest.fixture
-def local_account(tmp_path):
-    return Account(tmp_path, str(tmp_path / "ledger.db"), days=40)
+def local_account(tmp_path, empty_ledger):
+    return Account(tmp_path, str(shutil.copy(empty_ledger, tmp_path)), days=40)
 
 
-@pytest.fixture(scope="module")
+@pytest.fixture(scope="session")
 def history():
     return random_history(seed=3, days=260, pairs=4)
 
 
-@pytest.fixture
+@pytest.fixture(scope="session")
 def days(history):
     return list(history.spot.index.date[170:])
 
@@ -33,6 +42,14 @@ def services(history):
         yield running
 
 
+@pytest.fixture(scope="session")
+def fetched_ledger(tmp_path_factory, history, days):
+    folder = tmp_path_factory.mktemp("fetched")
+    with Services(history.spot, history.rates, history.risk) as services:
+        return Live(services, folder, str(folder / "l.db"), days[0], currencies=list(G10[:5])).ledger
+
+
 @pytest.fixture
-def live(services, tmp_path, days):
-    return Live(services, tmp_path, str(tmp_path / "l.db"), days[0], currencies=list(G10[:5]))
+def live(services, tmp_path, days, fetched_ledger):
+    ledger = str(shutil.copy(fetched_ledger, tmp_path))
+    return Live(services, tmp_path, ledger, days[0], is_fetched=True, currencies=list(G10[:5]))

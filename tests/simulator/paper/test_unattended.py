@@ -9,14 +9,15 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+import carrysim as api
 from carrysim.config.currencies import G10
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings, with_options
 from carrysim.simulator.paper.trader import Trader
 from tests.support.commands import carrysim, refusal, succeeds
-from tests.support.markets import write_market
+from tests.support.markets import random_history, write_market
 from tests.support.paper import Live, evening_of, misprint
-from tests.support.services import DOWN
+from tests.support.services import DOWN, Services
 
 PLAIN = {"plain": {"kind": "equal_weight"}}
 
@@ -138,14 +139,15 @@ def test_trading_resumes_when_a_dead_rate_returns(services, tmp_path, days):
     live.equals_replay()
 
 
-def test_one_accounts_booked_days_do_not_cost_another_its_own_currencys_prices(services, tmp_path, days):
-    live = Live(services, tmp_path, str(tmp_path / "l.db"), days[0], currencies=["EUR"], strategies=PLAIN)
-    live.wake(days[20])
-    live.edit(currencies=["EUR", "PLN"], paper={"name": "second"}, strategies={"top": {"kind": "irdav"}})
-    services._series["bis"]["PL"] = services._series["bis"]["GB"]
-    live.wake(days[20], as_of=days[2])
-    live.wake(days[20])
-    assert live.sql("SELECT date FROM observations WHERE name = 'EURPLN' AND late") == []
+def test_one_accounts_booked_days_do_not_cost_another_its_own_currencys_prices(tmp_path, days):
+    history = random_history(days=260, pairs=5)
+    with Services(history.spot, history.rates, history.risk) as services:
+        live = Live(services, tmp_path, str(tmp_path / "l.db"), days[0], currencies=["EUR"], strategies=PLAIN)
+        live.wake(days[20])
+        live.edit(currencies=["AUD"], paper={"name": "second"})
+        live.wake(days[20], as_of=days[2])
+        live.wake(days[20])
+    assert list(api.load_run(live.ledger, 2).curves.index.date) == days[:21]
 
 
 def test_an_account_is_retired_by_an_end_on_its_last_booked_day(local_account):
