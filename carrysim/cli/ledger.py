@@ -60,7 +60,7 @@ def runs(ledger: LedgerOption = None) -> None:
                 run.created[:16].replace("T", " "),
                 run.first_day,
                 run.last_day,
-                ", ".join(run.settings["strategies"]),
+                ", ".join(run.settings.get("strategies", ())),
                 run.data_source,
             ]
             for run in found

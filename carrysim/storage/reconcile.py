@@ -76,6 +76,11 @@ def _problems(
     yield from books.check_equity()
     yield from books.check_fills(events.loc[events["kind"] == "roll", "date"])
     yield from books.check_saved(state)
+    # Results are read up to the run's last day. A ruined account, or one taken off paper trading, ends sooner.
+    last_day = books.dates[-1].date()
+    runs_to_end = run.kind == "replay" and equity["equity"].iloc[-1] > 0
+    if run.last_day and (last_day > run.last_day or (runs_to_end and last_day < run.last_day)):
+        yield f"equity ends on {last_day}, but the run's last day is {run.last_day}"
 
 
 class _Books:
@@ -99,9 +104,8 @@ class _Books:
         self.rebuilt = flows.cumsum(axis=0)
         self.opening = _day_before(self.held["balance"], [run.capital, *[0.0] * (len(self.currencies) - 1)])
         self.price_before = _day_before(self.price, 1.0)
-        calendar_days = np.diff(self.dates.to_numpy(), prepend=self.dates.to_numpy()[0]) / np.timedelta64(
-            1, "D"
-        )
+        dates = self.dates.to_numpy()
+        calendar_days = np.diff(dates, prepend=dates[0]) / np.timedelta64(1, "D")
         self.returns = _day_before(self.daily_rate, 0.0) * calendar_days[:, None]
         gross = np.abs(self.held["balance"] * self.price).sum(axis=1)
         self.slack = _TOLERANCE * np.maximum.accumulate(np.maximum(gross, run.capital))

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, exists, func, insert, select, update
+from sqlalchemy import Connection, Select, exists, func, insert, select, update
 
 from carrysim.config.errors import LedgerError
 from carrysim.config.loading import settings_json
@@ -134,9 +134,7 @@ def account_states(connection: Connection, run: int) -> dict[str, str]:
 
 
 def list_runs(connection: Connection) -> list[Run]:
-    return [
-        _decoded(row._asdict()) for row in connection.execute(select(schema.runs).order_by(schema.runs.c.id))
-    ]
+    return _read_runs(connection, select(schema.runs).order_by(schema.runs.c.id))
 
 
 def find_run(connection: Connection, run: int | None = None) -> Run:
@@ -144,18 +142,30 @@ def find_run(connection: Connection, run: int | None = None) -> Run:
     runs = schema.runs
     has_books = exists().where(schema.accounts.c.run == runs.c.id)
     wanted = has_books if run is None else runs.c.id == max(min(run, 2**31 - 1), 0)
-    row = connection.execute(select(runs).where(wanted).order_by(runs.c.id.desc()).limit(1)).first()
-    if row is None:
+    found = _read_runs(connection, select(runs).where(wanted).order_by(runs.c.id.desc()).limit(1))
+    if not found:
         missing = "no run with booked days" if run is None else f"no run {run}"
         raise LedgerError(f"The ledger has {missing}. `carrysim runs` lists what it has.")
-    return _decoded(row._asdict())
+    return found[0]
+
+
+def _read_runs(connection: Connection, query: Select[Any]) -> list[Run]:
+    try:
+        rows = connection.execute(query).all()
+    except (TypeError, ValueError) as error:  # SQLite lets any column hold anything
+        raise LedgerError(f"A row of `runs` is damaged: {error}.") from None
+    return [_decoded(row._asdict()) for row in rows]
 
 
 def _decoded(row: Mapping[str, Any]) -> Run:
     try:
-        return Run(**{**row, "notes": json.loads(row["notes"]), "settings": json.loads(row["settings"])})
+        run = Run(**{**row, "notes": json.loads(row["notes"]), "settings": json.loads(row["settings"])})
     except (TypeError, ValueError):
         raise LedgerError(f"Run {row['id']} is damaged: its settings or notes are not JSON.") from None
+    for name, kind in (("capital", float), ("fill_delay", int), ("notes", list), ("settings", dict)):
+        if not isinstance(getattr(run, name), kind):
+            raise LedgerError(f"Run {run.id} is damaged: its {name} cannot be {row[name]!r}.")
+    return run
 
 
 def read_rows(connection: Connection, table: str, run: int, strategy: str) -> pd.DataFrame:

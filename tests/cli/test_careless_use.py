@@ -10,6 +10,7 @@ import pytest
 
 import carrysim
 from tests.support.commands import refusal, succeeds
+from tests.support.databases import execute
 from tests.support.markets import Scripted, flat_history, random_history, run_on, write_market, write_settings
 
 WEEK = flat_history({"AUDUSD": 0.72}, {"USD": 1.8, "AUD": 3.65}, pd.bdate_range("2024-01-08", periods=5))
@@ -39,6 +40,22 @@ def test_books_reconcile_when_the_cost_of_the_first_trade_ruins_the_account(sett
     printed = succeeds("replay", settings(EQUAL | {"leverage": 40}, costs={"spot_bp": 1_000})).out
     assert "a lost all its equity on 2024-01-09" in printed
     succeeds("check")
+
+
+@pytest.mark.parametrize(
+    ("change", "message"),
+    [
+        ("last_day = '2024-01-11'", "do not reconcile"),
+        ("last_day = '2024-01-15'", "do not reconcile"),
+        ("last_day = 'soon'", "is damaged"),
+        ("capital = 'much'", "its capital cannot be 'much'"),
+        ("settings = '[]'", "its settings cannot be"),
+    ],
+)
+def test_check_fails_on_an_edited_run(settings, tmp_path, change, message):
+    succeeds("replay", settings())
+    execute(tmp_path / "default.db", f"UPDATE runs SET {change}")
+    assert message in refusal("check")
 
 
 def test_a_dollar_account_pays_no_spread_for_the_dollar():
