@@ -1,6 +1,5 @@
 """`carrysim audit`."""
 
-from contextlib import nullcontext
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -11,8 +10,6 @@ from carrysim.cli.output import figure, print_json, print_table, progress_bar, s
 from carrysim.config.errors import StrategyError
 
 if TYPE_CHECKING:
-    from carrysim.config.settings import Settings
-    from carrysim.feeds.history import History
     from carrysim.research.audit.findings import Audit
 
 _REPLAYS = {"as_given": "as given", "later_fill": "fill a day later", "doubled_costs": "costs doubled"}
@@ -43,11 +40,12 @@ def audit(
     from carrysim.config.loading import load_settings, with_options
     from carrysim.research.audit import run
     from carrysim.research.audit.findings import LIMITS
+    from carrysim.research.stored import read_history
     from carrysim.simulator.replay import plan_replay
     from carrysim.storage.runs import SAME_DAY_NOTE
 
     loaded = with_options(load_settings(settings), data, start, end)
-    history = _history(loaded, ledger)
+    history = read_history(loaded, ledger, warn)
     plan = plan_replay(loaded, history, warn)
     with progress_bar("Auditing") as progress:
         audits = run.audit(plan, days, progress)
@@ -71,20 +69,6 @@ def audit(
         f"'{name}' {_verdict(found)}" for name, found in audits.items() if found.verdict != "passed"
     ]:
         raise StrategyError(f"The audit did not pass: {'; '.join(faulty)}.")
-
-
-def _history(settings: "Settings", ledger: str | None) -> "History":
-    """The ledger is only read, for the data that `fetch` stored, so none is made."""
-    from carrysim.simulator.data import load_history, uses_files_alone
-    from carrysim.storage.ledger import Ledger
-    from carrysim.storage.location import locate
-
-    if uses_files_alone(settings.data) or settings.data.source == "sample":
-        return load_history(settings, None, warn)
-    path = locate(ledger).path
-    is_absent = ledger is None and path is not None and not path.exists()
-    with nullcontext() if is_absent else Ledger(ledger) as opened:
-        return load_history(settings, opened, warn)
 
 
 def _verdict(found: "Audit") -> str:

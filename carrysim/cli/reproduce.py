@@ -1,7 +1,6 @@
 """`carrysim reproduce`."""
 
 import textwrap
-from contextlib import nullcontext
 from dataclasses import fields
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
@@ -77,19 +76,13 @@ def reproduce(
     """
     given = dict(locals())
     from carrysim.research.reproduce import run
-    from carrysim.storage.ledger import Ledger
-    from carrysim.storage.location import locate
 
     options = run.Options(**{field.name: given[field.name] for field in fields(run.Options)})
     settling = ("date_order", "date_column", "decimal", "encoding", "sheet", "rate_unit")
     reading = read_options(**{key: given[key] for key in settling})
-    name, path = paper.strip().lower(), locate(ledger).path
-    is_absent = ledger is None and path is not None and not path.exists()
-    with (
-        nullcontext() if is_absent or data is not None or name == "kendall" else Ledger(ledger) as opened,
-        progress_bar("Reproducing") as progress,
-    ):
-        found = run.reproduce(name, tables or (), options, reading, opened, warn, progress)
+    name = paper.strip().lower()
+    with progress_bar("Reproducing") as progress:
+        found = run.reproduce(name, tables or (), options, reading, ledger, warn, progress)
     if as_json:
         for note in found.notes:
             warn(note)

@@ -64,9 +64,9 @@ def sweep(
     The same command resumes a sweep that was interrupted.
     """
     from carrysim.config.loading import load_settings, with_options
+    from carrysim.research.cores import on_cores
     from carrysim.research.sweep.axes import parse_axis
     from carrysim.research.sweep.cluster import connected
-    from carrysim.research.sweep.cores import on_cores
     from carrysim.research.sweep.run import plan_sweep, run_sweep
     from carrysim.storage.ledger import Ledger
 

@@ -9,8 +9,8 @@ from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
 from carrysim.research.audit.findings import Audit, Check, Finding
 from carrysim.research.audit.subject import Subject
-from carrysim.research.sweep.cores import Lost, on_cores
-from carrysim.research.sweep.study import equity_days
+from carrysim.research.cores import Lost, on_cores
+from carrysim.research.figures import equity_days
 from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.replay import Plan, Progress, check_names
 

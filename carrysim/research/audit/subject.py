@@ -10,7 +10,7 @@ from carrysim.config.errors import CarrysimError, StrategyError
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.files import FileWatch
 from carrysim.research.audit.findings import Difference, Weights
-from carrysim.research.sweep.sources import forgetting_imports
+from carrysim.research.imports import forgetting_imports
 from carrysim.simulator.account import Account
 from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.replay import Plan

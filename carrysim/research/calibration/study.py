@@ -1,15 +1,13 @@
 """A whole calibration: check the request, search, trade the test span, judge, and record."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from contextlib import nullcontext
 from dataclasses import dataclass, field, replace
 from itertools import compress
-from statistics import fmean
 
 import numpy as np
-import pandas as pd
 
-from carrysim.analysis.statistics import information_ratio, period_returns
+from carrysim.analysis.statistics import excess_index, information_ratio, period_returns
 from carrysim.config.errors import SettingsError, Warn, suggest
 from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
@@ -23,6 +21,7 @@ from carrysim.research.calibration.space import Bounds, Space, checked_bounds
 from carrysim.research.calibration.subject import Subject, choose_subject
 from carrysim.research.calibration.tape import record_tapes
 from carrysim.research.calibration.verdict import judge, p_of_lead
+from carrysim.research.figures import equity_days, mean_of_all
 from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.decisions import check_market
 from carrysim.simulator.replay import (
@@ -195,7 +194,7 @@ def _assess(
 ) -> Calibration:
     candidates = [candidate for fold in folds for candidate in fold.candidates(len(folds))]
     summaries = [fold.summary() for fold in folds]
-    indices = {desk.name: _excess_index(plan, desk) for desk in desks}
+    indices = {desk.name: excess_index(equity_days(desk)) for desk in desks}
     roles: tuple[Role, ...] = ("calibrated", "passive", "expert")
     scores = [
         Score(role, None, _trained(candidates, role), information_ratio(indices[role])) for role in roles
@@ -204,12 +203,12 @@ def _assess(
         ratio = seeded.test_ratio
         if len(folds) > 1:
             [desk] = simulate(plan, {"seed": _fitted(subject, folds, [fold.searches[at] for fold in folds])})
-            ratio = information_ratio(_excess_index(plan, desk))
+            ratio = information_ratio(excess_index(equity_days(desk)))
         scores.append(Score("seed", seeded.seed, _trained(candidates, "seed", seeded.seed), ratio))
 
     calibrated, passive = (period_returns(indices[role], 1.0).to_numpy() for role in roles[:2])
     p_cash, p_passive = p_of_lead(calibrated), p_of_lead(calibrated, passive)
-    overfit = _mean(summary.overfit_probability for summary in summaries)
+    overfit = mean_of_all(summary.overfit_probability for summary in summaries)
     last = folds[-1]
     return Calibration(
         subject.name,
@@ -218,7 +217,7 @@ def _assess(
         last.parameters(last.winner),
         *judge(scores, p_cash, p_passive, overfit),
         evaluations=sum(summary.evaluations for summary in summaries),
-        deflated_sharpe=_mean(summary.deflated_sharpe for summary in summaries),
+        deflated_sharpe=mean_of_all(summary.deflated_sharpe for summary in summaries),
         overfit_probability=overfit,
         p_against_cash=p_cash,
         p_against_passive=p_passive,
@@ -229,19 +228,7 @@ def _assess(
 
 
 def _trained(candidates: Sequence[Candidate], role: Role, seed: int | None = None) -> float | None:
-    return _mean(c.train_ratio for c in candidates if c.role == role and seed in (None, c.seed))
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    """None if any is: a mean of the rest would hide the folds that went worst."""
-    listed = list(values)
-    return None if None in listed else fmean(value for value in listed if value is not None)
-
-
-def _excess_index(plan: Plan, desk: Desk) -> pd.Series:
-    closes = desk.journal.closes
-    dates = plan.venue.market.dates[plan.rows.start :][: len(closes)]
-    return pd.Series([close.equity / close.cash for close in closes], index=pd.DatetimeIndex(dates))
+    return mean_of_all(c.train_ratio for c in candidates if c.role == role and seed in (None, c.seed))
 
 
 def _notes(request: Request, folds: int) -> list[str]:

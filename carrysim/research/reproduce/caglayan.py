@@ -10,13 +10,14 @@ import numpy as np
 import pandas as pd
 
 from carrysim.analysis.periods import performance_between
-from carrysim.analysis.results import Result, result_from_desks
+from carrysim.analysis.results import Result
 from carrysim.analysis.statistics import Figures, excess_index
 from carrysim.config.errors import DataError, SettingsError
 from carrysim.feeds.market import Market
 from carrysim.research.calibration import study
 from carrysim.research.calibration.search import MIN_EVALUATIONS
 from carrysim.research.calibration.spans import FEWEST_TEST_DAYS, FEWEST_TRAINING_DAYS, Span
+from carrysim.research.figures import equity_days
 from carrysim.research.reproduce.comparison import Measured
 from carrysim.research.reproduce.coverage import Coverage, absences, cover, overlap
 from carrysim.research.reproduce.preset import Preset, PrintedTable
@@ -100,7 +101,7 @@ class Caglayan:
         found = self._calibrate("Table 3", self._coverage, train, test, "rolling")
         if found is None:
             return _periods(None, table, shown)
-        index = excess_index(result_from_desks(found.run, found.desks).rows("equity", "calibrated"))
+        index = excess_index(equity_days(found.desks[0]))
         note = f"{year} is for training alone. {found.calibration.evaluations:,} evaluations in all."
         return replace(_periods(index, table, shown), notes=[note])
 

@@ -1,6 +1,6 @@
 """The tables of Reid, Malan and Engelbrecht (2014), with each seed's replay on a core of its own."""
 
-from collections.abc import Generator, Iterable, Sequence
+from collections.abc import Generator, Sequence
 from contextlib import closing
 from dataclasses import dataclass
 from statistics import fmean
@@ -12,10 +12,11 @@ from carrysim.analysis.indicators import reid_indicators
 from carrysim.analysis.results import Result
 from carrysim.analysis.statistics import Figures, deviation, excess_index
 from carrysim.config.errors import CarrysimError, StrategyError
+from carrysim.research.cores import Lost, on_cores, usable_cores
+from carrysim.research.figures import all_known, mean_of_all
 from carrysim.research.reproduce.comparison import Measured, transposed
 from carrysim.research.reproduce.preset import Preset
 from carrysim.research.reproduce.replays import Replays
-from carrysim.research.sweep.cores import Lost, on_cores, usable_cores
 from carrysim.simulator.replay import Progress
 
 # Its weights depend on no random draw, so one replay serves every seed.
@@ -102,7 +103,10 @@ class Reid:
     def _indicators(self) -> Measured:
         table = self._preset.tables["III"]
         return Measured(
-            {row: {name: _mean(self._by_seed(name, row)) for name in table.columns} for row in table.printed}
+            {
+                row: {name: mean_of_all(self._by_seed(name, row)) for name in table.columns}
+                for row in table.printed
+            }
         )
 
     def _spread(self) -> Measured:
@@ -113,7 +117,7 @@ class Reid:
         ]
         figures: dict[str, Figures] = {}
         for name, values in growth.items():
-            if known := _all_known(values):
+            if known := all_known(values):
                 extremes = {"lowest": min(known), "highest": max(known)}
                 figures[name] = {"mean": fmean(known), "seed_deviation": deviation(known), **extremes}
         return Measured(figures)
@@ -121,7 +125,7 @@ class Reid:
     def _forecasters(self) -> Measured:
         table = self._preset.tables["V"]
         columns = {
-            name: {row: _mean(self._by_seed(name, "correlation", row)) for row in table.printed}
+            name: {row: mean_of_all(self._by_seed(name, "correlation", row)) for row in table.printed}
             for name in table.columns
         }
         return Measured(transposed(columns))
@@ -156,14 +160,3 @@ def _forecast_correlation(result: Result) -> float | None:
     is_complete = outcomes["realised_return"].notna().groupby(level="date").all()
     totals = outcomes.mul(weights, axis=0).groupby(level="date").sum()[is_complete]
     return correlation(totals["expected_return"], totals["realised_return"]).value
-
-
-def _all_known(values: Iterable[float | None]) -> list[float]:
-    """Empty if any is undefined: a mean of the rest would hide the seeds that went worst."""
-    listed = list(values)
-    return [] if None in listed else [value for value in listed if value is not None]
-
-
-def _mean(values: Iterable[float | None]) -> float | None:
-    known = _all_known(values)
-    return fmean(known) if known else None

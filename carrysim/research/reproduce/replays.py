@@ -9,9 +9,10 @@ from carrysim.config.errors import SettingsError
 from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
+from carrysim.research.plans import Plans
 from carrysim.research.reproduce.coverage import Coverage
-from carrysim.simulator.day import Desk, Venue
-from carrysim.simulator.replay import Plan, plan_replay, replay, warnings_of
+from carrysim.simulator.day import Desk
+from carrysim.simulator.replay import replay, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
 
@@ -29,7 +30,7 @@ class Replays:
         self.messages: set[str] = set()
         self._names: set[str] = set()
         self._settings = settings
-        self._plans: dict[object, Plan] = {}
+        self._plans = Plans(history)
 
     def settings(self, **changes: Any) -> Settings:
         assert self.coverage.span is not None
@@ -57,7 +58,7 @@ class Replays:
     def supports(self, name: str, strategy: Strategy | Mapping[str, Any], **changes: Any) -> bool:
         if self.coverage.span is None:
             return False
-        venue = self._plan(self.settings(**changes)).venue
+        venue = self._plans.of(self.settings(**changes), self.warn).venue
         try:
             Desk(venue, name, _built(name, strategy))
         except SettingsError as error:
@@ -70,20 +71,12 @@ class Replays:
         """One account, with `changes` to the paper's settings. None if the market cannot support it."""
         if not self.supports(name, strategy, **changes):
             return None
-        run, desks = replay(self._plan(self.settings(**changes)), {name: _built(name, strategy)}, None)
+        run, desks = replay(
+            self._plans.of(self.settings(**changes), self.warn), {name: _built(name, strategy)}, None
+        )
         for message in warnings_of(desks):
             self.warn(message)
         return result_from_desks(run, desks)
-
-    def _plan(self, settings: Settings) -> Plan:
-        """Aligning the market is the slow part, so accounts share it."""
-        key = (settings.home, settings.currencies)
-        if key not in self._plans:
-            self._plans[key] = plan_replay(settings, self.history, self.warn)
-        plan = self._plans[key]
-        if plan.venue.settings != settings:
-            plan = self._plans[key] = Plan(Venue(plan.venue.market, settings, plan.rows.start), plan.rows)
-        return plan
 
 
 def _built(name: str, strategy: Strategy | Mapping[str, Any]) -> Strategy:

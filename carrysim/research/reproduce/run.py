@@ -11,6 +11,7 @@ import pandas as pd
 from carrysim.analysis.correlations import check_assets
 from carrysim.config.errors import DataError, SettingsError, Warn
 from carrysim.config.loading import revise
+from carrysim.config.paths import user_path
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.assets import read_assets
 from carrysim.feeds.folder import read_risk, read_series_table
@@ -24,9 +25,8 @@ from carrysim.research.reproduce.kendall import Kendall
 from carrysim.research.reproduce.preset import Preset, load_paper
 from carrysim.research.reproduce.reid import Reid
 from carrysim.research.reproduce.replays import Replays
-from carrysim.simulator.data import load_history
+from carrysim.research.stored import read_history
 from carrysim.simulator.replay import Progress
-from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import SAME_DAY_NOTE
 
 _ON_A_MARKET = ("data", "rates", "start", "end", "fill_delay")
@@ -80,7 +80,7 @@ def reproduce(
     numbers: Sequence[str],
     options: Options,
     reading: ReadOptions,
-    ledger: Ledger | None,
+    ledger: str | None,
     warn: Warn,
     progress: Progress | None = None,
 ) -> Reproduction:
@@ -100,9 +100,9 @@ def reproduce(
     data = {} if options.assets or options.indices else dict(reading)
     fill_delay = preset.settings.fill_delay if options.fill_delay is None else options.fill_delay
     files = {"folder": options.data, "rates": options.rates}
-    data |= {key: path.expanduser() for key, path in files.items() if path is not None}
+    data |= {key: user_path(path) for key, path in files.items() if path is not None}
     settings = revise(preset.settings, data=data, fill_delay=fill_delay)
-    history = load_history(settings, ledger, warn)
+    history = read_history(settings, ledger, warn)
     replays = Replays(settings, history, cover(preset, history, options.start, options.end))
     if fill_delay != preset.settings.fill_delay:
         replays.differences.append(

@@ -10,8 +10,8 @@ from typing import Any
 
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.settings import Settings
+from carrysim.research.cores import Lost
 from carrysim.research.sweep.axes import Axis
-from carrysim.research.sweep.cores import Lost
 from carrysim.research.sweep.grid import Point, expand
 from carrysim.research.sweep.sources import engine_digest
 from carrysim.research.sweep.study import Outcome, Study

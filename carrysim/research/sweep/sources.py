@@ -1,9 +1,7 @@
-"""The code behind a user's strategy: load it afresh, and carry it to a machine that lacks it."""
+"""Take a copy of the code behind a user's strategy, and carry it to a machine that lacks it."""
 
 import hashlib
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
@@ -13,49 +11,18 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
+from carrysim.research.imports import PACKAGE, forgetting_imports
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
-
-_PACKAGE = Path(__file__).resolve().parents[2]
-
-
-@cache
-def _library_folders() -> tuple[Path, ...]:
-    folders = [*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib"))]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return (_PACKAGE, *{Path(folder).resolve() for folder in folders})
-
-
-def is_installed(file: Path) -> bool:
-    """Whether a resolved path is part of Python, of a library or of carrysim."""
-    return any(file.is_relative_to(folder) for folder in _library_folders())
 
 
 @cache
 def engine_digest() -> str:
     """A hash of carrysim's own rules, since the version does not change with every edit of a checkout."""
-    files = [file for part in ("simulator", "strategies") for file in (_PACKAGE / part).rglob("*.py")]
-    files += [_PACKAGE / name for name in ("config/version.py", "feeds/market.py", "analysis/statistics.py")]
+    files = [file for part in ("simulator", "strategies") for file in (PACKAGE / part).rglob("*.py")]
+    files += [PACKAGE / name for name in ("config/version.py", "feeds/market.py", "analysis/statistics.py")]
     texts = sorted(file.read_text(encoding="utf-8") for file in files)
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()
-
-
-@contextmanager
-def forgetting_imports() -> Iterator[list[Path]]:
-    """Afterwards forget the user's modules that the block imported, and list their files in what it yields."""
-    known, search_path = set(sys.modules), list(sys.path)
-    files: list[Path] = []
-    try:
-        yield files
-    finally:
-        sys.path[:] = search_path
-        for name in sys.modules.keys() - known:
-            origin = getattr(sys.modules[name], "__dict__", {}).get("__file__")
-            if origin and origin.endswith(".py") and not is_installed(file := Path(origin).resolve()):
-                files.append(file)
-                del sys.modules[name]
-                package, _, child = name.rpartition(".")
-                getattr(sys.modules.get(package), "__dict__", {}).pop(child, None)
 
 
 def file_of(table: Mapping[str, Any]) -> str | None:

@@ -3,59 +3,55 @@
 import datetime as dt
 import sys
 import threading
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
-
-import pandas as pd
 
 from carrysim.analysis.statistics import summarise
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.model import validate
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.research.sweep.sources import Source, file_of, forgetting_imports
-from carrysim.simulator.day import Desk, Venue
-from carrysim.simulator.replay import Plan, plan_replay, simulate, warnings_of
-from carrysim.simulator.tables import JournalTables
+from carrysim.research.figures import equity_days
+from carrysim.research.imports import forgetting_imports
+from carrysim.research.plans import Plans
+from carrysim.research.sweep.sources import Source, file_of
+from carrysim.simulator.day import Desk
+from carrysim.simulator.replay import Plan, simulate, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, explain_failure
 
-_PLANS_KEPT = 16
 # A Dask worker may have several threads, and loading a user's file changes `sys.modules`.
 _ONE_AT_A_TIME = threading.Lock()
 
 
 @dataclass(frozen=True)
 class Outcome:
-    """One account's replay. After an `error` all else is empty. `days` are its rows of `equity`, by date."""
+    """One account's replay. After an `error` all else is empty."""
 
     statistics: dict[str, float | None] = field(default_factory=dict)
     first_day: dt.date | None = None
     last_day: dt.date | None = None
     warnings: tuple[str, ...] = ()
     error: str | None = None
-    days: pd.DataFrame | None = None
 
 
 class Study:
     """`check` each point's settings, which hold one strategy; then any process can call the study on them."""
 
-    def __init__(self, history: History, *, keep_days: bool = False) -> None:
-        self.history = history
+    def __init__(self, history: History) -> None:
         self.sources: dict[str, Source] = {}
-        self._keep_days = keep_days
         self._classes: dict[str, type[Strategy]] = {}
-        self._plans: dict[object, Plan] = {}
+        self._plans = Plans(history)
 
     def __getstate__(self) -> dict[str, object]:
-        return {**vars(self), "_classes": {}, "_plans": {}}
+        return {**vars(self), "_classes": {}, "_plans": Plans(self._plans.history)}
 
     def check(self, settings: Settings, warn: Warn) -> Plan:
         """Raise for whatever would stop the replay before its first day, and take a copy of a user's code."""
         ((name, table),) = settings.strategies.items()
-        plan, file = self._plan(settings, warn), file_of(table)
+        plan, file = self._plans.of(settings, warn), file_of(table)
         if file is None:
             Desk(plan.venue, name, build_strategy(name, table))
             return plan
@@ -81,14 +77,13 @@ class Study:
                 return Outcome(error=message.replace(used, own))
 
     def _replay(self, settings: Settings, name: str, strategy: Strategy) -> Outcome:
-        desks = simulate(self._plan(settings, lambda message: None), {name: strategy})
+        desks = simulate(self._plans.of(settings, lambda message: None), {name: strategy})
         days = equity_days(desks[0])
         return Outcome(
             summarise(days, settings.capital),
             days.index[0].date(),
             days.index[-1].date(),
             tuple(warnings_of(desks)),
-            days=days if self._keep_days else None,
         )
 
     @contextmanager
@@ -99,26 +94,3 @@ class Study:
             return
         with self.sources[file].in_place() as path:
             yield f"{path}:{class_name}"
-
-    def _plan(self, settings: Settings, warn: Warn) -> Plan:
-        """Aligning the market is the slow part, so points share it where they can."""
-        key = (settings.home, settings.currencies, settings.start, settings.end, settings.data)
-        if key not in self._plans:
-            if len(self._plans) >= _PLANS_KEPT:
-                del self._plans[next(iter(self._plans))]
-            self._plans[key] = plan_replay(settings, self.history, warn)
-        plan = self._plans[key]
-        if _terms(plan.venue.settings) != _terms(settings):
-            plan = self._plans[key] = Plan(Venue(plan.venue.market, settings, plan.rows.start), plan.rows)
-        return plan
-
-
-def _terms(settings: Settings) -> Sequence[object]:
-    return [value for key, value in settings if key != "strategies"]
-
-
-def equity_days(desk: Desk) -> pd.DataFrame:
-    """The desk's rows of `equity`, indexed by date."""
-    columns = dict(JournalTables(desk.journal, desk.market).columns("equity"))
-    dates = pd.DatetimeIndex(list(columns.pop("date")), name="date")
-    return pd.DataFrame(columns, index=dates)

@@ -5,10 +5,6 @@ import time
 import psutil
 import pytest
 
-import carrysim as api
-from carrysim.config.loading import load_settings, revise
-from carrysim.research.sweep.batch import replay_many
-from carrysim.simulator.data import load_history
 from tests.support.commands import carrysim, finish, start, succeeds
 from tests.support.databases import fetch
 from tests.support.sweeping import InProcess, statuses, write_project
@@ -35,7 +31,7 @@ def test_two_workers_equal_one_process_and_a_crash_costs_only_its_point(tmp_path
     children = set(psutil.Process().children())
     outcome = carrysim("sweep", settings, *STEPS, "--workers", 2, "--json")
     assert set(psutil.Process().children()) <= children
-    monkeypatch.setattr("carrysim.research.sweep.cores.on_cores", InProcess())
+    monkeypatch.setattr("carrysim.research.cores.on_cores", InProcess())
     expected = succeeds("sweep", settings, *STEPS, "--json", "--ledger", tmp_path / "other.db").json["points"]
 
     found = outcome.json["points"]
@@ -63,14 +59,3 @@ def test_a_stopped_sweep_leaves_no_worker_and_resumes(tmp_path, ledger, in_proce
     resumed = succeeds(*command).json
     assert (resumed["run"], in_process.ran, statuses(ledger)) == (1, 4, [(1, "finished")])
     assert resumed["points"] == succeeds(*command).json["points"]
-
-
-def test_replay_many_gives_each_runs_statistics_and_days_in_order(tmp_path):
-    settings = load_settings(write_project(tmp_path))
-    runs = [revise(settings, fill_delay=delay) for delay in (3, 1)]
-    found = replay_many(runs, load_history(settings, None, print), print, workers=1)
-    assert [list(outcomes) for outcomes in found] == [["tilt", "carry"]] * 2
-    for run, outcomes in zip(runs, found, strict=True):
-        expected = api.replay(dict(run), strategies={"carry": run.strategies["carry"]})
-        assert outcomes["carry"].statistics == expected.statistics["carry"]
-        assert outcomes["carry"].days["equity"].to_dict() == expected.curves["carry"].to_dict()

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from carrysim.config.errors import CarrysimError
-from carrysim.research.sweep.worker import messages, send
+from carrysim.research.worker import messages, send
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -87,7 +87,7 @@ class _Worker:
     def __init__(self, inbox: "queue.SimpleQueue[tuple[_Worker, bytes | None]]") -> None:
         self.index: int | None = None
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "carrysim.research.sweep.worker"],
+            [sys.executable, "-P", "-m", "carrysim.research.worker"],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             env={**os.environ, **_ENVIRONMENT, "PYTHONPATH": os.pathsep.join(sys.path)},

@@ -1,0 +1,27 @@
+"""Measure replays that no ledger holds."""
+
+from collections.abc import Iterable
+from statistics import fmean
+
+import pandas as pd
+
+from carrysim.simulator.day import Desk
+from carrysim.simulator.tables import JournalTables
+
+
+def equity_days(desk: Desk) -> pd.DataFrame:
+    """The desk's rows of `equity`, indexed by date."""
+    columns = dict(JournalTables(desk.journal, desk.market).columns("equity"))
+    dates = pd.DatetimeIndex(list(columns.pop("date")), name="date")
+    return pd.DataFrame(columns, index=dates)
+
+
+def all_known(values: Iterable[float | None]) -> list[float]:
+    """Empty if any is undefined: the rest would hide the seeds or folds that went worst."""
+    listed = list(values)
+    return [] if None in listed else [value for value in listed if value is not None]
+
+
+def mean_of_all(values: Iterable[float | None]) -> float | None:
+    known = all_known(values)
+    return fmean(known) if known else None
