@@ -75,7 +75,9 @@ def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes:
     reason, given = _IN_TOML_WORDS.get(problem["type"], reason), problem["input"]
     if path[:1] == ["strategies"] and problem["type"] == "dict_type":
         reason += ", with each strategy's keys under its own [strategies.NAME]"
-    if isinstance(given, dict):
+    if (
+        isinstance(given, dict) or "notify" in path or re.search(r"://.*[@?]", repr(given))
+    ):  # or a secret would show
         return f"{key}: {reason}." if key else f"{reason}."
     return f"{key} = {given if isinstance(given, dt.date) else repr(given)}: {reason}."
 

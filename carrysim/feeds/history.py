@@ -16,11 +16,6 @@ def no_series() -> pd.DataFrame:
     return pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
 
 
-def table_of(columns: Mapping[str, pd.Series]) -> pd.DataFrame:
-    """Dated series side by side, in order of date."""
-    return pd.DataFrame(dict(columns), dtype=float).sort_index().rename_axis(None) if columns else no_series()
-
-
 @dataclass(frozen=True, eq=False)
 class History:
     """Four tables, each indexed by the date on which its row was known, with NaN for no value.

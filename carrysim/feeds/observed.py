@@ -178,7 +178,8 @@ def _news(rows: Rows) -> Rows:
     order = np.argsort(rows["known"], kind="stable")
     order = order[order == np.maximum.accumulate(order)]
     known = rows["known"][order]
-    return rows.take(order[np.append(known[1:] != known[:-1], True)])
+    news: Rows = rows.take(order[np.append(known[1:] != known[:-1], True)])
+    return news
 
 
 def _joined(candidates: Sequence[Observed], settings: SourceSettings) -> Column:

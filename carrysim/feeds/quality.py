@@ -4,7 +4,6 @@ import datetime as dt
 from dataclasses import dataclass
 
 import numpy as np
-import pandas as pd
 
 from carrysim.config.currencies import split_pair
 from carrysim.config.settings import DataSettings
@@ -29,7 +28,7 @@ class Jump:
 def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
     """Every jump that the settings do not accept, in order of date."""
     jumps = []
-    for column, currency in enumerate(market.currencies):
+    for column in range(1, len(market.currencies)):
         rows = np.flatnonzero(market.fresh[:, column])
         prices = market.prices[rows, column]
         moves = np.diff(np.log(prices), prepend=np.nan, append=np.nan)
@@ -39,7 +38,7 @@ def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
             if market.days[row] in data.accept_jumps or np.isnan(market.prices[row - 1, column]):
                 continue
             there, back = moves[at], moves[at + 1]
-            pair, before, after = _culprit(market, currency, market.days[int(rows[at - 1])], market.days[row])
+            pair, before, after = _culprit(market, column, int(rows[at - 1]), row)
             jumps.append(
                 Jump(
                     row,
@@ -51,19 +50,19 @@ def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
     return sorted(dict.fromkeys(jumps), key=lambda jump: jump.row)
 
 
-def _culprit(market: Market, currency: str, first: dt.date, second: dt.date) -> tuple[str, float, float]:
-    """The quoted pair that moved most, since the user corrects a quote and not a cross, and its two prices."""
-    spot = market.history.spot
-    pairs = [pair for pair in spot if currency in split_pair(str(pair))]
-    if not {currency + market.home, market.home + currency} & set(pairs):
-        pairs += [pair for pair in spot if market.home in split_pair(str(pair))]
-    quotes = spot.loc[pd.to_datetime([first, second]), pairs].dropna(axis=1)
+def _culprit(market: Market, column: int, first: int, second: int) -> tuple[str, float, float]:
+    """The quoted pair that moved as the price did, since the user corrects a quote and not a cross; and its quotes."""
+    currency, prices, spot = (
+        market.currencies[column],
+        market.prices[[first, second], column],
+        market.history.spot,
+    )
+    pairs = [pair for pair in spot if {currency, market.home} & set(split_pair(str(pair)))]
+    quotes = spot.loc[market.dates[[first, second]], pairs].dropna(axis=1)
     if quotes.empty:
-        before, after = (
-            market.prices[market.days.index(day), market.column[currency]] for day in (first, second)
-        )
-        return currency + market.home, before, after
-    pair = str(quotes.apply(np.log).diff().iloc[1].abs().idxmax())
+        return currency + market.home, prices[0], prices[1]
+    moves = quotes.apply(np.log).diff().iloc[1].abs()
+    pair = str((moves - abs(np.log(prices[1] / prices[0]))).abs().idxmin())
     return pair, quotes[pair].iloc[0], quotes[pair].iloc[1]
 
 

@@ -1,6 +1,5 @@
 """One series, as a source or a file delivers it and as it is stored."""
 
-import datetime as dt
 from dataclasses import dataclass
 from typing import Literal, NamedTuple
 
@@ -33,16 +32,3 @@ class Download:
     key: SeriesKey
     unit: str
     rows: pd.DataFrame
-
-
-@dataclass(frozen=True)
-class StoredSeries:
-    """`rows` has `date`, `known`, `value`, and `late` for a value that came after its day was booked.
-
-    `unseen` is the span of paper days that were booked before the series was first stored.
-    """
-
-    key: SeriesKey
-    unit: str
-    rows: pd.DataFrame
-    unseen: tuple[dt.date, dt.date] | None = None

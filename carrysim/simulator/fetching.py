@@ -1,7 +1,7 @@
 """Poll the live services into the stored observations."""
 
 import datetime as dt
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -11,7 +11,7 @@ from carrysim.config.sources import SourceSettings
 from carrysim.feeds.indicators import FRANC_BASKET
 from carrysim.feeds.live.poll import poll
 from carrysim.feeds.publication import FRANKFURT
-from carrysim.feeds.series import IMPORTED, Download, SeriesKey
+from carrysim.feeds.series import IMPORTED, Download
 from carrysim.storage.intake import Stored, store
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
@@ -51,25 +51,9 @@ def fetch(
     last_day = min(today, until or today)
     wanted = sorted({*currencies, *fetched, "CHF", *FRANC_BASKET})
     answers = poll(settings, wanted, newest, last_day)
-    if last_day < today and (short := _not_reached(answers.downloads, newest, last_day)):
-        # The ECB's recent file counts its 90 days from the real today. A new series gets the whole history.
-        answers = poll(settings, wanted, {key: newest[key] for key in newest.keys() - short}, last_day)
     warnings = list(answers.warnings)
     downloads = [_without_impossible_prices(download, warnings.append) for download in answers.downloads]
     return Fetched(store(ledger, downloads, today, polled=last_day == today), answers.failures, warnings)
-
-
-def _not_reached(
-    downloads: Iterable[Download], newest: Mapping[SeriesKey, dt.date], last_day: dt.date
-) -> set[SeriesKey]:
-    """The ECB's series whose download would leave a gap after what is stored."""
-    return {
-        each.key
-        for each in downloads
-        if each.key.source == "ecb"
-        and (stored := newest.get(each.key, last_day)) < last_day
-        and (each.rows.empty or each.rows["date"].iloc[0].date() > stored)
-    }
 
 
 def _without_impossible_prices(download: Download, warn: Warn) -> Download:

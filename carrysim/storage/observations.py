@@ -111,7 +111,7 @@ def overwrite(connection: Connection, key: SeriesKey, dates: Days, values: Float
 def newest_dates(connection: Connection, feed: str = SHARED_FEED) -> dict[SeriesKey, dt.date]:
     """The newest own date of each series that has a value."""
     rows = connection.execute(_NEWEST, {"its_feed": feed})
-    return {SeriesKey(kind, name, source): date for kind, name, source, date in rows if date is not None}
+    return {SeriesKey(row.kind, row.name, row.source): row[-1] for row in rows if row[-1] is not None}
 
 
 def read_observations(

@@ -38,7 +38,7 @@ def reconcile(ledger: Ledger) -> Reconciliation:
         booked = connection.execute(union(*(select(table.c.run, table.c.strategy) for table in tables))).all()
         found = {(row.run, row.strategy) for row in booked}
         for known in runs.values():
-            if known.kind in ("replay", "paper") and known.last_day and known.id:
+            if known.kind != "sweep" and known.last_day and known.id:
                 found |= {(known.id, name) for name in known.settings.get("strategies", ())}
         for run_id, strategy in sorted(found, key=str):
             run, place = runs.get(run_id), f"run {run_id}, strategy '{strategy}'"

@@ -89,3 +89,18 @@ def test_stored_settings_hold_no_secret():
         {"paper": {"notify": "json://127.0.0.1/SECRET"}, "strategies": {"a": {"db": "x://me:SECRET@h/"}}}
     )
     assert "SECRET" not in settings_json(settings)
+
+
+@pytest.mark.parametrize(
+    "settings",
+    [
+        {"paper": {"notify": [["tgram://s3cret"]]}},
+        {"paper": {"notify": {"url": "tgram://s3cret"}}},
+        {"sources": {"mirror": "ftp://ann:s3cret@127.0.0.1"}},
+        {"sources": {"fred": {"url": "http://127.0.0.1/?key=s3cret"}}},
+    ],
+)
+def test_a_wrong_setting_that_may_hold_a_secret_is_named_but_not_shown(settings):
+    with pytest.raises(SettingsError, match=r"paper\.notify|sources\.") as raised:
+        load_settings(settings)
+    assert "s3cret" not in str(raised.value)

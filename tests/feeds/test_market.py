@@ -5,10 +5,12 @@ import pandas as pd
 import pytest
 
 from carrysim import DataError
+from carrysim.config.settings import DataSettings
 from carrysim.feeds.crosses import prices_in
 from carrysim.feeds.history import History
 from carrysim.feeds.indicators import franc_index, fx_volatility, z_scores
 from carrysim.feeds.market import Market
+from carrysim.feeds.quality import price_jumps
 from carrysim.feeds.view import MarketView
 from tests.support.markets import flat_history, random_history, table
 
@@ -96,3 +98,10 @@ def test_the_fingerprint_follows_the_values_and_not_the_layout():
     history = random_history(days=30)
     assert replace(history, spot=history.spot.iloc[:, ::-1]).fingerprint() == history.fingerprint()
     assert replace(history, rates=history.rates + 1e-9).fingerprint() != history.fingerprint()
+
+
+def test_a_jump_is_blamed_on_the_quote_behind_it_and_not_on_a_pair_outside_the_run():
+    prices = {"EURUSD": [1.1, 1.1], "EURISK": [100, 200], "USDTRY": [2, 9]}
+    history = flat_history(prices, {"ISK": 5}, ["2024-01-02", "2024-01-03"])
+    (jump,) = price_jumps(Market(history, "ISK", ["EUR", "USD"]), DataSettings())
+    assert jump.description == "EURISK jumps from 100 to 200 on 2024-01-03"

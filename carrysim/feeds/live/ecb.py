@@ -8,6 +8,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from xml.etree import ElementTree
 
+from carrysim.feeds.live.harvest import OVERLAP
 from carrysim.feeds.live.replies import Reply, SourceError, Table, UnavailableError, Values, series_by_code
 from carrysim.feeds.live.service import Service
 
@@ -22,7 +23,11 @@ async def from_files(
 ) -> dict[str, Values]:
     """The 90-day file if it reaches back to `since`, else the whole history."""
     if since is not None and today - since <= _RECENT:
-        return await service.get("eurofxref-hist-90d.xml", lambda reply: _read_xml(reply, currencies))
+        recent = await service.get("eurofxref-hist-90d.xml", lambda reply: _read_xml(reply, currencies))
+        # Its days count back from the real today, so for an earlier `today` it may leave a gap after the stored ones.
+        first = min((min(values) for values in recent.values() if values), default=since)
+        if first <= since + OVERLAP + timedelta(days=1):
+            return recent
     return await service.get("eurofxref-hist.zip", lambda reply: _read_zip(reply, currencies, service))
 
 
