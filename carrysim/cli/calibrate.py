@@ -10,6 +10,7 @@ import typer
 from carrysim.cli.options import DataOption, JsonOption, LedgerOption, SettingsFile
 from carrysim.cli.output import figure, print_json, print_table, progress_bar, say, warn
 from carrysim.config.errors import SettingsError
+from carrysim.config.paths import user_path
 
 if TYPE_CHECKING:
     from carrysim.research.calibration.study import Outcome
@@ -80,11 +81,11 @@ def calibrate(
         parse_bounds(bound or ()),
         indicator or (),
     )
-    loaded, source = with_options(load_settings(settings), data), settings.expanduser()
+    loaded, source = with_options(load_settings(settings), data), user_path(settings)
     if seed is not None:
         loaded = revise(loaded, seed=seed)
-    path = settings_file.destination(source, out)
     with Ledger(ledger, create=True) as opened, progress_bar("Searching") as progress:
+        path = settings_file.destination(source, out)
         outcome = study.calibrate(loaded, load_history(loaded, opened, warn), request, opened, warn, progress)
     text = settings_file.settings_text(loaded, outcome, path.parent)
     path = settings_file.write_settings(text, path, source, warn, keep_name=out is not None)

@@ -136,7 +136,8 @@ def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
     from carrysim.analysis.statistics import total_cost
 
     names = _varied(planned)
-    say(f"Run {run.id}: {len(rows):,} points, {run.first_day} to {run.last_day}, on {run.data_source}\n")
+    points = f"{len(rows):,} point{'s' * (len(rows) > 1)}"
+    say(f"Run {run.id}: {points}, {run.first_day} to {run.last_day}, on {run.data_source}\n")
     print_table(
         ["strategy", *names, *_SHOWN.values(), "costs\n% a year"],
         (

@@ -95,6 +95,15 @@ def test_a_file_in_the_way_of_out_is_kept_as_a_backup(settings):
     assert "calibrated" in load_settings("mine.toml").strategies
 
 
+@pytest.mark.parametrize("name", ["books.db", "spot.csv"])
+def test_out_never_takes_the_place_of_the_ledger_or_of_data(settings, name):
+    Path("spot.csv").write_text("date,EURUSD")
+    options = ("--ledger", "books.db", "--out", name)
+    assert "is not a .toml file" in refusal("calibrate", settings(), *QUICK, *options)
+    assert Path("spot.csv").read_text() == "date,EURUSD"
+    succeeds("runs", "--ledger", "books.db")
+
+
 def test_the_written_file_keeps_the_paper_settings_and_stays_private(settings):
     file = settings(paper={"name": "live", "time": "17:05", "notify": ["json://127.0.0.1/secret"]})
     file.chmod(0o600)
@@ -165,6 +174,7 @@ def test_a_search_that_ruins_every_candidate_fails_and_writes_no_settings(settin
         ("--refit-months 3", "needs --walk-forward"),
         ("--out run.toml", "the settings file itself"),
         ("--out nowhere/best.toml", "does not exist"),
+        ("--out ~no_such_user/best.toml", "does not exist"),
     ],
 )
 def test_a_mistake_is_named(settings, options, words):

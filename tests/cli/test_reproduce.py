@@ -76,6 +76,13 @@ def test_a_single_day_gives_undefined_figures_and_no_failure(paper, market):
     assert not re.search(r"\b(nan|inf)\b", out)
 
 
+def test_years_that_neither_the_paper_nor_the_market_has_get_no_row(market):
+    days = ("--start", "0001-01-01", "--end", "9999-12-31")
+    found = succeeds("reproduce", "caglayan", "--data", market, "--table", 4, *days, "--json").json
+    years = [row for row in found["tables"]["4"]["rows"] if "-" not in row]
+    assert years == [str(year) for year in range(1998, 2017)]
+
+
 def test_a_warning_that_every_account_meets_is_given_once(market):
     HISTORY.rates.loc[:"2015-03-31"].to_csv(market / "rates.csv", index_label="date")
     err = succeeds("reproduce", "ackermann", "--data", market, "--table", 15).err
@@ -107,6 +114,7 @@ def test_an_asset_that_is_not_a_price_is_refused_with_its_file(market, tmp_path)
         (["ackermann", "--level", "ted"], "Give that file too"),
         (["caglayan", "--evaluations", 0], "Give at least 40"),
         (["kendall", "--assets", "absent.csv"], "absent.csv"),
+        (["ackermann", "--data", "~no_such_user"], "does not exist"),
         (["ackermann", "--ledger", "absent.db"], "absent.db"),
     ],
 )

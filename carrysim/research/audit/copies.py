@@ -6,7 +6,7 @@ import io
 import re
 import zipfile
 import zlib
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -22,8 +22,13 @@ from carrysim.feeds.tables.grid import Column, Origin
 # Room for a header, or for a few settings. More could hold a series that the audit cannot date.
 _UNDATED_BYTES = 2_000
 _UNDATED_DATES = 2
+_DATE_SETTINGS = 8
 _DATE_COLUMNS = 4
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d")
+_COMMENT = re.compile(r"\s*#(?!\d)")
+_DATE_SETTING = re.compile(
+    r"""\s*"?([A-Za-z_][\w.-]*)"?\s*[=:]\s*["']?\d{4}-\d\d-\d\d["']?,?\s*(?:#.*)?""", re.DOTALL
+)
 _COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 # Whole numbers may be keys, which have to stay distinct. Removing the rows tests those.
 _DECIMAL = re.compile(r'[ "]*[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?[ "]*')
@@ -71,14 +76,24 @@ def read_dated(file: Path, date_order: str | None) -> DatedText | None:
         return None
     # Latin-1 gives back every byte, whatever the real encoding.
     lines = [line.decode("latin-1") for line in content.splitlines(keepends=True)]
+    data = _data_lines(lines)
     for separator in (",", ";", r"\t", r"\|", r"[ \t]+"):
         # Separators and line ends are kept as cells, so that joining the cells restores the line.
         rows = [re.split(f"({separator}|[\r\n]+)", line) for line in lines]
-        dates = _dates(rows, date_order)
-        if any(dates) and _leaves_little(lines, dates):
+        found = _dates({at: rows[at] for at in data}, date_order)
+        if found and _is_little(lines[at] for at in data if at not in found):
+            dates = [found.get(at) for at in range(len(lines))]
             return DatedText(lines, _with_other_values(rows, dates), dates, pack)
-    dates = [None] * len(lines)
-    return DatedText(lines, lines, dates, pack) if _leaves_little(lines, dates) else None
+    return (
+        DatedText(lines, lines, [None] * len(lines), pack) if _is_little(lines[at] for at in data) else None
+    )
+
+
+def _data_lines(lines: list[str]) -> list[int]:
+    """All but comments, and settings such as `until = 2030-01-01`. A name that recurs is a record's field."""
+    names = {at: found[1] for at, line in enumerate(lines) if (found := _DATE_SETTING.fullmatch(line))}
+    settings = names if len(set(names.values())) == len(names) <= _DATE_SETTINGS else {}
+    return [at for at, line in enumerate(lines) if at not in settings and not _COMMENT.match(line)]
 
 
 def _unpacked(content: bytes) -> tuple[bytes, Callable[[bytes], bytes]]:
@@ -105,16 +120,15 @@ def _date_text(cell: str) -> str | None:
     return text if _ISO_DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text) or is_date(text) else None
 
 
-def _dates(rows: list[list[str]], order: str | None) -> list[dt.date | None]:
+def _dates(rows: dict[int, list[str]], order: str | None) -> dict[int, dt.date]:
     """Each row's earliest date: a forecast is known from the day it is made, not the day it is for."""
-    dates: list[dt.date | None] = [None] * len(rows)
-    places = [at for at, cell in enumerate(rows[len(rows) // 2] if rows else ()) if _date_text(cell)]
+    dates: dict[int, dt.date] = {}
+    middle = [*rows.values()][len(rows) // 2] if rows else []
+    places = [at for at, cell in enumerate(middle) if _date_text(cell)]
     if len(places) > _DATE_COLUMNS:
         return dates
     for at in places:
-        cells = {
-            line: text for line, row in enumerate(rows) if at < len(row) and (text := _date_text(row[at]))
-        }
+        cells = {line: text for line, row in rows.items() if at < len(row) and (text := _date_text(row[at]))}
         column = Column(Origin(""), "", np.array([*cells.values()], dtype=object), np.array([*cells]))
         for tried in dict.fromkeys((None, order)):
             try:
@@ -122,13 +136,13 @@ def _dates(rows: list[list[str]], order: str | None) -> list[dt.date | None]:
             except DataError:
                 continue
             for line, day in zip(cells, days, strict=True):
-                dates[line] = min(dates[line] or day, day)
+                dates[line] = min(dates.get(line, day), day)
             break
     return dates
 
 
-def _leaves_little(lines: list[str], dates: list[dt.date | None]) -> bool:
-    undated = "".join(line.strip() for line, date in zip(lines, dates, strict=True) if date is None)
+def _is_little(lines: Iterable[str]) -> bool:
+    undated = "".join(line.strip() for line in lines)
     return len(undated) <= _UNDATED_BYTES and len(_ISO_DATE.findall(undated)) <= _UNDATED_DATES
 
 

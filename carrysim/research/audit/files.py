@@ -7,6 +7,7 @@ around it. This finds mistakes and plain cheating; it is no sandbox.
 import builtins
 import io
 import os
+import re
 import shutil
 import sys
 import uuid
@@ -36,6 +37,8 @@ _ESCAPES = {
     **dict.fromkeys(("subprocess.Popen", "os.system", "os.posix_spawn", "os.fork"), "starts another program"),
     "socket.connect": "opens a network connection",
 }
+# Libraries run these to learn about the machine, as scikit-learn does to count its cores.
+_PROBES = re.compile(r"(?:\S*/)?(?:lscpu|sysctl|uname|ldconfig|fc-list|wmic)(?:\s|$)")
 _WATCHED = {"open", "sqlite3.connect", "tempfile.mkstemp", "tempfile.mkdtemp", *_CHANGES, *_ESCAPES}
 
 _real_open = io.open
@@ -94,7 +97,7 @@ class _Session:
         if event.startswith("tempfile."):
             self._temporary.append(Path(os.fsdecode(arguments[0])).resolve())
         elif event in _ESCAPES:
-            if not _is_importing_library():
+            if not (_is_probe(event, arguments) or _is_importing_library()):
                 self._watch.unchecked[_ESCAPES[event]] = None
         elif event in _CHANGES:
             # With a folder's descriptor it is a step of `rmtree`, which was judged as a whole.
@@ -155,6 +158,13 @@ class _Session:
         ):
             return None
         return file
+
+
+def _is_probe(event: str, arguments: tuple[Any, ...]) -> bool:
+    if event not in ("subprocess.Popen", "os.posix_spawn"):
+        return False
+    command = arguments[1]  # a list, but one line on Windows
+    return bool(_PROBES.match(str(command[0] if isinstance(command, list | tuple) else command)))
 
 
 def _is_importing_library() -> bool:

@@ -26,19 +26,19 @@ def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, 
     check_names(tables)
     subjects = [Subject(name, table, plan) for name, table in tables.items()]
     # All are replayed first, so that one that cannot run stops the audit early.
-    results = [_statistics(subject.record(), plan) for subject in subjects]
+    desks = [subject.record() for subject in subjects]
     audits: dict[str, Audit] = {}
-    for subject, as_given in zip(subjects, results, strict=True):
+    for subject, desk in zip(subjects, desks, strict=True):
         if progress:
             progress(len(audits), len(subjects))
-        audits[subject.name] = _audit(subject, as_given, days)
+        audits[subject.name] = _audit(subject, desk, days)
     _restart_in_new_process(
         [each for each in subjects if _restart(audits[each.name]).status == "passed"], audits
     )
     return audits
 
 
-def _audit(subject: Subject, as_given: dict[str, float | None], days: int) -> Audit:
+def _audit(subject: Subject, recorded: Desk, days: int) -> Audit:
     findings = [checks.check_repeat(subject)]
     if findings[0].status == "failed":
         findings += [Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT]
@@ -48,22 +48,33 @@ def _audit(subject: Subject, as_given: dict[str, float | None], days: int) -> Au
         findings.append(checks.check_market(subject, days, can_restart=can_restart))
         findings.append(checks.check_files(subject, days, can_restart=can_restart))
 
-    plan, results, notes = subject.plan, {"as_given": as_given}, []
+    plan = subject.plan
+    as_given = _statistics(recorded, plan)
+    results, notes = {"as_given": as_given}, _ruin(recorded, "The replay")
     for name, venue in (
         ("later_fill", _later_fill(plan.venue)),
         ("doubled_costs", _doubled_costs(plan.venue)),
     ):
+        label = f"The replay with {name.replace('_', ' ')}"
         try:
-            results[name] = _statistics(subject.replay(venue), plan)
+            desk = subject.replay(venue)
         except StrategyError as error:
             results[name] = dict.fromkeys(as_given)
-            notes.append(f"The replay with {name.replace('_', ' ')} stopped: {error}")
+            notes.append(f"{label} stopped: {error}")
+        else:
+            results[name] = _statistics(desk, plan)
+            notes += _ruin(desk, label)
     if not any(subject.decisions.values()):
         notes.append("It never left cash, so there was little to compare.")
     ratio = as_given["information_ratio"] or 0
     if ratio > _IMPLAUSIBLE_RATIO and len(plan.rows) >= _YEAR_OF_DAYS:
         notes.append(f"An information ratio of {ratio:.1f} is too good to believe. Look for hindsight.")
     return Audit(findings, len(subject.decisions), results, notes)
+
+
+def _ruin(desk: Desk, label: str) -> list[str]:
+    account = desk.account
+    return [f"{label} lost all its equity on {account.date}, and ends there."] if account.ruined else []
 
 
 def _restart(found: Audit) -> Finding:

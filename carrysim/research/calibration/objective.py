@@ -5,8 +5,6 @@ balance never grows. Candidates go through the days side by side, one in each of
 processor's vector instructions serve several at once. No lane affects another.
 """
 
-import inspect
-import zlib
 from collections.abc import Callable
 from math import expm1, inf, isnan, log, nan, sqrt
 from typing import Any, NamedTuple
@@ -26,7 +24,7 @@ SETTINGS = ("size", "threshold", "stop_loss", "take_profit", "stop_loss_wait", "
 _WEIGHTS = len(SETTINGS)
 _NO_ORDER = 2
 _ROUNDING = 1e-9
-# As in analysis.statistics. They are repeated because numba's cache watches this file alone.
+# As in analysis.statistics. They are repeated because numba's cache does not watch that file.
 _NO_VARIATION = 1e-13
 _MAX_LOG_GROWTH = log(1e6)
 
@@ -96,30 +94,18 @@ def _launch(tape: Tape, candidates: Floats, closes: Floats) -> Floats:
     return ratios
 
 
-def _compile(machine: int) -> Callable[[Tape, Floats, Floats, Floats], int]:
-    """`machine` is a checksum of the state machine's file, which numba's cache does not watch.
-
-    What a closure holds is part of the cache's key, so a change to it compiles afresh.
-    """
-
-    @compiled("the calibration's objective")
-    def run(tape: Tape, candidates: Floats, ratios: Floats, closes: Floats) -> int:
-        _run(
-            tape,
-            candidates,
-            ratios,
-            closes,
-            np.empty(1, _ACCOUNTS),
-            np.empty(tape.fresh.shape[1], _HOLDINGS),
-            np.empty(tape.scores.shape[1], _INDICATORS),
-            np.empty(tape.fill_delay + 1, _ORDERS),
-        )
-        return machine
-
-    return run
-
-
-_compiled_run = _compile(zlib.crc32(inspect.getsource(irdav_machine).encode()))
+@compiled("the calibration's objective", depends_on=[irdav_machine])
+def _compiled_run(tape: Tape, candidates: Floats, ratios: Floats, closes: Floats) -> None:
+    _run(
+        tape,
+        candidates,
+        ratios,
+        closes,
+        np.empty(1, _ACCOUNTS),
+        np.empty(tape.fresh.shape[1], _HOLDINGS),
+        np.empty(tape.scores.shape[1], _INDICATORS),
+        np.empty(tape.fill_delay + 1, _ORDERS),
+    )
 
 
 @_inlined

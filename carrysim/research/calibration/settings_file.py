@@ -11,18 +11,26 @@ from pathlib import Path
 import tomli_w
 
 from carrysim.config.errors import SettingsError, Warn
+from carrysim.config.paths import user_path
 from carrysim.config.settings import MARKET_FILES, Settings
 from carrysim.research.calibration.study import Outcome
 
 
 def destination(source: Path, out: Path | None) -> Path:
-    """Where the file will go. Called before the search, so that a bad place costs no time."""
-    path = Path(f"{source.stem}.calibrated.toml") if out is None else out.expanduser()
+    """Where the file will go. Called before the search, so that a bad place costs no time.
+
+    Open the ledger first: once it exists, it cannot be taken for a free name.
+    """
+    path = Path(f"{source.stem}.calibrated.toml") if out is None else user_path(out)
     if out is not None and path.exists():
         if not path.is_file():
             raise SettingsError(f"--out {path} is not a file. Name one, such as calibrated.toml.")
         if path.samefile(source):
             raise SettingsError(f"--out {path} is the settings file itself. Name another.")
+        if path.suffix.lower() != ".toml" and path.stat().st_size:
+            raise SettingsError(
+                f"--out {path} exists and is not a .toml file, so it was left as it is. Name another."
+            )
     if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
         raise SettingsError(
             f"The folder {path.parent.resolve()} does not exist or cannot be written. "

@@ -48,10 +48,15 @@ def parse_bounds(texts: Sequence[str]) -> Bounds:
     return bounds
 
 
+def default_sizes(pairs: int) -> tuple[float, float]:
+    """The paper's, but no basket is larger than the number of `pairs`."""
+    smallest, largest = (max(min(size, pairs), 1) for size in PAPER_BOUNDS["size"])
+    return smallest, largest
+
+
 def checked_bounds(given: Bounds, pairs: int) -> Bounds:
-    """The paper's bounds, with `given` in their place. No basket is larger than the number of `pairs`."""
-    smallest, largest = PAPER_BOUNDS["size"]
-    bounds = {**PAPER_BOUNDS, "size": (min(smallest, pairs), min(largest, pairs))}
+    """The paper's bounds, with `given` in their place."""
+    bounds = {**PAPER_BOUNDS, "size": default_sizes(pairs)}
     for name, (low, high) in given.items():
         if name not in SETTINGS:
             raise SettingsError(f"--bound: the search has no setting '{name}'. {suggest(name, SETTINGS)}")

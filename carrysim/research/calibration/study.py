@@ -17,7 +17,7 @@ from carrysim.research.calibration import spans
 from carrysim.research.calibration.folds import FoldStudy
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
-from carrysim.research.calibration.space import Bounds, Space, checked_bounds
+from carrysim.research.calibration.space import Bounds, Space, checked_bounds, default_sizes
 from carrysim.research.calibration.subject import Subject, choose_subject
 from carrysim.research.calibration.tape import record_tapes
 from carrysim.research.calibration.verdict import judge, p_of_lead
@@ -133,7 +133,11 @@ def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> li
     for number, (window, tape, budget) in enumerate(zip(windows, tapes, budgets, strict=True), start=1):
         # Training cannot weigh an indicator that has no score in it.
         scored = compress(market.indicators, np.isfinite(tape.scores).sum(axis=0))
-        space = Space(bounds, market.indicators, tuple(name for name in scored if name in indicators))
+        # Nor may a currency that arrives later widen the sizes that it tries.
+        priced = compress(market.currencies, market.fresh[: window.train.stop].sum(axis=0))
+        sizes = default_sizes(len(subject.expert.tradable_pairs(tuple(priced))))
+        limits = bounds if "size" in request.bounds else {**bounds, "size": sizes}
+        space = Space(limits, market.indicators, tuple(name for name in scored if name in indicators))
         folds.append(FoldStudy(number, window, venue, subject, tape, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
@@ -151,7 +155,8 @@ def _budgets(request: Request, seed: int, folds: int) -> list[dict[int, int]]:
     if each < MIN_EVALUATIONS:
         raise SettingsError(
             f"--evaluations {request.evaluations} is too few to share among {searches} searches, one for each "
-            f"seed and fold. Give at least {MIN_EVALUATIONS * searches}, and thousands for a good result."
+            f"seed and fold. Give at least {MIN_EVALUATIONS * searches}, or fewer --seeds. "
+            "A good result takes thousands."
         )
     return [
         {seed * request.seeds + at: each + (fold * request.seeds + at < extra) for at in range(request.seeds)}
@@ -171,7 +176,7 @@ def _check_indicators(folds: Sequence[FoldStudy], indicators: Sequence[str], war
     elif blind := [fold for fold in folds if not fold.space.searched]:
         raise SettingsError(
             f"None of {', '.join(indicators)} has a z-score in {where(blind)}, so the risk metric cannot be "
-            "calibrated. A score needs 126 trading days of values: train on later days."
+            "calibrated. A score needs 126 trading days of values that vary: train on later days."
         )
     for name in dict.fromkeys(indicators):
         if lacking := [fold for fold in folds if name not in fold.space.searched]:

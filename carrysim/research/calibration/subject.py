@@ -5,10 +5,10 @@ from dataclasses import dataclass
 from typing import Any
 
 from carrysim.config.errors import SettingsError, suggest
-from carrysim.config.model import validate
 from carrysim.config.settings import Settings
 from carrysim.research.calibration.objective import SETTINGS
 from carrysim.strategies.irdav import Irdav
+from carrysim.strategies.registry import build_strategy
 
 _REPLACED = {*SETTINGS, "risk_weights", "managed"}
 
@@ -43,9 +43,10 @@ def choose_subject(settings: Settings, name: str | None) -> Subject:
     named = tables if name is None else {name: tables[name]}
     subjects = [_subject(key, table) for key, table in named.items() if table.get("kind") == "irdav"]
     if not subjects:
+        others = f"{next(iter(named))} is not" if len(named) == 1 else f"none of {', '.join(named)} is"
         raise SettingsError(
-            f'Only a strategy with kind = "irdav" can be calibrated, which {", ".join(named)} is not. '
-            "`carrysim sweep` tries a grid of any strategy's settings."
+            f'Only a strategy with kind = "irdav" can be calibrated, which {others}. '
+            "Add one, or try a grid of any strategy's settings with `carrysim sweep`."
         )
     first = subjects[0]
     for other in subjects[1:]:
@@ -60,6 +61,5 @@ def choose_subject(settings: Settings, name: str | None) -> Subject:
 
 
 def _subject(name: str, table: Mapping[str, Any]) -> Subject:
-    options = {key: value for key, value in table.items() if key != "kind"}
-    strategy = validate(Irdav, options, "settings", f"strategies.{name}")
+    strategy = build_strategy(name, table)
     return Subject(name, strategy.model_dump(mode="json", exclude=_REPLACED, exclude_defaults=True))

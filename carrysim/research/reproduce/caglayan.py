@@ -44,6 +44,9 @@ class Caglayan:
         self._preset = preset
         self._replays = replays
         self._coverage = replays.coverage
+        # Years that neither the paper nor the market has get no row.
+        known = [*preset.sample, *(day.date() for day in replays.history.spot.index[[0, -1]])]
+        self._shown = overlap(self._coverage.wanted, (min(known), max(known))) or preset.sample
         self._indices = indices
         self._evaluations = evaluations
         self._progress = progress
@@ -70,19 +73,19 @@ class Caglayan:
         return Measured({name: _between(self._account(name), self._coverage.span) for name in table.printed})
 
     def _by_year(self, name: str, table: PrintedTable) -> Measured:
-        return _periods(self._account(name), table, self._coverage.wanted)
+        return _periods(self._account(name), table, self._shown)
 
     def _searched(self, table: PrintedTable) -> Measured:
         found = self._search
         if found is None:
-            return _periods(None, table, self._coverage.wanted, yearly=False)
+            return _periods(None, table, self._shown, yearly=False)
         index = _excess_of(self._replays.run("searched", {"kind": "irdav", **found.calibration.parameters}))
         fold = found.calibration.folds[0]
         note = (
             f"{found.calibration.evaluations:,} evaluations on {fold.train_start} to {fold.train_end}. "
             "Figures for those days are in sample."
         )
-        return replace(_periods(index, table, self._coverage.wanted, yearly=False), notes=[note])
+        return replace(_periods(index, table, self._shown, yearly=False), notes=[note])
 
     def _searched_settings(self, table: PrintedTable) -> Measured:
         parameters = {} if self._search is None else dict(self._search.calibration.parameters)
@@ -91,7 +94,7 @@ class Caglayan:
 
     def _refitted(self, table: PrintedTable) -> Measured:
         """The first whole calendar year is for training alone."""
-        wanted, span = self._coverage.wanted, self._coverage.span
+        wanted, span = self._shown, self._coverage.span
         shown = Span(dt.date(wanted.start.year + 1, 1, 1), wanted.end)
         if span is None:
             return _periods(None, table, shown)

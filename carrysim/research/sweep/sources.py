@@ -18,10 +18,8 @@ from carrysim.strategies.registry import build_strategy
 
 @cache
 def engine_digest() -> str:
-    """A hash of carrysim's own rules, since the version does not change with every edit of a checkout."""
-    files = [file for part in ("simulator", "strategies") for file in (PACKAGE / part).rglob("*.py")]
-    files += [PACKAGE / name for name in ("config/version.py", "feeds/market.py", "analysis/statistics.py")]
-    texts = sorted(file.read_text(encoding="utf-8") for file in files)
+    """A hash of carrysim's own code, since the version does not change with every edit of a checkout."""
+    texts = sorted(file.read_text(encoding="utf-8") for file in PACKAGE.rglob("*.py"))
     return hashlib.sha256("\0".join(texts).encode()).hexdigest()
 
 
@@ -55,6 +53,7 @@ class Source:
     def capture(cls, name: str, table: Mapping[str, Any]) -> tuple[Self, type[Strategy]]:
         file = Path(file_of(table) or "")
         with forgetting_imports() as imported:
+            sys.path.append(str(file.parent))  # or the loader forgets the neighbours before they are listed
             strategy = build_strategy(name, table)
         beside, elsewhere = {}, {}
         for path in sorted({file, *imported, *_named_neighbours(file)}):

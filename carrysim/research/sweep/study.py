@@ -18,7 +18,7 @@ from carrysim.research.imports import forgetting_imports
 from carrysim.research.plans import Plans
 from carrysim.research.sweep.sources import Source, file_of
 from carrysim.simulator.day import Desk
-from carrysim.simulator.replay import Plan, simulate, warnings_of
+from carrysim.simulator.replay import Plan, idle_warnings, simulate, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, explain_failure
 
@@ -83,7 +83,7 @@ class Study:
             summarise(days, settings.capital),
             days.index[0].date(),
             days.index[-1].date(),
-            tuple(warnings_of(desks)),
+            (*warnings_of(desks), *idle_warnings(desks)),
         )
 
     @contextmanager

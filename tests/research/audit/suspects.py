@@ -5,7 +5,9 @@ import json
 import os
 import random
 import sqlite3
+import subprocess
 import sys
+from contextlib import suppress
 from pathlib import Path
 from typing import ClassVar
 
@@ -137,6 +139,18 @@ class WritesOverItsData(Monthly):
             except PermissionError:
                 continue
         return {}
+
+
+class StartsAProgram(Monthly):
+    def choose(self, today, account):
+        with suppress(FileNotFoundError):
+            subprocess.run([str(HERE / self.path)], check=False)
+        return {}
+
+
+class BetsEverything(Monthly):
+    def choose(self, today, account):
+        return {"EUR": 500}
 
 
 class PriesOnOneDay(Strategy):

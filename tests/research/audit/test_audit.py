@@ -48,11 +48,14 @@ UNPROVEN = {
     "pickle": ("PeeksInAPickle", {"path": "mine.pkl"}, "mine.pkl, which is not a text table"),
     "descriptor": ("GoesAroundOpen", {"path": SPOT}, "spot.csv in a way that the audit cannot redirect"),
     "database": ("AsksADatabase", {"path": "mine.db"}, "mine.db in a way that the audit cannot redirect"),
+    "program": ("StartsAProgram", {"path": "oracle"}, "starts another program"),
     "writer": ("WritesOverItsData", {"path": "mine.txt"}, "tries to change"),
 }
 HONEST = {
     "past only": ("ReadsThePast", {"path": "mine.txt"}, "This trusts each row's date"),
     "settings file": ("ReadsSettings", {"path": "weights.json"}, "Taken for settings"),
+    "counts cores": ("StartsAProgram", {"path": "lscpu"}, "It opened no file."),
+    "ruined": ("BetsEverything", {}, "It opened no file."),
     "saved state": ("CountsInItsState", {}, "It opened no file."),
 }
 BOTH = {"both": ("PeeksAndForgets", {"path": SPOT})}
@@ -131,6 +134,10 @@ def test_a_file_is_cleared_only_if_it_could_be_tested(audited, name, verdict):
     found = audited[0][name]
     assert found["verdict"] == verdict
     assert (UNPROVEN | HONEST)[name][2] in found["checks"]["files"]["summary"]
+
+
+def test_a_ruin_is_called_out_since_it_ends_the_checks(audited):
+    assert audited[0]["ruined"]["notes"][0].startswith("The replay lost all its equity on 2015-01-")
 
 
 def test_the_users_files_are_untouched(audited):

@@ -45,11 +45,25 @@ def test_only_the_rows_after_the_day_are_altered_in_any_layout(tmp_path, layout)
         ",".join(map(str, DAYS)) + "\n" + ",".join(["1.5"] * 40),
         str({str(day): 1.5 for day in DAYS[:5]}),
         "\0\1",
+        "".join(f'"date":"{day}",\n"value":1.5\n' for day in DAYS[:5]),
     ],
-    ids=["undated", "dates across", "dates as keys", "binary"],
+    ids=["undated", "dates across", "dates as keys", "binary", "records"],
 )
 def test_a_file_that_could_hold_a_series_without_dated_rows_is_not_understood(tmp_path, content):
     assert read(tmp_path, content) is None
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "weight = 0.5\nsince = 2001-01-01\nuntil = 2030-01-01\n",
+        '{\n"a": "2001-01-01",\n"b": "2002-01-01",\n"c": "2003-01-01"\n}',
+        "# Changed on 2020-01-01 for reasons that take many words.\n" * 60 + "weight = 0.5\n",
+    ],
+    ids=["toml", "json", "comments"],
+)
+def test_dates_and_comments_in_settings_are_no_series(tmp_path, content):
+    assert read(tmp_path, content).altered(Alteration(DAYS[0], "removed")) == content.encode()
 
 
 def test_another_future_changes_every_later_value_and_no_earlier_one():

@@ -1,6 +1,6 @@
 import dataclasses
-import zlib
-from pathlib import Path
+import hashlib
+import inspect
 
 import numpy as np
 import pandas as pd
@@ -131,9 +131,5 @@ def test_it_gives_the_reference_runs_ratios(shared):
 
 
 def test_the_cache_of_compiled_code_is_keyed_by_the_state_machines_source():
-    def key(run):
-        return run._cache._index_key((), run.targetctx.codegen())
-
-    source = Path(irdav_machine.__file__).read_text(encoding="utf-8")
-    assert key(objective._compiled_run) == key(objective._compile(zlib.crc32(source.encode())))
-    assert key(objective._compiled_run) != key(objective._compile(zlib.crc32(f"{source}LONG = 2".encode())))
+    digest = hashlib.sha256(inspect.getsource(irdav_machine).encode()).hexdigest()
+    assert digest[:12] in objective._compiled_run._cache._cache_file._index_name

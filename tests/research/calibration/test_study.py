@@ -72,6 +72,13 @@ def test_the_test_span_has_no_influence_on_the_choice(history):
     assert first.score("calibrated").test_ratio != second.score("calibrated").test_ratio
 
 
+def test_a_currency_that_arrives_in_the_test_span_has_no_influence_on_the_choice(history):
+    [pair] = history.spot.filter(like="NOK").columns
+    never = dataclasses.replace(history, spot=history.spot.drop(columns=pair))
+    late = dataclasses.replace(history, spot=history.spot.assign(**{pair: history.spot[pair]["2016-07-01":]}))
+    assert chosen(study(late)) == chosen(study(never))
+
+
 def test_an_indicator_that_starts_after_training_weighs_nothing(history):
     warnings = []
     late = dataclasses.replace(history, risk=history.risk.assign(vix=history.risk["vix"]["2016-03-01":]))

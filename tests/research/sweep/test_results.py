@@ -109,6 +109,25 @@ def test_a_sweep_never_resumes_across_changed_data_settings_or_code(
     assert (in_process.ran, statuses(ledger)) == (2 + 5, [(1, "interrupted"), (2, "finished")])
 
 
+def test_an_edit_in_a_folder_of_modules_starts_a_sweep_afresh(tmp_path, in_process):
+    command = ("sweep", write_project(tmp_path), *STEPS)
+    (tmp_path / "tilt_parts").mkdir()
+    (tmp_path / "tilt.py").write_text(
+        "from tilt_parts.sizes import SIZE\n"
+        + (tmp_path / "tilt.py").read_text().replace("sys.path.insert", "print")
+    )
+    (tmp_path / "tilt_parts" / "sizes.py").write_text("SIZE = 1\n")
+    in_process.interrupt_after = 0
+    refusal(*command)
+    (tmp_path / "tilt_parts" / "sizes.py").write_text("SIZE = 20\n")
+    assert "Starting afresh" in carrysim(*command).err
+
+
+def test_a_point_that_never_trades_is_called_out(tmp_path, in_process):
+    outcome = succeeds("sweep", write_project(tmp_path), "--vary=fill_delay=1,100")
+    assert "carry never traded: the run ended before its order could fill. (1 of 4 points)" in outcome.err
+
+
 def test_an_edit_during_a_sweep_does_not_reach_its_points(tmp_path, in_process, monkeypatch):
     command = ("sweep", write_project(tmp_path, mishaps={"4": "raise"}), *STEPS, "--json")
     undisturbed = carrysim(*command, "--ledger", tmp_path / "other.db").json["points"]
