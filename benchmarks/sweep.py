@@ -10,6 +10,7 @@ from carrysim.config.loading import load_settings, with_options
 from carrysim.research.cores import on_cores, usable_cores
 from carrysim.research.sweep.axes import parse_axis
 from carrysim.research.sweep.run import plan_sweep, run_sweep
+from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import plan_replay, simulate
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.registry import build_strategies
@@ -23,7 +24,7 @@ def main() -> None:
     parser.add_argument("--data", help="a market folder; default: the built-in sample")
     settings = with_options(load_settings(SETTINGS), parser.parse_args().data)
     sweep = plan_sweep(settings, [parse_axis(text) for text in GRID], None, print)
-    plan = plan_replay(settings, sweep.study.history, print)
+    plan = plan_replay(settings, load_history(settings, None, print), print)
     print(f"{len(sweep.points)} points of {len(plan.rows):,} days")
 
     started = time.perf_counter()
