@@ -10,7 +10,8 @@ import pandas as pd
 
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import DAYS_A_YEAR, TRADING_DAYS_A_YEAR, Figures, deviation, percent
+from carrysim.analysis.statistics import DAYS_A_YEAR, Figures, deviation, percent
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 
 RISK_METRIC_EDGES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 

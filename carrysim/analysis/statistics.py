@@ -8,10 +8,10 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from carrysim.analysis.autocorrelation import long_run_variance
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.feeds.market import Floats
 
 DAYS_A_YEAR = 365.25
-TRADING_DAYS_A_YEAR = 252
 COSTS = ("spot_cost", "swap_cost", "markup_cost")
 # Fewer returns than this say nothing about their own tails or autocorrelation.
 FEWEST_FOR_INFERENCE = 12

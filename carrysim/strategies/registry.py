@@ -11,6 +11,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any
+from weakref import WeakKeyDictionary
 
 from pydantic_core import to_jsonable_python
 
@@ -32,6 +33,7 @@ BUILT_IN = {
     "swarm_return": "swarm.weightings:ReturnWeighting",
     "swarm_scaled_return": "swarm.weightings:ScaledReturnWeighting",
 }
+_digests: WeakKeyDictionary[type[Strategy], str] = WeakKeyDictionary()
 
 
 def build_strategies(tables: Mapping[str, Mapping[str, Any]], place: str = "settings") -> dict[str, Strategy]:
@@ -76,10 +78,9 @@ def describe(strategy: Strategy) -> dict[str, Any]:
     return {"kind": kind, **to_jsonable_python(strategy, exclude_none=True, fallback=repr)}
 
 
-def source_digest(table: Mapping[str, Any]) -> str | None:
-    """A hash of the file behind a user's strategy, or None for a built-in one."""
-    file = Path(str(table["kind"]).rpartition(":")[0])
-    return hashlib.sha256(file.read_bytes()).hexdigest() if file.is_file() else None
+def source_digest(strategy: Strategy) -> str | None:
+    """A hash of a user's file and the neighbours that it imported, as they were loaded. None if built in."""
+    return _digests.get(type(strategy))
 
 
 def explain_failure(error: BaseException, file: str | None) -> str:
@@ -99,14 +100,18 @@ def _summary(error: Exception) -> str:
 
 
 @contextmanager
-def _importing_from(folder: Path) -> Iterator[None]:
-    """Let a user's file import its neighbours. They are then forgotten, as another folder may use their names."""
+def _importing_from(folder: Path) -> Iterator[list[Path]]:
+    """Let a user's file import its neighbours, and afterwards list their files in what this yields.
+
+    They are then forgotten, as another folder may use their names.
+    """
+    neighbours: list[Path] = []
     known = set(sys.modules)
     entry = f"{folder}{os.sep}"  # spelled so that it is not taken for an entry of the user's own
     sys.path.append(entry)  # last, so that no neighbour hides a library
     importlib.invalidate_caches()
     try:
-        yield
+        yield neighbours
     finally:
         with suppress(ValueError):
             sys.path.remove(entry)
@@ -115,6 +120,7 @@ def _importing_from(folder: Path) -> Iterator[None]:
             origin = Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or folder / top)
             is_neighbour = origin == folder / f"{top}.py" or origin.is_relative_to(folder / top)
             if top not in known and is_neighbour and origin.exists():
+                neighbours.append(origin)
                 del sys.modules[name]
 
 
@@ -127,7 +133,7 @@ def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
     module.__file__ = str(file)
     sys.modules[module.__name__] = module  # pydantic looks annotations up there
     try:
-        with _importing_from(file.absolute().parent):
+        with _importing_from(file.absolute().parent) as neighbours:
             exec(compile(source, file, "exec"), module.__dict__)
     except (Exception, SystemExit) as error:
         raise StrategyError(f"{key}: loading failed with {explain_failure(error, str(file))}") from error
@@ -145,4 +151,6 @@ def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
         raise StrategyError(
             f"{key}.kind: {class_name} in {file} needs a method `decide(self, today, account)`."
         )
+    code = [source, *(path.read_bytes() for path in sorted(neighbours) if path.is_file())]
+    _digests[classes[class_name]] = hashlib.sha256(b"\0".join(code)).hexdigest()
     return classes[class_name]

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 
 from carrysim.analysis.overfitting import deflated_sharpe, expected_best_sharpe, overfit_probability
-from carrysim.analysis.statistics import TRADING_DAYS_A_YEAR, sharpe_ratio
+from carrysim.analysis.statistics import sharpe_ratio
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
 from carrysim.research.calibration.objective import Tape, excess_indices, information_ratios

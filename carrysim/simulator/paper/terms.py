@@ -40,11 +40,10 @@ def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
 
 
 def _strategy_terms(strategy: Strategy) -> Terms:
-    table = describe(strategy)
     chosen: Terms = to_jsonable_python(strategy.model_dump(exclude_defaults=True), fallback=repr)
-    if digest := source_digest(table):
+    if digest := source_digest(strategy):
         chosen["code"] = digest[:16]
-    return {**chosen, "kind": Path(table["kind"]).name}
+    return {**chosen, "kind": Path(describe(strategy)["kind"]).name}
 
 
 def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[str]:

@@ -271,3 +271,12 @@ def test_stale_prices_are_named_and_trading_resumes_with_fresh_ones(local_accoun
     write_market(account.market, account.history)
     succeeds(*account.once(12))
     assert "stale" not in succeeds(*account.status(12)).out
+
+
+def test_an_edit_of_a_module_beside_the_strategy_counts_as_a_change(local_account, tmp_path):
+    (tmp_path / "own.py").write_text("import own_limits\n" + OWN_STRATEGY.format(fails_on="own_limits.DAY"))
+    (tmp_path / "own_limits.py").write_text("DAY = 0\n")
+    local_account.edit(strategies={"own": {"kind": "own.py:Own"}})
+    succeeds(*local_account.once(1))
+    (tmp_path / "own_limits.py").write_text("DAY = 999\n")
+    assert "the file of strategies.own was edited" in refusal(*local_account.once(2))
