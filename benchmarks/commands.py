@@ -14,7 +14,7 @@ def typical(*arguments: object) -> Usage:
 
 
 def monthly_replay(folder: Path, days: int, strategies: int) -> Usage:
-    market = write_market(folder / f"{days}", random_history(days=days, start="1970-01-01", pairs=10))
+    market = write_market(folder / f"{days}", random_history(days=days, start="1900-01-01", pairs=10))
     tables = {f"s{number}": {"kind": "long_short", "size": 5} for number in range(strategies)}
     settings = write_settings(folder / "settings.toml", strategies=tables)
     return typical("replay", settings, "--data", market, "--ledger", folder / f"{days}-{strategies}.db")

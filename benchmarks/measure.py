@@ -1,5 +1,6 @@
 """Time calls side by side, and whole commands with their memory."""
 
+import gc
 import os
 import subprocess
 import sys
@@ -19,6 +20,7 @@ def side_by_side(calls: Mapping[str, Callable[[], object]], rounds: int) -> dict
 
 
 def timed(call: Callable[[], object]) -> float:
+    gc.collect()  # or one call would pay for another's garbage
     began = time.perf_counter()
     call()
     return time.perf_counter() - began

@@ -26,7 +26,7 @@ from carrysim.storage.ledger import Ledger
 from carrysim.strategies.benchmarks import LongShort
 from tests.support.markets import FREE, random_history
 
-DAYS, CAPITAL, SIZE, ROUNDS = 7_000, 1_000_000.0, 5, 7
+DAYS, CAPITAL, SIZE, ROUNDS = 7_000, 1_000_000.0, 5, 9
 
 
 def monthly_weights(history: History, prices: pd.DataFrame) -> pd.DataFrame:
@@ -46,7 +46,9 @@ class Given(Strategy):
 
 def with_carrysim(history: History, strategy: Strategy, ledger: Ledger | None, **settings: object) -> float:
     plan = plan_replay(load_settings({"fill_delay": 0, **settings}), history, print)
-    return result_from_desks(*replay(plan, {"monthly": strategy}, ledger)).curves.iloc[-1].item()
+    run, desks = replay(plan, {"monthly": strategy}, ledger)
+    # The ledger already holds the daily equity. Without one, that table is still to be built.
+    return desks[0].account.equity if ledger else result_from_desks(run, desks).curves.iloc[-1].item()
 
 
 def with_bt(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
@@ -56,7 +58,8 @@ def with_bt(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
     return test.strategy.value
 
 
-def with_backtrader(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
+def with_backtrader(prices: pd.DataFrame, weights: pd.DataFrame, *, tuned: bool = False) -> float:
+    """As its guide sets it up, or `tuned`: with its faster feed, and no record of cash, value or trades."""
     targets = dict(zip(weights.index.date, weights.to_numpy().tolist(), strict=True))
 
     class Monthly(backtrader.Strategy):
@@ -64,11 +67,12 @@ def with_backtrader(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
             for feed, weight in zip(self.datas, targets.get(self.datetime.date(), ()), strict=False):
                 self.order_target_size(feed, weight * self.broker.getvalue() / feed.close[0])
 
-    engine = backtrader.Cerebro(stdstats=False)
+    engine = backtrader.Cerebro(stdstats=not tuned)
     engine.broker = backtrader.brokers.BackBroker(cash=CAPITAL, coc=True, checksubmit=False)
     for code in prices:
-        columns = {"open": 1, "high": 1, "low": 1, "close": 1, "volume": -1, "openinterest": -1}
-        engine.adddata(backtrader.feeds.PandasDirectData(dataname=prices[[code]], **columns))
+        bars = pd.DataFrame(dict.fromkeys(("open", "high", "low", "close"), prices[code]))
+        feed = backtrader.feeds.PandasDirectData if tuned else backtrader.feeds.PandasData
+        engine.adddata(feed(dataname=bars, volume=-1, openinterest=-1))
     engine.addstrategy(Monthly)
     engine.run()
     return engine.broker.getvalue()
@@ -103,6 +107,7 @@ def main() -> None:
             "carrysim, no ledger": lambda: with_carrysim(history, strategy, None),
             "bt": lambda: with_bt(prices, weights),
             "backtrader": lambda: with_backtrader(prices, weights),
+            "backtrader, tuned": lambda: with_backtrader(prices, weights, tuned=True),
             "vectorbt, warm": lambda: with_vectorbt(prices, weights),
         }
         seconds = side_by_side(calls, ROUNDS) | {"vectorbt, first call": cold}

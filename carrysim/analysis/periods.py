@@ -7,7 +7,6 @@ from typing import NamedTuple
 import pandas as pd
 
 from carrysim.analysis.statistics import (
-    TRADING_DAYS_A_YEAR,
     Figures,
     deviation,
     drawdowns,
@@ -15,6 +14,7 @@ from carrysim.analysis.statistics import (
     period_returns,
     yearly_growth,
 )
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 
 
 class Crisis(NamedTuple):

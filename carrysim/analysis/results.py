@@ -125,7 +125,6 @@ def result_from_desks(run: Run, desks: Sequence[Desk]) -> Result:
         types = {
             column.name: column.type for column in schema.metadata.tables[table].c if column.name in columns
         }
-        rows = typed_frame(types, columns)
-        return rows.sort_values(["date", "currency"]) if table == "positions" else rows
+        return typed_frame(types, columns)
 
     return Result(run, list(journals), read)

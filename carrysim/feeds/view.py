@@ -1,6 +1,7 @@
 """What a strategy may see of the market: today and the past."""
 
 import datetime as dt
+from math import isnan
 from typing import NamedTuple
 
 import numpy as np
@@ -44,7 +45,7 @@ class MarketView:
     @property
     def currencies(self) -> tuple[str, ...]:
         """Those with a price and a rate today, home first."""
-        return self.window(1).currencies
+        return tuple(self.rates_percent)
 
     @property
     def indicators(self) -> tuple[str, ...]:
@@ -53,8 +54,11 @@ class MarketView:
     @property
     def rates_percent(self) -> dict[str, float]:
         """The interest rate of each of `currencies`, in percent a year."""
-        rates, column = self._market.rates_percent[self._row].tolist(), self._market.column
-        return {code: rates[column[code]] for code in self.currencies}
+        market, row = self._market, self._row
+        quotes = zip(
+            market.currencies, market.prices[row].tolist(), market.rates_percent[row].tolist(), strict=True
+        )
+        return {code: rate for code, price, rate in quotes if not isnan(price + rate)}
 
     def window(self, days: int) -> Window:
         """The last `days` prices as an array, for the currencies that have all of them and a rate."""

@@ -11,8 +11,8 @@ from carrysim.simulator.tables import JournalTables
 
 def equity_days(desk: Desk) -> pd.DataFrame:
     """The desk's rows of `equity`, indexed by date."""
-    columns = dict(JournalTables(desk.journal, desk.market).columns("equity"))
-    dates = pd.DatetimeIndex(list(columns.pop("date")), name="date")
+    columns = JournalTables(desk.journal, desk.market).columns("equity")
+    dates = pd.DatetimeIndex(columns.pop("date"), name="date").as_unit("us")
     return pd.DataFrame(columns, index=dates)
 
 

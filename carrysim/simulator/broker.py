@@ -24,13 +24,12 @@ class Broker:
         self._costs = costs
         self._account = account
         self._journal = journal
-        self._no_markup = np.zeros(len(market.currencies))
 
     def pay_interest(self, calendar_days: int) -> None:
         account = self._account
         opening = account.balances
-        returns = account.daily_rates * calendar_days
-        amounts, markup = opening * returns, self._no_markup
+        returns = account.daily_rates if calendar_days == 1 else account.daily_rates * calendar_days
+        amounts, markup = opening * returns, None
         if self._costs.daily_markup is not None:
             markup = np.abs(opening) * self._costs.daily_markup * calendar_days
             amounts -= markup

@@ -39,7 +39,7 @@ def ask(
     except (Exception, SystemExit) as error:
         raise _failure(name, strategy, today, error) from error
     if answer is None:
-        account._take_reasons()
+        account._reasons.clear()
         return None
     place = f"Strategy '{name}' on {today.date}"
     weights = _checked(answer, today.universe, place)
@@ -58,7 +58,7 @@ def _failure(name: str, strategy: Strategy, today: MarketView, error: BaseExcept
 
 
 def _checked(answer: Any, universe: tuple[str, ...], place: str) -> dict[str, float]:
-    if not isinstance(answer, Mapping | pd.Series):
+    if not isinstance(answer, (dict, Mapping, pd.Series)):
         raise StrategyError(
             f"{place} returned a {type(answer).__name__}. Return weights by currency (a dict or Series), or None."
         )
@@ -71,7 +71,7 @@ def _checked(answer: Any, universe: tuple[str, ...], place: str) -> dict[str, fl
             )
         if code in weights:
             raise StrategyError(f"{place} gave {code} two weights.")
-        is_number = isinstance(weight, float | Real)
+        is_number = isinstance(weight, (float, Real))
         if not is_number or not abs(weight) <= MAX_WEIGHT:
             shown = "NaN" if isinstance(weight, float) and math.isnan(weight) else repr(weight)
             raise StrategyError(
@@ -83,7 +83,7 @@ def _checked(answer: Any, universe: tuple[str, ...], place: str) -> dict[str, fl
 
 def _reasons_json(reasons: dict[str, Any], place: str) -> str:
     try:
-        text = json.dumps(reasons, default=_plain)
+        text = _encode(reasons)
     except (TypeError, ValueError) as error:
         raise StrategyError(f"{place} gave a reason that is not plain JSON: {error}.") from None
     if "NaN" in text or "Infinity" in text:
@@ -99,3 +99,6 @@ def _plain(value: object) -> object:
     if isinstance(value, dt.date):
         return value.isoformat()
     raise TypeError(f"it holds a {type(value).__name__}")
+
+
+_encode = json.JSONEncoder(default=_plain).encode

@@ -8,23 +8,26 @@ from carrysim.feeds.market import Floats
 from carrysim.strategies.events import Notice, Signal
 
 
-class Interest(NamedTuple):
+@dataclass(slots=True)
+class Interest:
     """`amounts` is what each opening balance earned after `markup`, both in that currency."""
 
     opening: Floats
     amounts: Floats
-    markup: Floats
+    markup: Floats | None
     home_return: float
 
 
-class MarketMove(NamedTuple):
+@dataclass(slots=True)
+class MarketMove:
     """The account was marked from `before` to the prices of the market's row `row`."""
 
     row: int
     before: Floats
 
 
-class Fill(NamedTuple):
+@dataclass(slots=True)
+class Fill:
     """`amount` is in the currency, `price` and `cost` in the home currency. A swap moves no balance."""
 
     date: dt.date
@@ -44,7 +47,8 @@ class Decision(NamedTuple):
     reasons: str
 
 
-class Close(NamedTuple):
+@dataclass(slots=True)
+class Close:
     balances: Floats
     equity: float
     cash: float

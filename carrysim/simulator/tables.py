@@ -1,8 +1,10 @@
 """Lay an account's journal out as the ledger's rows."""
 
 from collections.abc import Sequence
+from dataclasses import fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from operator import attrgetter
+from typing import NamedTuple
 
 import numpy as np
 
@@ -24,13 +26,14 @@ class _Profit(NamedTuple):
 
 
 class JournalTables:
-    """Builds each table on demand, without the `run` and `strategy` columns. Dates are ISO text."""
+    """Builds each table on demand, without the `run` and `strategy` columns."""
 
     def __init__(self, journal: Journal, market: Market) -> None:
         self._journal = journal
         self._market = market
         self._rows = np.array([move.row for move in journal.moves], dtype=int)
-        self._dates = np.datetime_as_string(market.dates[self._rows]).astype(object)
+        self._dates = market.dates[self._rows]
+        self._prices = market.marks[self._rows]
 
     def columns(self, table: str) -> Columns:
         built: Columns = getattr(self, f"_{table}")()
@@ -38,15 +41,15 @@ class JournalTables:
 
     def _equity(self) -> Columns:
         closes, profit = self._journal.closes, self._profit
-        day_of = {self._market.days[row]: day for day, row in enumerate(self._rows.tolist())}
+        day_of = dict(zip(self._dates.tolist(), range(len(closes)), strict=True))
         costs = {"spot": [0.0] * len(closes), "swap": [0.0] * len(closes)}
         for fill in self._journal.fills:
             costs[fill.kind][day_of[fill.date]] += fill.cost
         return {
-            "date": self._dates.tolist(),
+            "date": self._dates,
             "equity": [close.equity for close in closes],
             "cash": [close.cash for close in closes],
-            **{name: values.sum(axis=1).tolist() for name, values in profit._asdict().items()},
+            **{name: values.sum(axis=1) for name, values in profit._asdict().items()},
             "spot_cost": costs["spot"],
             "swap_cost": costs["swap"],
         }
@@ -54,18 +57,21 @@ class JournalTables:
     def _positions(self) -> Columns:
         """A row for the home currency, and for each currency held at any time of the day."""
         market, profit = self._market, self._profit
-        closing = self._stack([close.balances for close in self._journal.closes])
-        held = (closing != 0) | (self._opening != 0)
+        held = (self._closing != 0) | (self._opening != 0)
         held[:, 0] = True
         # Costs can ruin an account, which then sells on its last day what it has only just bought.
         for fill in reversed(self._journal.fills):
             if fill.date != market.days[self._rows[-1]]:
                 break
             held[-1, market.column[fill.currency]] = True
-        days, columns = np.nonzero(held)
+        # In the order of the table's key, which SQLite takes fastest.
+        by_code = np.argsort(market.currencies)
+        days, places = np.nonzero(held[:, by_code])
+        columns = by_code[places]
+        cells = days * held.shape[1] + columns
         figures = {
-            "balance": closing,
-            "price": market.marks[self._rows],
+            "balance": self._closing,
+            "price": self._prices,
             "rate": market.rates_percent[self._rows],
             "interest": self._interest,
             "currency_gain": profit.currency_gain,
@@ -73,13 +79,13 @@ class JournalTables:
             "markup_cost": profit.markup_cost,
         }
         return {
-            "date": self._dates[days].tolist(),
-            "currency": np.array(market.currencies, dtype=object)[columns].tolist(),
-            **{name: values[held].tolist() for name, values in figures.items()},
+            "date": self._dates[days],
+            "currency": np.array(market.currencies, dtype=object)[columns],
+            **{name: values.take(cells) for name, values in figures.items()},
         }
 
     def _fills(self) -> Columns:
-        return _transposed(Fill._fields, self._journal.fills)
+        return _transposed([field.name for field in fields(Fill)], self._journal.fills)
 
     def _decisions(self) -> Columns:
         return _transposed(Decision._fields, self._journal.decisions)
@@ -88,26 +94,27 @@ class JournalTables:
         return _transposed(Signal._fields, self._journal.signals)
 
     def _events(self) -> Columns:
-        rows = [
-            (notice.date, notice.kind, notice.currency, notice.message) for notice in self._journal.notices
-        ]
-        return _transposed(("date", "kind", "currency", "message"), rows)
+        return _transposed(("date", "kind", "currency", "message"), self._journal.notices)
+
+    @cached_property
+    def _closing(self) -> Floats:
+        return np.array([close.balances for close in self._journal.closes])
 
     @cached_property
     def _opening(self) -> Floats:
-        return self._stack([event.opening for event in self._journal.interest])
+        return np.vstack([self._journal.interest[0].opening, self._closing[:-1]])
 
     @cached_property
     def _interest(self) -> Floats:
-        return self._stack([event.amounts for event in self._journal.interest])
+        return np.array([event.amounts for event in self._journal.interest])
 
     @cached_property
     def _profit(self) -> _Profit:
         """Carry is a balance's interest less what its value would have earned as home cash."""
-        interest = self._journal.interest
-        before = self._stack([move.before for move in self._journal.moves])
-        prices = self._market.marks[self._rows]
-        markup_cost = self._stack([event.markup for event in interest]) * prices
+        interest, prices = self._journal.interest, self._prices
+        before = np.vstack([self._journal.moves[0].before, prices[:-1]])
+        has_markup = interest[0].markup is not None
+        markup_cost = prices * (np.array([event.markup for event in interest]) if has_markup else 0.0)
         cash_interest = self._opening * before * np.array([event.home_return for event in interest])[:, None]
         return _Profit(
             currency_gain=self._opening * (prices - before),
@@ -116,12 +123,9 @@ class JournalTables:
             cash_interest=cash_interest,
         )
 
-    def _stack(self, rows: list[Floats]) -> Floats:
-        return np.array(rows, dtype=float).reshape(-1, len(self._market.currencies))
 
-
-def _transposed(names: Sequence[str], rows: Sequence[tuple[Any, ...]]) -> Columns:
-    columns = {name: [row[at] for row in rows] for at, name in enumerate(names)}
+def _transposed(names: Sequence[str], events: Sequence[object]) -> Columns:
+    columns: Columns = {name: list(map(attrgetter(name), events)) for name in names}
     iso = {date: date.isoformat() for date in set(columns["date"])}
     columns["date"] = [iso[date] for date in columns["date"]]
     return columns

@@ -1,4 +1,4 @@
-"""Move many rows at once. Values go to the driver as they are, so dates are ISO text."""
+"""Move many rows at once."""
 
 from collections.abc import Mapping, Sequence
 from functools import lru_cache
@@ -8,10 +8,13 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Boolean, Connection, Date, Double, Select, Table, Text, cast
 
-Columns: TypeAlias = dict[str, list[Any]]
+Columns: TypeAlias = dict[str, list[Any] | np.ndarray]
+"""Lists go to the driver as they are, so their dates are ISO text. Arrays are converted."""
 
 # Binding many rows to one statement saves SQLite most of its work for each.
 _ROWS_A_STATEMENT = 64
+# Few enough that their values, as Python objects, stay in the processor's cache.
+_ROWS_A_BATCH = 32 * _ROWS_A_STATEMENT
 
 
 def storable(text: str | None) -> str | None:
@@ -21,23 +24,38 @@ def storable(text: str | None) -> str | None:
 
 def insert_columns(connection: Connection, table: Table, columns: Columns, **constants: Any) -> None:
     """Insert a row for each entry of `columns`, each with the same `constants`."""
-    count = len(next(iter(columns.values())))
-    if not count:
+    if not (count := len(next(iter(columns.values())))):
         return
     quote = connection.dialect.identifier_preparer.quote
     target = f"{table.name} ({', '.join(quote(name) for name in (*constants, *columns))})"
     if not connection.in_transaction():
         raise RuntimeError("rows are inserted within Ledger.writing()")
+    batches = (
+        [_as_list(cells[first : first + _ROWS_A_BATCH]) for cells in columns.values()]
+        for first in range(0, count, _ROWS_A_BATCH)
+    )
     cursor: Any = connection.connection.cursor()
     try:
         if connection.dialect.name == "postgresql":
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for row in zip(*columns.values(), strict=True):
-                    copy.write_row((*constants.values(), *row))
+                for batch in batches:
+                    for row in zip(*batch, strict=True):
+                        copy.write_row((*constants.values(), *row))
         else:
-            _insert_sqlite(cursor, target, list(columns.values()), list(constants.values()))
+            for batch in batches:
+                _insert_sqlite(cursor, target, batch, list(constants.values()))
     finally:
         cursor.close()
+
+
+def _as_list(cells: list[Any] | np.ndarray) -> list[Any]:
+    if isinstance(cells, list):
+        return cells
+    if cells.dtype.kind == "M":
+        days, places = np.unique(cells, return_inverse=True)
+        cells = np.datetime_as_string(days, unit="D").astype(object)[places]
+    values: list[Any] = cells.tolist()
+    return values
 
 
 def _insert_sqlite(cursor: Any, target: str, columns: Sequence[list[Any]], constants: list[Any]) -> None:
@@ -77,7 +95,7 @@ def _with_dates_as_text(query: Select[Any]) -> Select[Any]:
     )
 
 
-def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any]]) -> pd.DataFrame:
+def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any] | np.ndarray]) -> pd.DataFrame:
     """A table in the order of `types`, which gives each column's SQL type."""
     typed: dict[str, Any] = {}
     for name, kind in types.items():

@@ -24,7 +24,7 @@ from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.feeds.observed import ROW, Observed, Rows
 from carrysim.feeds.series import SeriesKey
-from carrysim.storage.bulk import insert_columns
+from carrysim.storage.bulk import Columns, insert_columns
 from carrysim.storage.schema import observations, series
 
 SHARED_FEED = "shared"
@@ -84,8 +84,7 @@ def count_changes(connection: Connection) -> int:
 
 def add_observations(connection: Connection, feed: str, key: SeriesKey, rows: Rows) -> None:
     if len(rows):
-        dates = {name: np.datetime_as_string(rows[name]).tolist() for name in ("date", "known")}
-        columns = dates | {name: rows[name].tolist() for name in ("value", "late")}
+        columns: Columns = {name: rows[name] for name in ("date", "known", "value", "late")}
         insert_columns(connection, observations, columns, feed=feed, **key._asdict())
         if feed == SHARED_FEED:
             connection.execute(_COUNT_CHANGE, _naming(feed, key))

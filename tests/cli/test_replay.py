@@ -27,7 +27,8 @@ def settings_for(market, strategies, **settings):
 
 
 def own_strategy(market, body):
-    source = f"import os, pathlib, time\nimport carrysim\nclass Mine(carrysim.Strategy):\n    def decide(self, today, account):\n        {body}\n"
+    source = "import os, pathlib, time\nimport carrysim\nclass Mine(carrysim.Strategy):\n"
+    source += f"    def decide(self, today, account):\n        {body}\n"
     (market.parent / "mine.py").write_text(source)
     return settings_for(market, {"good": {"kind": "long_short"}, "mine": {"kind": "mine.py:Mine"}})
 

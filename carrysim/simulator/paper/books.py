@@ -15,6 +15,7 @@ from carrysim.simulator.events import SettingsChange
 from carrysim.simulator.paper.holds import is_unbooked
 from carrysim.simulator.paper.terms import Terms
 from carrysim.simulator.replay import check_names, write_desk
+from carrysim.storage.bulk import Columns
 from carrysim.storage.observations import count_changes
 from carrysim.storage.paper import (
     PaperAccount,
@@ -104,7 +105,7 @@ class Books:
         update_run(connection, self.account.run, **values)
         self.run = replace(self.run, **values)
         if changes:
-            event = {
+            event: Columns = {
                 "date": [str(self.last_day)],
                 "kind": [SettingsChange.kind],
                 "message": ["; ".join(changes)],
