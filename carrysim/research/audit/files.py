@@ -171,10 +171,11 @@ def _is_importing_library() -> bool:
     """Libraries read their own configuration and caches as they load."""
     frame: FrameType | None = sys._getframe()
     while frame is not None and frame.f_code.co_name != "<module>":
+        # Above the audit's own frames is whatever started it, which may be a library's module too.
+        if frame.f_globals.get("__package__") == __package__ and frame.f_globals is not globals():
+            return False
         frame = frame.f_back
-    if frame is None or frame.f_globals.get("__name__") == "__main__":
-        return False
-    return is_installed(Path(frame.f_code.co_filename).resolve())
+    return frame is not None and is_installed(Path(frame.f_code.co_filename).resolve())
 
 
 def _open(file: Any, mode: str = "r", *arguments: Any, **keywords: Any) -> Any:

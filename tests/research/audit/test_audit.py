@@ -106,7 +106,9 @@ def audited(tmp_path_factory):
     settings = write_suspects(folder, CHEATS | UNPROVEN | HONEST | BOTH)
     before = contents(folder)
     with chdir(folder), mock.patch.dict(os.environ):
-        outcome = carrysim("audit", settings, "--days", 8, "--json")
+        # As if a library's module had started it, which must not make every file look like that library's own.
+        started = compile('carrysim("audit", settings, "--days", 8, "--json")', pytest.__file__, "eval")
+        outcome = eval(started, {"carrysim": carrysim, "settings": settings})
     assert outcome.code == 1, outcome.err
     return outcome.json["strategies"], before, contents(folder)
 
