@@ -32,14 +32,27 @@ class Usage(NamedTuple):
     output: str
 
 
+# A process starts with its parent's peak memory, so a small one stands between the benchmark and the command.
+_LAUNCHER = """
+import resource, subprocess, sys, time
+began = time.perf_counter()
+subprocess.run(sys.argv[1:], check=True)
+print(time.perf_counter() - began, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
+
+
 def command(*arguments: object) -> Usage:
-    """Run `carrysim` in a new process."""
-    words = [sys.executable, "-m", "carrysim", *map(str, arguments)]
-    began = time.perf_counter()
-    with subprocess.Popen(words, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL, text=True) as process:
-        output = process.stdout.read() if process.stdout else ""
-        _, status, usage = os.wait4(process.pid, 0)
-    if status:
-        raise SystemExit(f"This failed: {' '.join(words)}")
-    peak_bytes = usage.ru_maxrss * (1 if sys.platform == "darwin" else 1024)
-    return Usage(time.perf_counter() - began, peak_bytes / 1e6, output)
+    """Run `carrysim` in a new process, with bytecode cached as an installation has it."""
+    words = [sys.executable, "-c", _LAUNCHER, sys.executable, "-m", "carrysim", *map(str, arguments)]
+    environment = {**os.environ, "PYTHONDONTWRITEBYTECODE": ""}
+    done = subprocess.run(words, capture_output=True, text=True, env=environment, check=False)
+    if done.returncode:
+        raise SystemExit(done.stderr)
+    *output, measured = done.stdout.splitlines()
+    seconds, peak = map(float, measured.split())
+    return Usage(seconds, peak * (1 if sys.platform == "darwin" else 1024) / 1e6, "\n".join(output))
+
+
+def typical(*arguments: object, rounds: int = 3) -> Usage:
+    """The median by time of several runs of a command."""
+    return sorted(command(*arguments) for _ in range(rounds))[rounds // 2]

@@ -1,8 +1,8 @@
 """One monthly strategy, 10 foreign currencies and 7,000 days, in carrysim, bt, backtrader and vectorbt.
 
 Run `python -m benchmarks.peers`, with the `bench` extra installed. All start from tables in memory and trade the
-same weights at the day's close. The peers are handed the weights; carrysim works them out, and also pays interest
-and costs.
+same weights at the day's close. The peers are handed the weights; carrysim works them out, pays interest and
+costs, and computes its statistics.
 """
 
 import datetime as dt
@@ -46,15 +46,16 @@ class Given(Strategy):
 
 def with_carrysim(history: History, strategy: Strategy, ledger: Ledger | None, **settings: object) -> float:
     plan = plan_replay(load_settings({"fill_delay": 0, **settings}), history, print)
-    run, desks = replay(plan, {"monthly": strategy}, ledger)
-    # The ledger already holds the daily equity. Without one, that table is still to be built.
-    return desks[0].account.equity if ledger else result_from_desks(run, desks).curves.iloc[-1].item()
+    return result_from_desks(*replay(plan, {"monthly": strategy}, ledger)).statistics["monthly"][
+        "final_equity"
+    ]
 
 
-def with_bt(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
+def with_bt(prices: pd.DataFrame, weights: pd.DataFrame, *, tuned: bool = False) -> float:
+    """As its guide runs it, or `tuned`: without the table of results that `bt.run` adds."""
     strategy = bt.Strategy("monthly", [bt.algos.WeighTarget(weights), bt.algos.Rebalance()])
     test = bt.Backtest(strategy, prices, initial_capital=CAPITAL, integer_positions=False, progress_bar=False)
-    test.run()
+    test.run() if tuned else bt.run(test)
     return test.strategy.value
 
 
@@ -106,6 +107,7 @@ def main() -> None:
             "carrysim, full ledger": lambda: with_carrysim(history, strategy, ledger),
             "carrysim, no ledger": lambda: with_carrysim(history, strategy, None),
             "bt": lambda: with_bt(prices, weights),
+            "bt, tuned": lambda: with_bt(prices, weights, tuned=True),
             "backtrader": lambda: with_backtrader(prices, weights),
             "backtrader, tuned": lambda: with_backtrader(prices, weights, tuned=True),
             "vectorbt, warm": lambda: with_vectorbt(prices, weights),

@@ -100,15 +100,18 @@ class Market:
         """Each series' last value on each trading day, and its age in calendar days."""
         values = np.full((len(self.dates), len(names)), np.nan)
         ages = values.copy()
-        dates = table.index.to_numpy().astype("datetime64[D]")
+        dates, today = (
+            days.astype("datetime64[D]").astype(int) for days in (table.index.to_numpy(), self.dates)
+        )
         for column, name in enumerate(names):
             if name in table:
                 series = table[name].to_numpy(dtype=float)
-                present = ~np.isnan(series)
-                latest = np.searchsorted(dates[present], self.dates, side="right") - 1
-                known = latest >= 0
-                values[known, column] = series[present][latest[known]]
-                ages[known, column] = (self.dates[known] - dates[present][latest[known]]).astype(float)
+                present = np.flatnonzero(~np.isnan(series))
+                # Each value lasts from its first trading day to the next value's.
+                starts = np.searchsorted(today, dates[present])
+                latest = np.repeat(present, np.diff(starts, append=len(today)))
+                known = slice(len(today) - len(latest), None)
+                values[known, column], ages[known, column] = series[latest], today[known] - dates[latest]
         return _frozen(values), _frozen(ages)
 
 

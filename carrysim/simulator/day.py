@@ -117,12 +117,11 @@ class Desk:
             self.journal.notices.append(Roll(account.date, f"Positions rolled for a month: {rolled}."))
 
     def _decide(self, today: MarketView) -> None:
-        answer = ask(self.name, self._strategy, today, self._view)
-        if answer is not None:
-            weights, decision = answer
+        if decision := ask(self.name, self._strategy, today, self._view):
+            weights = decision.weights
             self.account.orders.append(PendingOrder(today.day_number + self._fill_delay, weights))
             self.journal.decisions.append(decision)
-            target = ", ".join(f"{code} {weight:+.1%}" for code, weight in weights.items()) or "cash"
+            target = ", ".join([f"{code} {weight:+.1%}" for code, weight in weights.items()]) or "cash"
             self.journal.notices.append(Order(today.date, f"Trade to {target}."))
 
     def _close_day(self, row: int) -> None:

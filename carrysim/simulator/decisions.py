@@ -30,10 +30,8 @@ def check_market(name: str, strategy: Strategy, today: MarketView) -> None:
         raise _failure(name, strategy, today, error) from error
 
 
-def ask(
-    name: str, strategy: Strategy, today: MarketView, account: AccountView
-) -> tuple[dict[str, float], Decision] | None:
-    """Today's weights after leverage, with their record; or None to keep the balances."""
+def ask(name: str, strategy: Strategy, today: MarketView, account: AccountView) -> Decision | None:
+    """Today's decision, or None to keep the balances."""
     try:
         answer = strategy.decide(today, account)
     except (Exception, SystemExit) as error:
@@ -47,7 +45,7 @@ def ask(
     if leverage != 1:
         account.explain(leverage=leverage)
     weights = {code: weight * leverage for code, weight in weights.items() if weight * leverage}
-    return weights, Decision(today.date, json.dumps(weights), _reasons_json(account._take_reasons(), place))
+    return Decision(today.date, weights, _reasons_json(account._take_reasons(), place))
 
 
 def _failure(name: str, strategy: Strategy, today: MarketView, error: BaseException) -> StrategyError:

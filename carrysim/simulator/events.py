@@ -40,10 +40,10 @@ class Fill:
 
 
 class Decision(NamedTuple):
-    """`weights` (after leverage) and `reasons` are JSON objects."""
+    """`weights` are after leverage, and `reasons` is a JSON object."""
 
     date: dt.date
-    weights: str
+    weights: dict[str, float]
     reasons: str
 
 

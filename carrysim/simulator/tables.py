@@ -1,5 +1,6 @@
 """Lay an account's journal out as the ledger's rows."""
 
+import json
 from collections.abc import Sequence
 from dataclasses import fields
 from functools import cached_property
@@ -41,7 +42,7 @@ class JournalTables:
 
     def _equity(self) -> Columns:
         closes, profit = self._journal.closes, self._profit
-        day_of = dict(zip(self._dates.tolist(), range(len(closes)), strict=True))
+        day_of = {date: day for day, date in enumerate(self._market.days[self._rows[0] : self._rows[-1] + 1])}
         costs = {"spot": [0.0] * len(closes), "swap": [0.0] * len(closes)}
         for fill in self._journal.fills:
             costs[fill.kind][day_of[fill.date]] += fill.cost
@@ -88,7 +89,8 @@ class JournalTables:
         return _transposed([field.name for field in fields(Fill)], self._journal.fills)
 
     def _decisions(self) -> Columns:
-        return _transposed(Decision._fields, self._journal.decisions)
+        columns = _transposed(Decision._fields, self._journal.decisions)
+        return columns | {"weights": list(map(json.dumps, columns["weights"]))}
 
     def _signals(self) -> Columns:
         return _transposed(Signal._fields, self._journal.signals)
@@ -113,8 +115,9 @@ class JournalTables:
         """Carry is a balance's interest less what its value would have earned as home cash."""
         interest, prices = self._journal.interest, self._prices
         before = np.vstack([self._journal.moves[0].before, prices[:-1]])
-        has_markup = interest[0].markup is not None
-        markup_cost = prices * (np.array([event.markup for event in interest]) if has_markup else 0.0)
+        markup_cost = np.zeros(prices.shape)
+        if interest[0].markup is not None:
+            markup_cost = np.array([event.markup for event in interest]) * prices
         cash_interest = self._opening * before * np.array([event.home_return for event in interest])[:, None]
         return _Profit(
             currency_gain=self._opening * (prices - before),

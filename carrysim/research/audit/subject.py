@@ -1,7 +1,6 @@
 """Replay one strategy once, then rerun it in stretches and compare each day's decision."""
 
 import io
-import json
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, NamedTuple
@@ -95,7 +94,7 @@ def _step(desk: Desk, row: int) -> Weights | None:
     decisions = desk.journal.decisions
     before = len(decisions)
     desk.step(row)
-    return json.loads(decisions[-1].weights) if len(decisions) > before else None
+    return decisions[-1].weights if len(decisions) > before else None
 
 
 def _is_same(one: Weights | None, other: Weights | None) -> bool:
