@@ -2,6 +2,8 @@
 
 import tempfile
 import tracemalloc
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 
 from benchmarks.measure import Usage, command, side_by_side, typical
@@ -18,17 +20,34 @@ def monthly_replay(folder: Path, days: int, strategies: int) -> Usage:
     return typical("replay", settings, "--data", market, "--ledger", folder / f"{days}-{strategies}.db")
 
 
-def in_process(days: int, strategies: int) -> tuple[float, float]:
-    """The median seconds of a replay from tables in memory, and the most megabytes that it allocates."""
-    history = random_history(days=days, start="1900-01-01", pairs=10)
+def replay_of(days: int, strategies: int, ledger: Ledger) -> Callable[[], object]:
     tables = {f"s{number}": {"kind": "long_short", "size": 5} for number in range(strategies)}
+    return partial(run_on, random_history(days=days, start="1900-01-01", pairs=10), tables, ledger)
+
+
+def allocated_megabytes(call: Callable[[], object]) -> float:
+    tracemalloc.start()
+    call()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / 1e6
+
+
+def show_growth() -> None:
     with tempfile.TemporaryDirectory() as folder, Ledger(Path(folder, "ledger.db"), create=True) as ledger:
-        seconds = side_by_side({"replay": lambda: run_on(history, tables, ledger)}, 5)["replay"]
-        tracemalloc.start()
-        run_on(history, tables, ledger)
-        peak = tracemalloc.get_traced_memory()[1]
-        tracemalloc.stop()
-    return seconds, peak / 1e6
+        calls = {
+            "7,000 days": replay_of(DAYS, 1, ledger),
+            "ten times the days": replay_of(10 * DAYS, 1, ledger),
+            "ten times the strategies": replay_of(DAYS, 10, ledger),
+        }
+        seconds = side_by_side(calls, 7)
+        megabytes = {label: allocated_megabytes(call) for label, call in calls.items()}
+    print("\nIn process, from tables in memory into the ledger; medians of 7:")
+    for label in calls:
+        time, memory = (each[label] / each["7,000 days"] for each in (seconds, megabytes))
+        print(
+            f"{label:<26}{seconds[label]:6.2f} s, {time:4.1f} times;{megabytes[label]:5.0f} MB, {memory:4.1f} times"
+        )
 
 
 def main() -> None:
@@ -49,14 +68,7 @@ def main() -> None:
     print(f"{'Median of 3 processes':<36}{'seconds':>8}{'peak MB':>9}")
     for label, usage in rows.items():
         print(f"{label:<36}{usage.seconds:8.2f}{usage.megabytes:9.0f}")
-    print("\nIn process, with the ledger and without start-up, against the first:")
-    first = None
-    works = {"7,000 days": (1, 1), "ten times the days": (10, 1), "ten times the strategies": (1, 10)}
-    for label, work in works.items():
-        seconds, peak = in_process(DAYS * work[0], work[1])
-        first = first or (seconds, peak)
-        time, memory = seconds / first[0], peak / first[1]
-        print(f"{label:<28}{seconds:6.2f} s ({time:4.1f} times){peak:6.0f} MB ({memory:4.1f} times)")
+    show_growth()
 
 
 if __name__ == "__main__":
