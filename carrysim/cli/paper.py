@@ -31,7 +31,6 @@ def paper(
     command goes on from where it was.
     """
     from carrysim.config.loading import load_settings, with_options
-    from carrysim.simulator.paper.schedule import Stopper
     from carrysim.simulator.paper.trader import Trader
 
     results = sys.stdout
@@ -43,10 +42,8 @@ def paper(
         accept_changes,
     )
     try:
-        with Stopper() as stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
-            outcome = (
-                trader.wake(dt.datetime.now(dt.UTC), stopper.shield) if once else trader.keep_trading(stopper)
-            )
+        with trader.stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
+            outcome = trader.wake(dt.datetime.now(dt.UTC)) if once else trader.keep_trading()
     except KeyboardInterrupt:
         tell("Stopped. Every booked day is whole, and the same command goes on from there.")
         return

@@ -1,7 +1,8 @@
 """Poll the live services into the stored observations."""
 
 import datetime as dt
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from contextlib import AbstractContextManager, nullcontext
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -33,10 +34,12 @@ def fetch(
     currencies: Iterable[str],
     now: dt.datetime,
     until: dt.date | None = None,
+    waiting: Callable[[], AbstractContextManager[object]] = nullcontext,
 ) -> Fetched:
     """Bring `currencies`, and all that were fetched before, up to date.
 
     With an `until` in the past, nothing dated later is taken, and the publishers' lags stand in for first sight.
+    `waiting` wraps the time spent on the network.
     """
     with ledger.reading() as connection:
         newest = newest_dates(connection)
@@ -50,7 +53,8 @@ def fetch(
     today = now.astimezone(FRANKFURT).date()
     last_day = min(today, until or today)
     wanted = sorted({*currencies, *fetched, "CHF", *FRANC_BASKET})
-    answers = poll(settings, wanted, newest, last_day)
+    with waiting():
+        answers = poll(settings, wanted, newest, last_day)
     warnings = list(answers.warnings)
     downloads = [_without_impossible_prices(download, warnings.append) for download in answers.downloads]
     return Fetched(store(ledger, downloads, today, polled=last_day == today), answers.failures, warnings)

@@ -72,11 +72,13 @@ def flat_history(prices, rates, dates, risk=None):
 
 
 def write_market(folder, history, until=None):
+    """Each file appears whole, and the prices last, since a paper account may be polling the folder."""
     folder.mkdir(parents=True, exist_ok=True)
-    for part in ("spot", "rates", "risk", "implied_vol"):
+    for part in ("rates", "risk", "implied_vol", "spot"):
         frame = getattr(history, part)
         if len(frame.columns):
-            frame.loc[:until].to_csv(folder / f"{part}.csv", index_label="date")
+            frame.loc[:until].to_csv(folder / "partial", index_label="date")
+            (folder / "partial").replace(folder / f"{part}.csv")
     return folder
 
 

@@ -1,10 +1,7 @@
-"""When a paper account wakes, and how it is stopped."""
+"""When a paper account wakes."""
 
 import datetime as dt
-import signal
 import threading
-from collections.abc import Iterator
-from contextlib import contextmanager
 from typing import Any, Self
 from zoneinfo import ZoneInfo
 
@@ -63,40 +60,3 @@ class Alarm:
             if left <= 0:
                 return False
             self.scheduler.wakeup()
-
-
-class Stopper:
-    """Turns SIGTERM and Ctrl-C into KeyboardInterrupt, but not in the middle of a day's transaction."""
-
-    def __init__(self) -> None:
-        self._is_asked = False
-        self._is_shielded = False
-
-    def __enter__(self) -> Self:
-        self._handlers = {
-            number: signal.signal(number, self._ask) for number in (signal.SIGTERM, signal.SIGINT)
-        }
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        for number, handler in self._handlers.items():
-            signal.signal(number, handler)
-
-    @contextmanager
-    def shield(self) -> Iterator[None]:
-        self._is_shielded = True
-        try:
-            yield
-        finally:
-            self._is_shielded = False
-            self.check()
-
-    def check(self) -> None:
-        """Also catches a request whose exception some library swallowed."""
-        if self._is_asked:
-            raise KeyboardInterrupt
-
-    def _ask(self, *_: object) -> None:
-        is_repeated, self._is_asked = self._is_asked, True
-        if is_repeated or not self._is_shielded:
-            raise KeyboardInterrupt

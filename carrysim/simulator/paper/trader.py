@@ -4,14 +4,15 @@ import datetime as dt
 import logging
 import traceback
 from collections.abc import Callable
-from contextlib import nullcontext, suppress
+from contextlib import suppress
 from dataclasses import dataclass, field
 
 from carrysim.config.errors import CarrysimError, LedgerError
 from carrysim.config.settings import PaperSettings, Settings
 from carrysim.simulator.paper.news import News, notify
-from carrysim.simulator.paper.schedule import Alarm, Stopper
-from carrysim.simulator.paper.wake import Outcome, Shield, Wake
+from carrysim.simulator.paper.schedule import Alarm
+from carrysim.simulator.paper.stopper import Stopper
+from carrysim.simulator.paper.wake import Outcome, Wake
 from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import list_paper_accounts, update_paper_account
@@ -28,16 +29,17 @@ class Trader:
     say: Callable[[str], None]
     as_of: dt.date | None = None
     accept_changes: bool = False
+    stopper: Stopper = field(default_factory=Stopper)
     _paper: PaperSettings | None = field(default=None, init=False)
     _hold: str | None = field(default=None, init=False)
 
-    def wake(self, now: dt.datetime, shield: Shield = nullcontext) -> Outcome:
+    def wake(self, now: dt.datetime) -> Outcome:
         """A failure is raised, and is also left in the ledger as the account's hold."""
         news = News(self.say, _log.warning)
         try:
             settings = self.load()
             self._paper = settings.paper
-            wake = Wake(settings, now, news.warn, self.as_of, self.accept_changes, news.add_day, shield)
+            wake = Wake(settings, now, news.warn, self.as_of, self.accept_changes, news.add_day, self.stopper)
             with Ledger(self.ledger, create=True) as ledger:
                 outcome = wake.perform(ledger)
                 self._record(ledger, now, outcome.hold)
@@ -71,19 +73,17 @@ class Trader:
             news.lines.append(f"Trading is held. {hold}")
         self._hold = hold
 
-    def keep_trading(self, stopper: Stopper) -> Outcome:
+    def keep_trading(self) -> Outcome:
         """Returns once the final day is past. A failure of the first wake is raised; later ones are retried."""
         with Alarm(paper := self.load().paper) as alarm:
-            if (first := self.wake(_now(), stopper.shield)).is_over:
+            if (first := self.wake(_now())).is_over:
                 return first
             try:
-                return self._follow(alarm, stopper, first, dt.timedelta(minutes=paper.retry_minutes))
+                return self._follow(alarm, first, dt.timedelta(minutes=paper.retry_minutes))
             finally:
                 self._promise(None)
 
-    def _follow(
-        self, alarm: Alarm, stopper: Stopper, outcome: Outcome | None, first_pause: dt.timedelta
-    ) -> Outcome:
+    def _follow(self, alarm: Alarm, outcome: Outcome | None, first_pause: dt.timedelta) -> Outcome:
         """A hold is waited out even after the final day, since the last days are still to be booked."""
         pause = first_pause
         while outcome is None or outcome.hold or not outcome.is_over:
@@ -94,15 +94,15 @@ class Trader:
             next_wake = min(ring, retry_at or ring).astimezone(ring.tzinfo)
             self._promise(_stamp(next_wake))
             _log.info("Next wake: %s.", f"{next_wake:%a %Y-%m-%d %H:%M:%S %Z}")
-            stopper.check()
-            # The pause doubles, so that a long outage does not run into the services' limits.
-            pause = first_pause if alarm.wait(retry_at) else 2 * pause
-            outcome = self._try_wake(stopper)
+            with self.stopper.waiting():
+                # The pause doubles, so that a long outage does not run into the services' limits.
+                pause = first_pause if alarm.wait(retry_at) else 2 * pause
+            outcome = self._try_wake()
         return outcome
 
-    def _try_wake(self, stopper: Stopper) -> Outcome | None:
+    def _try_wake(self) -> Outcome | None:
         try:
-            return self.wake(_now(), stopper.shield)
+            return self.wake(_now())
         except (CarrysimError, OSError) as error:
             _log.warning("This wake failed and will be tried again. %s", error)
         except Exception:

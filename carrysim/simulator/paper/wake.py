@@ -6,9 +6,9 @@ A wake carries nothing over from the one before it, so a restart and a crash tak
 import datetime as dt
 import json
 from collections.abc import Callable
-from contextlib import AbstractContextManager, nullcontext, suppress
-from dataclasses import dataclass, replace
-from typing import NamedTuple, TypeAlias
+from contextlib import suppress
+from dataclasses import dataclass, field, replace
+from typing import NamedTuple
 from zoneinfo import ZoneInfo
 
 from carrysim.config.errors import DataError, Warn
@@ -21,6 +21,7 @@ from carrysim.simulator.day import Desk, Venue
 from carrysim.simulator.paper.books import Books, OutdatedError
 from carrysim.simulator.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.simulator.paper.kept import KeptFiles
+from carrysim.simulator.paper.stopper import Stopper
 from carrysim.simulator.paper.terms import accepted_changes, terms_of
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
 from carrysim.storage.ledger import Ledger
@@ -29,7 +30,6 @@ from carrysim.storage.paper import PaperAccount, own_feed
 from carrysim.storage.runs import Run, new_run
 from carrysim.strategies.registry import build_strategies
 
-Shield: TypeAlias = Callable[[], AbstractContextManager[object]]
 _DAY = dt.timedelta(days=1)
 
 
@@ -58,7 +58,7 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Wake:
-    """`on_day` is shown each day's desks once that day is committed. `shield` wraps each day's transaction."""
+    """`on_day` is shown each day's desks once that day is committed."""
 
     settings: Settings
     now: dt.datetime
@@ -66,7 +66,7 @@ class Wake:
     as_of: dt.date | None = None
     accept_changes: bool = False
     on_day: Callable[[dt.date, list[Desk]], None] = lambda day, desks: None
-    shield: Shield = nullcontext
+    stopper: Stopper = field(default_factory=Stopper)
 
     def perform(self, ledger: Ledger) -> Outcome:
         outage = None if uses_files_alone(self.settings.data) else self._poll(ledger)
@@ -90,6 +90,13 @@ class Wake:
     def _poll(self, ledger: Ledger) -> _Outage | None:
         settings = self.settings
         if settings.data.source == "sample" or lacking_parts(ledger, market_files(settings.data)):
+            with ledger.reading() as connection:
+                books = Books.read(connection, settings.paper.name)
+            if books.run and books.terms and books.terms["prices"] == "files":
+                raise DataError(
+                    f"The paper account '{books.name}' takes its prices from {books.run.data_source}, and none "
+                    "were given. Name its folder with --data, or with `folder` under [data]."
+                )
             raise DataError(
                 "A paper account cannot trade the built-in sample: its rates are stand-ins and its prices never "
                 "move on. Run `carrysim fetch` with this ledger first, or give a market folder with --data."
@@ -97,7 +104,7 @@ class Wake:
         from carrysim.simulator.fetching import fetch  # with httpx, which a folder has no use for
 
         currencies = (settings.home, *(settings.currencies or ()))
-        fetched = fetch(ledger, settings.sources, currencies, self.now, self.as_of)
+        fetched = fetch(ledger, settings.sources, currencies, self.now, self.as_of, self.stopper.waiting)
         for message in fetched.messages:
             self.warn(message)
         if self._prices_from_files or "ecb" not in fetched.failures:
@@ -128,7 +135,7 @@ class Wake:
         if books.terms != terms or not books.has_schedule_of(run):
             feed = own_feed(books.name) if uses_files_alone(settings.data) else SHARED_FEED
             wanted = PaperAccount(books.name, 0, feed, json.dumps(terms), start)
-            with self.shield(), ledger.writing() as connection:
+            with ledger.writing() as connection:
                 books.agree(connection, run, wanted, changes)
 
         hold = first_hold(market, settings, rows, is_new=books.last_day is None)
@@ -137,14 +144,14 @@ class Wake:
         gap = first_gap(market, range(max(rows.start, still_open.start), rows.stop))
         stop = min((each.row for each in (hold, gap) if each), default=rows.stop)
         for row in range(rows.start, stop):
+            self.stopper.check()
             for desk in desks:  # outside the transaction, so that a slow strategy never holds the lock
                 desk.journal.clear()
                 desk.step(row)
-            with self.shield():
-                with ledger.writing() as connection:
-                    books.book(connection, run, desks, market.days[row])
-                    kept.keep(connection, market.days[row])
-                self.on_day(market.days[row], desks)
+            with ledger.writing() as connection:
+                books.book(connection, run, desks, market.days[row])
+                kept.keep(connection, market.days[row])
+            self.on_day(market.days[row], desks)
 
         assert books.run is not None
         reason = hold.reason if hold else self._want_of_prices(books, market, gap, outage)

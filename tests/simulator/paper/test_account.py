@@ -280,3 +280,9 @@ def test_an_edit_of_a_module_beside_the_strategy_counts_as_a_change(local_accoun
     succeeds(*local_account.once(1))
     (tmp_path / "own_limits.py").write_text("DAY = 999\n")
     assert "the file of strategies.own was edited" in refusal(*local_account.once(2))
+
+
+def test_forgetting_the_folder_is_answered_with_its_name(local_account):
+    succeeds(*local_account.once(1))
+    message = refusal("paper", local_account.file, "--ledger", local_account.ledger, "--once")
+    assert f"takes its prices from {local_account.market}" in message

@@ -38,7 +38,7 @@ def test_a_kill_next_to_a_commit_leaves_the_day_booked_once_after_a_restart(acco
 
 
 def test_kills_at_many_moments_lose_nothing_and_repeat_nothing(tmp_path, ledger_address):
-    account = Account(tmp_path, ledger_address, days=200)
+    account = Account(tmp_path, ledger_address, days=320)
     pauses, progress = random.Random(0), []
     for attempt in range(16):
         process = fork(account.log, *account.once(-1))

@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+import time
 
 import pandas as pd
 
@@ -16,7 +17,8 @@ from carrysim.storage.ledger import Ledger
 from tests.support.commands import carrysim, refusal, succeeds
 from tests.support.loopback import Response
 from tests.support.markets import write_settings
-from tests.support.paper import STRATEGIES, SWARM, Live, assert_same_books, misprint, sql
+from tests.support.paper import STRATEGIES, SWARM, Live, assert_same_books, eventually, misprint, sql
+from tests.support.processes import exit_code, fork
 from tests.support.services import DOWN, MAINTENANCE, THROTTLED, Services
 
 
@@ -169,3 +171,16 @@ def test_with_no_new_prices_the_hold_names_the_failure_and_status_shows_it(live,
     assert "ecb failed" in account["hold"]
     age = next(each for each in account["series"] if each["name"] == "EURJPY")
     assert (age["age_days"], age["dead"]) == ((days[12] - days[0]).days, True)
+
+
+def test_sigterm_cuts_short_a_poll_that_hangs(live, days, tmp_path):
+    asked = len(live.services.asked("cboe"))
+    live.services.outages["cboe"] = Response(delivery="hang")
+    process = fork(
+        log := tmp_path / "log.txt", "paper", live.file, "--ledger", live.ledger, "--as-of", days[0]
+    )
+    eventually(lambda: len(live.services.asked("cboe")) > asked)
+    time.sleep(0.5)  # the other services answer meanwhile
+    process.terminate()
+    assert exit_code(process, timeout=20) == 0
+    assert log.read_text().startswith("Stopped")

@@ -9,6 +9,7 @@ from carrysim.config.settings import PaperSettings
 from carrysim.feeds.publication import is_publishing_day, newest_fixing
 from carrysim.simulator.paper import trader
 from carrysim.simulator.paper.schedule import Alarm, weekday_trigger
+from carrysim.simulator.paper.stopper import Stopper
 from tests.support.commands import finish, start, succeeds
 from tests.support.markets import write_market
 from tests.support.paper import Account, evening_of, eventually
@@ -108,3 +109,14 @@ def test_it_retries_while_prices_are_late_and_outlives_a_broken_file(tmp_path):
     assert "will be tried again" in outcome.err
     assert "Traceback" not in outcome.err
     account.equals_replay()
+
+
+def test_a_signal_is_put_off_until_a_safe_place_but_cuts_a_wait_short():
+    with Stopper() as stopper:
+        signal.raise_signal(signal.SIGTERM)
+        with pytest.raises(KeyboardInterrupt):
+            stopper.check()
+        with pytest.raises(KeyboardInterrupt):
+            signal.raise_signal(signal.SIGTERM)
+    with Stopper() as stopper, pytest.raises(KeyboardInterrupt), stopper.waiting():
+        signal.raise_signal(signal.SIGTERM)
