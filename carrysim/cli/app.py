@@ -31,22 +31,17 @@ app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
 )
 
-app.command()(replay.replay)
-app.command()(replay.init)
-app.command()(report.report)
-app.command()(fetch.fetch)
-app.command("import")(import_.import_)
-app.command()(fetch.correct)
-app.command()(paper.paper)
-app.command()(status.status)
-app.command()(optimize.optimize)
-app.command()(calibrate.calibrate)
-app.command()(sweep.sweep)
-app.command()(audit.audit)
-app.command()(reproduce.reproduce)
-app.command(context_settings={"ignore_unknown_options": True})(ledger.sql)  # a query may start with --
-app.command()(ledger.runs)
-app.command()(ledger.check)
+for _command in (
+    *(replay.replay, replay.init, report.report, fetch.fetch, import_.import_, fetch.correct),
+    *(paper.paper, status.status, optimize.optimize, calibrate.calibrate, sweep.sweep, audit.audit),
+    *(reproduce.reproduce, ledger.sql, ledger.runs, ledger.check),
+):
+    app.command(
+        _command.__name__.rstrip("_"),
+        short_help=(_command.__doc__ or "").partition("\n")[0],  # or the list of commands cuts it short
+        # A query may start with --, and a value with a minus sign.
+        context_settings={"ignore_unknown_options": _command in (ledger.sql, fetch.correct)},
+    )(_command)
 
 
 def _show_version(wanted: bool) -> None:

@@ -50,7 +50,9 @@ def calibrate(
     ] = None,
     out: Annotated[
         Path | None,
-        typer.Option(metavar="FILE", help="The settings to write. Default: SETTINGS.calibrated.toml, here."),
+        typer.Option(
+            metavar="FILE", help="The settings to write. Default: NAME.calibrated.toml, here, for NAME.toml."
+        ),
     ] = None,
     data: DataOption = None,
     ledger: LedgerOption = None,

@@ -3,6 +3,7 @@
 import datetime as dt
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
+from urllib.parse import urlsplit
 
 import typer
 
@@ -39,7 +40,7 @@ def fetch(
     if export is not None:
         check_export_folder(export)
     with Ledger(ledger, create=not offline) as opened:
-        failures = {} if offline else _fetch(loaded, opened)
+        failure = None if offline else _fetch(loaded, opened)
         if export is not None:
             if lacking := lacking_parts(opened, ()):
                 raise DataError(f"There is nothing to export: no {' or '.join(lacking)} are stored.")
@@ -47,34 +48,45 @@ def fetch(
             for path in export_market(stored_history(everything, opened, warn), export):
                 say(f"Wrote {path}")
     say(f"Ledger: {opened.location}")
-    if failures:
-        raise DataError(
-            f"No answer could be used from {', '.join(failures)}. What the others sent is stored. Try again later, "
-            "or switch a source off with `enabled = false` under [sources.NAME]."
-        )
+    if failure:
+        raise DataError(failure)
 
 
-def _fetch(settings: "Settings", ledger: "Ledger") -> dict[str, str]:
+def _fetch(settings: "Settings", ledger: "Ledger") -> str | None:
+    """Returns what failed, if anything did."""
     from carrysim.config.currencies import G10
     from carrysim.simulator import fetching
     from carrysim.storage.observations import newest_dates
 
-    tell("Fetching. The first time, that is every series' whole history.")
+    tell("Fetching.")
     currencies = (settings.home, *(settings.currencies or (*G10, "SGD")))
     fetched = fetching.fetch(ledger, settings.sources, currencies, dt.datetime.now(dt.UTC))
     with ledger.reading() as connection:
         newest = newest_dates(connection)
-    if rows := [[*each.key, each.added, each.revised, newest.get(each.key)] for each in fetched.stored]:
+    if changed := [each for each in fetched.stored if each.added or each.revised]:
+        rows = ([*each.key, each.added, each.revised, newest.get(each.key)] for each in changed)
         print_table(["kind", "name", "source", "new", "revised", "newest"], rows)
+    elif fetched.stored:
+        say("Nothing is new.")
     for message in fetched.messages:
         warn(message)
-    return fetched.failures
+    if not fetched.failures:
+        return None
+    if not fetched.stored:
+        host = urlsplit(settings.sources.base_url("ecb")).hostname
+        return f"No source answered, so nothing was stored. Check the network, and any proxy or mirror, for {host}."
+    return (
+        f"No answer could be used from {', '.join(fetched.failures)}. What the others sent is stored. Try again "
+        "later, or switch a source off with `enabled = false` under [sources.NAME]."
+    )
 
 
 def correct(
-    series: Annotated[str, typer.Argument(help="A stored pair, currency or indicator, such as EURJPY.")],
+    series: Annotated[
+        str, typer.Argument(metavar="SERIES", help="A stored pair, currency or indicator, such as EURJPY.")
+    ],
     date: Annotated[dt.date, typer.Argument(parser=parse_date, metavar="DATE", help="The value's own date.")],
-    value: Annotated[float, typer.Argument(help="The right value.")],
+    value: Annotated[float, typer.Argument(metavar="VALUE", help="The right value.")],
     source: Annotated[str | None, typer.Option(help="Which source's value, if several have one.")] = None,
     ledger: LedgerOption = None,
 ) -> None:

@@ -10,7 +10,9 @@ from carrysim.config.errors import LedgerError
 
 
 def sql(
-    query: Annotated[str, typer.Argument(help='One SELECT, such as "SELECT * FROM monthly_returns".')],
+    query: Annotated[
+        str, typer.Argument(metavar="QUERY", help='One SELECT, such as "SELECT * FROM monthly_returns".')
+    ],
     ledger: LedgerOption = None,
     as_csv: CsvOption = False,
 ) -> None:

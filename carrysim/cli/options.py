@@ -21,7 +21,7 @@ SettingsFile = Annotated[
 ]
 OptionalSettingsFile = Annotated[
     Path | None,
-    typer.Argument(metavar="[SETTINGS]", help="A TOML settings file; `carrysim init` writes one."),
+    typer.Argument(metavar="SETTINGS", help="A TOML settings file; `carrysim init` writes one."),
 ]
 LedgerOption = Annotated[
     str | None,

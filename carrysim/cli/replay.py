@@ -100,6 +100,8 @@ def _print_comparison(result: "Result") -> None:
     say()
     for note in (*run.notes, *ruin_notes(result)):
         say(f"Note: {note}")
+    if run.first_day and run.last_day and (run.last_day - run.first_day).days < 360:
+        say("Note: The run is shorter than a year, so its yearly figures are scaled up and mean little.")
 
 
 def _write_report(ledger: "Ledger", result: "Result", path: Path) -> None:
@@ -112,7 +114,9 @@ def _write_report(ledger: "Ledger", result: "Result", path: Path) -> None:
     write_page(render(books), path, ledger.location)
 
 
-def init(file: Annotated[Path, typer.Argument(help="The file to write.")] = Path("carrysim.toml")) -> None:
+def init(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path("carrysim.toml"),
+) -> None:
     """Write a commented settings file to start from."""
     from carrysim.config.loading import preset_text
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from carrysim.config.currencies import day_basis
+from carrysim.config.currencies import G10, day_basis
 from carrysim.config.errors import DataError, SettingsError, suggest
 from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.feeds.crosses import prices_in
@@ -126,9 +126,9 @@ def _quoted_prices(history: History, home: str, currencies: Sequence[str] | None
     for code in (home, *foreign):
         if code not in available:
             key = "home" if code == home else "currencies"
-            raise SettingsError(
-                f"{key}: {history.source} has no spot price for {code}. {suggest(code, available)}"
-            )
+            # A currency that is merely absent is no slip of the pen.
+            advice = f"It has {', '.join(sorted(available))}." if code in G10 else suggest(code, available)
+            raise SettingsError(f"{key}: {history.source} has no spot price for {code}. {advice}")
     prices = prices_in(home, history.spot)
     if apart := [code for code in foreign if code not in prices]:
         raise DataError(

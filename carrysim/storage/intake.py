@@ -87,7 +87,10 @@ def _find_value(
     stored = observations.list_series(connection, SHARED_FEED)
     named = [key for key in stored if key.name.casefold() == name.casefold()]
     if not named:
-        raise DataError(f"No stored series is named {name}. {suggest(name, {key.name for key in stored})}")
+        alike = {key.name for key in stored if (key.kind == "spot") == (len(name) == 6)}  # a pair for a pair
+        raise DataError(
+            f"No stored series is named {name}. {suggest(name, alike or {key.name for key in stored})}"
+        )
     found = {}
     for key in named:
         rows = observations.read_observations(connection, SHARED_FEED, key, date)[:1]

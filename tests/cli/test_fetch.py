@@ -83,3 +83,16 @@ def test_imported_files_alone_are_enough_for_a_replay(tmp_path):
     stored = succeeds("replay", file, "--json").json["strategies"]
     direct = succeeds("replay", file, "--data", folder, "--json").json["strategies"]
     assert stored["mean_variance"] == direct["mean_variance"]
+
+
+def test_when_no_source_answers_it_does_not_claim_to_have_stored_anything(tmp_path):
+    file = write_settings(tmp_path / "s.toml", sources={"mirror": "http://127.0.0.1:9", "retries": 0})
+    assert "nothing was stored" in refusal("fetch", file)
+
+
+def test_a_negative_rate_can_be_given_as_a_correction_and_a_pair_is_offered_for_a_pair(settings):
+    succeeds("fetch", settings)
+    assert "Nothing is new" in succeeds("fetch", settings).out
+    ((day,),) = sql(None, "SELECT MAX(date) FROM observations WHERE name = 'CHF' AND source = 'oecd'")
+    assert "is now -0.04" in succeeds("correct", "CHF", day, "-0.04", "--source", "oecd").out
+    assert "EURJPY" in refusal("correct", "USDJPY", day, 150)

@@ -205,3 +205,16 @@ def test_help_imports_nothing_heavy():
 
 def test_every_public_name_exists():
     assert all(getattr(carrysim, name) for name in carrysim.__all__)
+
+
+def test_only_a_run_of_under_a_year_is_said_to_be_too_short():
+    for end, is_short in (("2020-03-31", True), ("2020-12-31", False)):
+        shown = succeeds(
+            "replay",
+            Path(__file__).parents[2] / "examples" / "momentum.toml",
+            "--start",
+            "2020-01-01",
+            "--end",
+            end,
+        )
+        assert ("shorter than a year" in shown.out) == is_short

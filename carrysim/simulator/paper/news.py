@@ -43,8 +43,10 @@ class News:
             booked = f"booked {len(days):,} days, {days[0]} to {days[-1]}"
         elif days:
             booked = f"booked {days[0]}"
+        elif run.last_day:
+            booked = f"nothing new to book after {run.last_day}"
         else:
-            booked = "nothing new to book" + (f" after {run.last_day}" if run.last_day else "")
+            booked = f"no day is booked yet. It begins with the first prices from {run.settings['start']} on"
         self._say(f"Paper account '{account}' (run {run.id}): {booked}.")
         for note in run.notes:
             self._say(f"Note: {note}")
