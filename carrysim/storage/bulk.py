@@ -1,12 +1,11 @@
 """Move many rows at once."""
 
 from collections.abc import Mapping, Sequence
-from functools import lru_cache
 from typing import Any, TypeAlias
 
 import numpy as np
 import pandas as pd
-from sqlalchemy import Boolean, Connection, Date, Double, Select, Table, Text, cast
+from sqlalchemy import Connection, Date, Double, Select, Table, Text, cast
 
 Columns: TypeAlias = dict[str, list[Any] | np.ndarray]
 """Lists go to the driver as they are, so their dates are ISO text. Arrays are converted."""
@@ -76,23 +75,19 @@ def _insert_sqlite(cursor: Any, target: str, columns: Sequence[list[Any]], const
         )
 
 
-def read_frame(connection: Connection, query: Select[Any], **parameters: Any) -> pd.DataFrame:
+def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:
     """The query's rows, with dates as datetime64. A value that is not of its column's type reads as missing."""
     types = {column.name: column.type for column in query.selected_columns}
-    result = connection.execute(_with_dates_as_text(query), parameters)
+    # Numpy reads ISO text far faster than date objects.
+    as_text = (
+        cast(each, Text).label(each.name) if isinstance(each.type, Date) else each
+        for each in query.selected_columns
+    )
+    result = connection.execute(query.with_only_columns(*as_text))
     rows = result.cursor.fetchall()
     result.close()
     values = zip(*rows, strict=True) if rows else [()] * len(types)
     return typed_frame(types, dict(zip(types, values, strict=True)))
-
-
-@lru_cache(maxsize=8)
-def _with_dates_as_text(query: Select[Any]) -> Select[Any]:
-    """Numpy reads ISO text far faster than date objects."""
-    columns = query.selected_columns
-    return query.with_only_columns(
-        *(cast(each, Text).label(each.name) if isinstance(each.type, Date) else each for each in columns)
-    )
 
 
 def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any] | np.ndarray]) -> pd.DataFrame:
@@ -103,8 +98,8 @@ def typed_frame(types: Mapping[str, Any], columns: Mapping[str, Sequence[Any] | 
         try:
             if isinstance(kind, Date):
                 typed[name] = np.array(cells, dtype="datetime64[D]").astype("datetime64[us]")
-            elif isinstance(kind, Double | Boolean):
-                typed[name] = np.array(cells, dtype=kind.python_type)
+            elif isinstance(kind, Double):
+                typed[name] = np.array(cells, dtype=float)
             else:
                 typed[name] = pd.Series(list(cells))
         except (TypeError, ValueError):
