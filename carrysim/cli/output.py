@@ -10,8 +10,9 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
+from carrysim.config.spreadsheets import inert
+
 _CONTROL_CODES = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
-_FORMULA_STARTS = ("=", "+", "-", "@")
 _UNDEFINED = "n/a"
 
 
@@ -47,10 +48,7 @@ def print_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     """Text that a spreadsheet would run as a formula gets a leading apostrophe. Numbers stay numbers."""
 
     def cell(value: Any) -> Any:
-        if not isinstance(value, str):
-            return value
-        text = plain(value)
-        return f"'{text}" if text.lstrip().startswith(_FORMULA_STARTS) else text
+        return inert(plain(value)) if isinstance(value, str) else value
 
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(cell, header))

@@ -23,7 +23,7 @@ _MEAN = re.compile(r"(mean|expected|average|avg|exp)( excess)?( returns?)?|retur
 _DEVIATION = re.compile(r"sd|std?( ?dev)?|(standard )?deviation|vol(atility)?|sigma|σ|risk")
 _ROW_NUMBER = re.compile(r"|t|n|no|id|obs|index|row|week|scenario|unnamed 0")
 _LAYOUT = "The header should be asset, mean, sd and then each asset's name, above its correlations."
-_ROUNDING = 1e-6
+CORRELATION_ROUNDING = 1e-6
 
 
 @dataclass(frozen=True)
@@ -116,25 +116,36 @@ def _correlation_matrix(
         values, is_own = matrix[:, index], np.arange(len(matrix)) == index
         _refuse(column, np.isnan(values), "is missing or NaN, and every pair of assets needs a correlation")
         _refuse(
-            column, is_own & (abs(values - 1) > _ROUNDING), "is on the diagonal, where correlations are 1"
+            column,
+            is_own & (abs(values - 1) > CORRELATION_ROUNDING),
+            "is on the diagonal, where correlations are 1",
         )
-        _refuse(column, abs(values) > 1 + _ROUNDING, "is no correlation, which lies between -1 and 1")
-    for row, index in np.argwhere(abs(matrix - matrix.T) > _ROUNDING)[:1]:
+        _refuse(
+            column, abs(values) > 1 + CORRELATION_ROUNDING, "is no correlation, which lies between -1 and 1"
+        )
+    for row, index in np.argwhere(abs(matrix - matrix.T) > CORRELATION_ROUNDING)[:1]:
         raise DataError(
             f"{columns[index].at(row)}: the correlation matrix is not symmetric. {quote(names[row])} with "
             f"{quote(names[index])} is {matrix[row, index]:g} here and {matrix[index, row]:g} on "
             f"{columns[row].origin.line(columns[row].lines[index])}. Make them equal."
         )
     matrix = (matrix + matrix.T) / 2
-    eigenvalues, eigenvectors = np.linalg.eigh(matrix)
-    if eigenvalues[0] < -_ROUNDING:
-        involved = [names[index] for index in sorted(np.argsort(-abs(eigenvectors[:, 0]))[:3])]
+    if found := contradiction(matrix):
+        eigenvalue, involved = found[0], [names[index] for index in found[1]]
         raise DataError(
             f"{columns[0].origin}: the correlations contradict each other, so some portfolio would have a "
             f"negative variance (the matrix is not positive semi-definite; it has the eigenvalue "
-            f"{eigenvalues[0]:.3g}). Check those among {listing(involved)} first."
+            f"{eigenvalue:.3g}). Check those among {listing(involved)} first."
         )
     return matrix
+
+
+def contradiction(correlations: NDArray[np.float64]) -> tuple[float, list[int]] | None:
+    """If the matrix is not positive semi-definite: its lowest eigenvalue, and the three assets most behind it."""
+    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
+    if eigenvalues[0] < -CORRELATION_ROUNDING:
+        return float(eigenvalues[0]), sorted(np.argsort(-abs(eigenvectors[:, 0]))[:3].tolist())
+    return None
 
 
 def _from_returns(grid: Grid, options: ReadOptions, warn: Warn) -> Assets:

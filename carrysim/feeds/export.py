@@ -1,6 +1,5 @@
 """Write a market as a folder that `--data` reads back to the same values."""
 
-import re
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -8,6 +7,7 @@ import pandas as pd
 
 from carrysim.config.errors import DataError
 from carrysim.config.settings import MARKET_FILES
+from carrysim.config.spreadsheets import inert
 from carrysim.feeds.folder import find_file
 from carrysim.feeds.history import History
 
@@ -34,15 +34,10 @@ def export_market(history: History, folder: Path) -> list[Path]:
     names = [name for name, table in tables.items() if not table.empty]
     with TemporaryDirectory(dir=folder) as staging:
         for name in names:
-            tables[name].rename(columns=_inert).to_csv(Path(staging, name), index_label="date")
+            tables[name].rename(columns=inert).to_csv(Path(staging, name), index_label="date")
         for name in tables:
             if name in names:
                 Path(staging, name).replace(folder / name)
             else:
                 (folder / name).unlink(missing_ok=True)
     return [folder / name for name in names]
-
-
-def _inert(name: str) -> str:
-    """An imported indicator's name must not become a formula in a spreadsheet."""
-    return f"'{name}" if re.match(r"\s*[=+\-@]", name) else name

@@ -15,7 +15,6 @@ from sqlalchemy import (
     Connection,
     Date,
     Double,
-    ForeignKey,
     Integer,
     Table,
     Text,
@@ -24,7 +23,7 @@ from sqlalchemy import (
 )
 
 from carrysim.config.errors import LedgerError
-from carrysim.storage.schema import metadata
+from carrysim.storage.schema import metadata, run_column
 
 Method = Literal["split", "rolling", "expanding"]
 Verdict = Literal["edge", "unclear", "no_edge"]
@@ -106,7 +105,7 @@ class Calibration:
 
 
 def _table(name: str, key: str | None, *columns: Column[Any]) -> Table:
-    run = Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)
+    run = run_column(primary_key=True)
     return Table(name, metadata, run, *([Column(key, Integer, primary_key=True)] if key else []), *columns)
 
 

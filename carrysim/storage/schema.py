@@ -22,9 +22,15 @@ def _required(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind, nullable=False) for name in names]
 
 
+def run_column(*, primary_key: bool = False, unique: bool = False) -> Column[int]:
+    """The run that a row belongs to, and is deleted with."""
+    owner = ForeignKey("runs.id", ondelete="CASCADE")
+    return Column("run", Integer, owner, primary_key=primary_key, unique=unique, nullable=False)
+
+
 def _account_columns(*, key: bool) -> list[Column[Any]]:
     return [
-        Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=key, nullable=False),
+        run_column(primary_key=key),
         Column("strategy", Text, primary_key=key, nullable=False),
     ]
 
@@ -96,7 +102,7 @@ paper_accounts = Table(
     "paper_accounts",
     metadata,
     Column("name", Text, primary_key=True),
-    Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), nullable=False, unique=True),
+    run_column(unique=True),
     *_required(Text, "feed", "terms"),
     Column("start", Date, nullable=False),
     Column("hold", Text),

@@ -9,7 +9,6 @@ from sqlalchemy import (
     Connection,
     Date,
     Double,
-    ForeignKey,
     Integer,
     Table,
     Text,
@@ -20,7 +19,7 @@ from sqlalchemy import (
 from sqlalchemy.dialects.postgresql import JSONB
 
 from carrysim.storage.bulk import storable
-from carrysim.storage.schema import metadata, runs
+from carrysim.storage.schema import metadata, run_column, runs
 
 FIGURES = (
     *("final_equity", "growth", "excess", "volatility", "sharpe", "sharpe_low", "sharpe_high"),
@@ -28,14 +27,10 @@ FIGURES = (
 )
 
 
-def _run() -> Column[int]:
-    return Column("run", Integer, ForeignKey("runs.id", ondelete="CASCADE"), primary_key=True)
-
-
 sweeps = Table(
     "sweeps",
     metadata,
-    _run(),
+    run_column(primary_key=True),
     Column("grid", Text, nullable=False),
     Column("points", Integer, nullable=False),
     Column("fingerprint", Text, nullable=False),
@@ -44,7 +39,7 @@ sweeps = Table(
 results = Table(
     "sweep_results",
     metadata,
-    _run(),
+    run_column(primary_key=True),
     Column("point", Integer, primary_key=True),
     Column("strategy", Text, nullable=False),
     # A JSON type, so that `parameters ->> 'threshold'` works on both databases.

@@ -11,11 +11,10 @@ from numpy.typing import ArrayLike
 from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_ASSETS
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.assets import Assets, covariance_of, read_assets
+from carrysim.feeds.assets import CORRELATION_ROUNDING, Assets, contradiction, covariance_of, read_assets
 
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrayLike
 
-_ROUNDING = 1e-6
 _log = logging.getLogger("carrysim")
 
 
@@ -79,7 +78,7 @@ def _from_correlations(table: pd.DataFrame) -> Assets:
     for name in table.index[table["sd"] <= 0][:1]:
         raise DataError(f"The sd of {name} is {table['sd'][name]:g}. A standard deviation is above zero.")
     correlation = _square(table.drop(columns=["mean", "sd"]), table.index, "the correlations")
-    for name in table.index[abs(np.diag(correlation) - 1) > _ROUNDING][:1]:
+    for name in table.index[abs(np.diag(correlation) - 1) > CORRELATION_ROUNDING][:1]:
         raise DataError(f"The correlation of {name} with itself is not 1. Correct it.")
     _check_consistent(correlation, "correlation")
     return _from_moments(table["mean"], correlation * np.outer(table["sd"], table["sd"]))
@@ -117,14 +116,13 @@ def _check_consistent(table: pd.DataFrame, kind: str) -> None:
     deviations = np.sqrt(np.diag(matrix))
     deviations = np.where(deviations > 0, deviations, 1e-4 * deviations.max() or 1.0)
     scaled = matrix / np.outer(deviations, deviations)
-    for row, column in np.argwhere(abs(scaled - scaled.T) > _ROUNDING)[:1]:
+    for row, column in np.argwhere(abs(scaled - scaled.T) > CORRELATION_ROUNDING)[:1]:
         raise DataError(
             f"The {kind} matrix is not symmetric: {names[row]} with {names[column]} is {matrix[row, column]:g} "
             f"one way and {matrix[column, row]:g} the other. Make them equal."
         )
-    eigenvalues, eigenvectors = np.linalg.eigh(scaled)
-    if eigenvalues[0] < -_ROUNDING:
-        involved = names[np.sort(np.argsort(-abs(eigenvectors[:, 0]))[:3])]
+    if found := contradiction(scaled):
+        involved = names[found[1]]
         raise DataError(
             f"The {kind} matrix is not positive semi-definite, so some portfolio would have a negative "
             f"variance. Check the entries among {', '.join(map(str, involved))} first."
