@@ -17,10 +17,10 @@ import pandas as pd
 from benchmarks.measure import command, side_by_side
 from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings, with_options
+from carrysim.observations.loading import load_history
 from carrysim.research.calibration.objective import information_ratios
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space
 from carrysim.research.calibration.tape import record_tape
-from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import plan_replay, simulate
 from carrysim.strategies.irdav import Irdav
 from tests.support.markets import random_history, write_market, write_settings
@@ -59,7 +59,7 @@ def time_the_command(settings: Path) -> None:
 def time_the_objective(settings: Path) -> None:
     loaded = with_options(load_settings(settings), None, *TRAIN.split(":"))
     plan = plan_replay(loaded, load_history(loaded, None, print), print)
-    tape, indicators = record_tape(plan.venue, Irdav(), plan.rows, 18), plan.venue.market.indicators
+    tape, indicators = record_tape(plan.context, Irdav(), plan.rows, 18), plan.context.market.indicators
     space = Space(PAPER_BOUNDS, indicators, indicators)
     candidates = space.candidates(np.random.default_rng(0).random((BATCH, space.dimensions)))
     calls = {

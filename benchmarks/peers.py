@@ -17,7 +17,7 @@ import vectorbt
 
 from benchmarks.measure import side_by_side, timed
 from carrysim import AccountView, MarketView, Strategy, Weights, long_short
-from carrysim.analysis.results import result_from_desks
+from carrysim.analysis.results import result_from_runners
 from carrysim.config.loading import load_settings
 from carrysim.feeds.crosses import prices_in
 from carrysim.feeds.history import History
@@ -46,7 +46,7 @@ class Given(Strategy):
 
 def with_carrysim(history: History, strategy: Strategy, ledger: Ledger | None, **settings: object) -> float:
     plan = plan_replay(load_settings({"fill_delay": 0, **settings}), history, print)
-    return result_from_desks(*replay(plan, {"monthly": strategy}, ledger)).statistics["monthly"][
+    return result_from_runners(*replay(plan, {"monthly": strategy}, ledger)).statistics["monthly"][
         "final_equity"
     ]
 

@@ -7,10 +7,10 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from carrysim.config.loading import load_settings, with_options
+from carrysim.observations.loading import load_history
 from carrysim.research.cores import on_cores, usable_cores
 from carrysim.research.sweep.axes import parse_axis
 from carrysim.research.sweep.run import plan_sweep, run_sweep
-from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import plan_replay, simulate
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.registry import build_strategies

@@ -7,13 +7,13 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any, SupportsIndex
 
-from carrysim.analysis.results import Result, result_from_desks, result_from_ledger
+from carrysim.analysis.results import Result, result_from_ledger, result_from_runners
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings, with_options
 from carrysim.config.settings import Settings
+from carrysim.observations.loading import load_history
 from carrysim.simulator import replay as simulator
 from carrysim.simulator.comparison import default_comparison
-from carrysim.simulator.data import load_history
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategies, build_strategy
@@ -75,10 +75,10 @@ def run_replay(
     plan = simulator.plan_replay(settings, load_history(settings, ledger, _log.warning), _log.warning)
     if strategies is None:
         plan, strategies = default_comparison(plan, _log.warning)
-    run, desks = simulator.replay(plan, strategies, ledger, progress)
-    for message in (*simulator.warnings_of(desks), *simulator.idle_warnings(desks)):
+    run, runners = simulator.replay(plan, strategies, ledger, progress)
+    for message in (*simulator.warnings_of(runners), *simulator.idle_warnings(runners)):
         _log.warning(message)
-    return result_from_desks(run, desks) if ledger is None else result_from_ledger(ledger, run.id)
+    return result_from_runners(run, runners) if ledger is None else result_from_ledger(ledger, run.id)
 
 
 def _check_paths(**arguments: object) -> None:

@@ -7,7 +7,7 @@ import pandas as pd
 
 from carrysim.analysis.statistics import summarise
 from carrysim.config.errors import LedgerError
-from carrysim.simulator.day import Desk
+from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
@@ -117,8 +117,8 @@ def no_books(run: Run, hold: str | None = None) -> LedgerError:
     return LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")
 
 
-def result_from_desks(run: Run, desks: Sequence[Desk]) -> Result:
-    journals = {desk.name: JournalTables(desk.journal, desk.market) for desk in desks}
+def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
+    journals = {runner.name: JournalTables(runner.journal, runner.market) for runner in runners}
 
     def read(table: str, strategy: str) -> pd.DataFrame:
         columns = journals[strategy].columns(table)

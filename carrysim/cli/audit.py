@@ -50,7 +50,7 @@ def audit(
     with progress_bar("Auditing") as progress:
         audits = run.audit(plan, days, progress)
 
-    first, last = (plan.venue.market.days[plan.rows[at]] for at in (0, -1))
+    first, last = (plan.context.market.days[plan.rows[at]] for at in (0, -1))
     notes = [*history.notes, *([SAME_DAY_NOTE] if loaded.fill_delay == 0 else []), LIMITS]
     if as_json:
         strategies = {name: _as_json(found) for name, found in audits.items()}

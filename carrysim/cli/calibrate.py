@@ -64,10 +64,10 @@ def calibrate(
     expert settings, gives a verdict, and writes a settings file for `replay` and `paper`.
     """
     from carrysim.config.loading import load_settings, revise, with_options
+    from carrysim.observations.loading import load_history
     from carrysim.research.calibration import settings_file, study
     from carrysim.research.calibration.space import parse_bounds
     from carrysim.research.calibration.spans import parse_span
-    from carrysim.simulator.data import load_history
     from carrysim.storage.ledger import Ledger
 
     if refit_months is not None and walk_forward is None:

@@ -31,7 +31,7 @@ def fetch(
     """
     from carrysim.config.loading import load_settings
     from carrysim.feeds.export import check_export_folder, export_market
-    from carrysim.simulator.data import lacking_parts, stored_history
+    from carrysim.observations.loading import lacking_parts, stored_history
     from carrysim.storage.ledger import Ledger
 
     if offline and export is None:
@@ -55,7 +55,7 @@ def fetch(
 def _fetch(settings: "Settings", ledger: "Ledger") -> str | None:
     """Returns what failed, if anything did."""
     from carrysim.config.currencies import G10
-    from carrysim.simulator import fetching
+    from carrysim.observations import fetching
     from carrysim.storage.observations import newest_dates
 
     tell("Fetching.")
@@ -91,7 +91,7 @@ def correct(
     ledger: LedgerOption = None,
 ) -> None:
     """Correct one stored value. No later fetch undoes it."""
-    from carrysim.storage import intake
+    from carrysim.observations import intake
     from carrysim.storage.ledger import Ledger
 
     with Ledger(ledger) as opened:

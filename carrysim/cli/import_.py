@@ -14,7 +14,7 @@ from carrysim.config.limits import MAX_LAG_DAYS
 
 if TYPE_CHECKING:
     from carrysim.feeds.importing import Understood
-    from carrysim.storage.intake import Stored
+    from carrysim.observations.intake import Stored
 
 
 class SeriesKind(StrEnum):
@@ -82,7 +82,7 @@ def import_(
         say("Dry run: nothing was stored.")
         return
 
-    from carrysim.storage.intake import store
+    from carrysim.observations.intake import store
     from carrysim.storage.ledger import Ledger
 
     with Ledger(ledger, create=True) as opened:

@@ -31,7 +31,7 @@ def paper(
     command goes on from where it was.
     """
     from carrysim.config.loading import load_settings, with_options
-    from carrysim.simulator.paper.trader import Trader
+    from carrysim.paper.trader import Trader
 
     results = sys.stdout
     trader = Trader(

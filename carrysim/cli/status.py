@@ -11,7 +11,7 @@ from carrysim.cli.options import JsonOption, LedgerOption, parse_date
 from carrysim.cli.output import figure, print_json, print_table, say
 
 if TYPE_CHECKING:
-    from carrysim.simulator.paper.status import RiskState, Status, StrategyStatus, Ticket
+    from carrysim.paper.status import RiskState, Status, StrategyStatus, Ticket
 
 
 def status(
@@ -24,7 +24,7 @@ def status(
     as_json: JsonOption = False,
 ) -> None:
     """Show each paper account's equity, positions, waiting orders and data. Exits 1 if one is behind or held."""
-    from carrysim.simulator.paper.status import read_status
+    from carrysim.paper.status import read_status
     from carrysim.storage.ledger import Ledger
 
     now = dt.datetime.now(dt.UTC)

@@ -11,11 +11,11 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import DatedFile, open_dated
-from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.files import SUFFIXES
 from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
 from carrysim.feeds.tables.names import currency_named, unexplained_words
+from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Two or three values dated the 1st are more likely changes than a series of averages.

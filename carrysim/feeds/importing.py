@@ -13,9 +13,9 @@ from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import IMPORTED, Download, Kind, SeriesKey
 from carrysim.feeds.tables.dated import DatedFile, FileSeries, open_dated
-from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.grid import listing, quote, tidy
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
+from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Headers that say nothing of what the series is.

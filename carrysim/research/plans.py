@@ -3,7 +3,7 @@
 from carrysim.config.errors import Warn
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.simulator.day import Venue
+from carrysim.simulator.day import RunContext
 from carrysim.simulator.replay import Plan, plan_replay
 
 _KEPT = 16
@@ -22,8 +22,10 @@ class Plans:
                 del self._kept[next(iter(self._kept))]
             self._kept[key] = plan_replay(settings, self.history, warn)
         plan = self._kept[key]
-        if _terms(plan.venue.settings) != _terms(settings):
-            plan = self._kept[key] = Plan(Venue(plan.venue.market, settings, plan.rows.start), plan.rows)
+        if _terms(plan.context.settings) != _terms(settings):
+            plan = self._kept[key] = Plan(
+                RunContext(plan.context.market, settings, plan.rows.start), plan.rows
+            )
         return plan
 
 

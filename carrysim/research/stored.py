@@ -3,7 +3,7 @@
 from carrysim.config.errors import Warn
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.simulator.data import load_history, uses_files_alone
+from carrysim.observations.loading import load_history, uses_files_alone
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.location import locate
 

@@ -1,1 +1,1 @@
-"""The daily step, and the replay and paper trading that call it."""
+"""The daily step, and the replay that calls it."""

@@ -1,4 +1,4 @@
-"""The daily step. Replay and paper trading both book a day by calling `Desk.step`."""
+"""The daily step. Replay and paper trading both book a day by calling `StrategyRunner.step`."""
 
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import PRICE_CARRY_TRADING_DAYS, Market
@@ -14,7 +14,7 @@ from carrysim.strategies.base import Strategy
 from carrysim.strategies.events import Caution
 
 
-class Venue:
+class RunContext:
     """What all the accounts of a run share. `first_row` is the market's row of the run's first day."""
 
     def __init__(self, market: Market, settings: Settings, first_row: int) -> None:
@@ -28,21 +28,23 @@ class Venue:
         return Account.open(self.market.currencies, self.settings.capital, self.market.days[self.first_row])
 
 
-class Desk:
+class StrategyRunner:
     """One strategy trading one account: a new one, or one that is being continued."""
 
-    def __init__(self, venue: Venue, name: str, strategy: Strategy, account: Account | None = None) -> None:
+    def __init__(
+        self, context: RunContext, name: str, strategy: Strategy, account: Account | None = None
+    ) -> None:
         self.name = name
-        self.market = venue.market
-        self.account = account or venue.open_account()
+        self.market = context.market
+        self.account = account or context.open_account()
         self.journal = Journal()
         self._strategy = strategy
-        self._fill_delay = venue.settings.fill_delay
-        self._warnings = venue.warnings
-        self._broker = Broker(self.market, venue.costs, self.account, self.journal)
-        seed = venue.settings.seed if strategy.seed is None else strategy.seed
+        self._fill_delay = context.settings.fill_delay
+        self._warnings = context.warnings
+        self._broker = Broker(self.market, context.costs, self.account, self.journal)
+        seed = context.settings.seed if strategy.seed is None else strategy.seed
         self._view = AccountView(self.account, name, seed, self.journal.notices, self.journal.signals)
-        check_market(name, strategy, MarketView(self.market, venue.first_row, 0, starts_month=True))
+        check_market(name, strategy, MarketView(self.market, context.first_row, 0, starts_month=True))
 
     def step(self, row: int) -> None:
         """Book the market's trading day `row`, which follows the account's last."""

@@ -14,7 +14,7 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.feeds.market import Market
 from carrysim.feeds.quality import price_jumps
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.events import ForcedClose, Ruin
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage.ledger import Ledger
@@ -37,7 +37,7 @@ _PROGRESS_DAYS = 100
 class Plan:
     """A replay that is ready to run: the market, and its rows from the first day to the last."""
 
-    venue: Venue
+    context: RunContext
     rows: range
 
 
@@ -53,44 +53,46 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
                 f"{history.source}: {jump.description} and straight back, which looks like a typing error. "
                 f"Correct it, or if it is real add {jump.date} to `accept_jumps` under [data]."
             )
-    return Plan(Venue(market, settings, rows.start), rows)
+    return Plan(RunContext(market, settings, rows.start), rows)
 
 
-def simulate(plan: Plan, strategies: Mapping[str, Strategy], progress: Progress | None = None) -> list[Desk]:
-    """Run each strategy over the plan's days. The desks hold the accounts and their journals."""
-    desks = open_desks(plan.venue, strategies)
-    for done, desk in enumerate(desks):
+def simulate(
+    plan: Plan, strategies: Mapping[str, Strategy], progress: Progress | None = None
+) -> list[StrategyRunner]:
+    """Run each strategy over the plan's days. The runners hold the accounts and their journals."""
+    runners = open_runners(plan.context, strategies)
+    for done, runner in enumerate(runners):
         for first in range(0, len(plan.rows), _PROGRESS_DAYS):
             if progress:
-                progress(done * len(plan.rows) + first, len(desks) * len(plan.rows))
+                progress(done * len(plan.rows) + first, len(runners) * len(plan.rows))
             for row in plan.rows[first : first + _PROGRESS_DAYS]:
-                desk.step(row)
-        desk.account.to_json(desk.name)  # a state that paper trading could not save fails here too
-    return desks
+                runner.step(row)
+        runner.account.to_json(runner.name)  # a state that paper trading could not save fails here too
+    return runners
 
 
 def replay(
     plan: Plan, strategies: Mapping[str, Strategy], ledger: Ledger | None, progress: Progress | None = None
-) -> tuple[Run, list[Desk]]:
+) -> tuple[Run, list[StrategyRunner]]:
     """Simulate, and write the results to `ledger` in one transaction."""
-    market, rows = plan.venue.market, plan.rows
-    settings = spelled_out(plan.venue.settings, market, strategies)
+    market, rows = plan.context.market, plan.rows
+    settings = spelled_out(plan.context.settings, market, strategies)
     run = new_run("replay", settings, market.history, market.days[rows[0]])
     finished = replace(run, status="finished", last_day=market.days[rows[-1]])
     if ledger is None:
         return finished, simulate(plan, strategies, progress)
     with recording(ledger, run) as run_id:
-        desks = simulate(plan, strategies, progress)
+        runners = simulate(plan, strategies, progress)
         with ledger.writing() as connection:
-            for desk in desks:
-                write_desk(connection, run_id, desk)
+            for runner in runners:
+                write_runner(connection, run_id, runner)
             update_run(connection, run_id, status=finished.status, last_day=finished.last_day)
-    return replace(finished, id=run_id), desks
+    return replace(finished, id=run_id), runners
 
 
-def open_desks(venue: Venue, strategies: Mapping[str, Strategy]) -> list[Desk]:
+def open_runners(context: RunContext, strategies: Mapping[str, Strategy]) -> list[StrategyRunner]:
     check_names(strategies)
-    return [Desk(venue, name, strategy) for name, strategy in strategies.items()]
+    return [StrategyRunner(context, name, strategy) for name, strategy in strategies.items()]
 
 
 def check_names(strategies: Mapping[str, object]) -> None:
@@ -103,12 +105,12 @@ def check_names(strategies: Mapping[str, object]) -> None:
             raise SettingsError(f"A strategy cannot be named {name!r}.")
 
 
-def write_desk(connection: Connection, run: int, desk: Desk) -> None:
-    """Append the desk's journal to the ledger, with the account as it now stands."""
-    tables = JournalTables(desk.journal, desk.market)
+def write_runner(connection: Connection, run: int, runner: StrategyRunner) -> None:
+    """Append the runner's journal to the ledger, with the account as it now stands."""
+    tables = JournalTables(runner.journal, runner.market)
     for table in TABLES:
-        append_rows(connection, run, desk.name, table, tables.columns(table))
-    save_account(connection, run, desk.name, desk.account.date, desk.account.to_json(desk.name))
+        append_rows(connection, run, runner.name, table, tables.columns(table))
+    save_account(connection, run, runner.name, runner.account.date, runner.account.to_json(runner.name))
 
 
 def spelled_out(settings: Settings, market: Market, strategies: Mapping[str, Strategy]) -> Settings:
@@ -117,29 +119,29 @@ def spelled_out(settings: Settings, market: Market, strategies: Mapping[str, Str
     return settings.model_copy(update={"currencies": market.currencies, "strategies": tables})
 
 
-def warnings_of(desks: Sequence[Desk]) -> list[str]:
+def warnings_of(runners: Sequence[StrategyRunner]) -> list[str]:
     """One line for each distinct warning, with its first date and the strategies that it concerns."""
     found: dict[str, tuple[dt.date, dict[str, None]]] = {}
-    for desk in desks:
-        for notice in desk.journal.notices:
+    for runner in runners:
+        for notice in runner.journal.notices:
             if isinstance(notice, Caution | ForcedClose | Ruin):
-                found.setdefault(notice.message, (notice.date, {}))[1][desk.name] = None
+                found.setdefault(notice.message, (notice.date, {}))[1][runner.name] = None
     return [
-        f"{date}{'' if len(names) == len(desks) > 1 else _listed(names)}: {message}"
+        f"{date}{'' if len(names) == len(runners) > 1 else _listed(names)}: {message}"
         for message, (date, names) in sorted(found.items(), key=lambda item: item[1][0])
     ]
 
 
-def idle_warnings(desks: Sequence[Desk]) -> list[str]:
+def idle_warnings(runners: Sequence[StrategyRunner]) -> list[str]:
     """One line for each strategy that never traded, since its row would pass for a result."""
     lines = []
-    for desk in desks:
-        if not desk.journal.fills:
-            reasons = json.loads(desk.journal.decisions[-1].reasons) if desk.journal.decisions else {}
+    for runner in runners:
+        if not runner.journal.fills:
+            reasons = json.loads(runner.journal.decisions[-1].reasons) if runner.journal.decisions else {}
             reason = reasons.get("cash") or reasons.get("fallback")
-            if any(order.weights for order in desk.account.orders) or desk.account.waiting:
+            if any(order.weights for order in runner.account.orders) or runner.account.waiting:
                 reason = "the run ended before its order could fill"
-            lines.append(f"{desk.name} never traded{f': {reason}' if reason else ''}.")
+            lines.append(f"{runner.name} never traded{f': {reason}' if reason else ''}.")
     return lines
 
 

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import tomli_w
 
-from carrysim.analysis.results import result_from_desks
+from carrysim.analysis.results import result_from_runners
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import History, no_series
 from carrysim.simulator.replay import plan_replay, replay
@@ -94,7 +94,7 @@ def run_on(history, strategies, ledger=None, warn=lambda message: None, **settin
     built = {
         name: s if isinstance(s, Strategy) else build_strategy(name, s) for name, s in strategies.items()
     }
-    return result_from_desks(*replay(plan_replay(load_settings(settings), history, warn), built, ledger))
+    return result_from_runners(*replay(plan_replay(load_settings(settings), history, warn), built, ledger))
 
 
 class Scripted(Strategy):

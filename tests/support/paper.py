@@ -9,8 +9,8 @@ import carrysim as api
 from carrysim.config.errors import LedgerError
 from carrysim.config.loading import load_settings, with_options
 from carrysim.feeds.publication import FRANKFURT
-from carrysim.simulator.fetching import fetch
-from carrysim.simulator.paper.trader import Trader
+from carrysim.observations.fetching import fetch
+from carrysim.paper.trader import Trader
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.query import run_query
 from tests.support.commands import succeeds

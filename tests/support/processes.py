@@ -15,13 +15,13 @@ import psycopg
 
 from carrysim.cli.app import main
 from carrysim.config.settings import PaperSettings
-from carrysim.simulator.paper import schedule
-from carrysim.simulator.paper.books import Books
+from carrysim.paper import schedule
+from carrysim.paper.books import Books
 from carrysim.storage.ledger import Ledger
 from tests.support.markets import write_market
 
 _CONTEXT = multiprocessing.get_context("forkserver")
-_CONTEXT.set_forkserver_preload(["tests.support.processes", "carrysim.simulator.paper.trader"])
+_CONTEXT.set_forkserver_preload(["tests.support.processes", "carrysim.paper.trader"])
 
 
 def fork(log, *arguments, prepare=None):
@@ -54,8 +54,8 @@ def around_commit(day, before=None, after=None):
     """For `prepare`: call `before` with the connection just before `day` commits, and `after` just after."""
     book, writing, booking, called = Books.book, Ledger.writing, [], []
 
-    def noting_the_day(self, connection, run, desks, booked):
-        book(self, connection, run, desks, booked)
+    def noting_the_day(self, connection, run, runners, booked):
+        book(self, connection, run, runners, booked)
         booking.append(booked)
 
     @contextmanager

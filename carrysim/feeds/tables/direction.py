@@ -5,7 +5,7 @@ import pandas as pd
 
 from carrysim.config.currencies import split_pair
 from carrysim.config.reading import how_to_set
-from carrysim.feeds.tables.doubt import Doubts
+from carrysim.feeds.tables.plausibility import Doubts
 
 # Units for one US dollar: roughly the lowest and highest since the mid-1980s, with room for weak currencies.
 PER_DOLLAR = {

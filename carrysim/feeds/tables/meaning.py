@@ -9,8 +9,8 @@ from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import FileSeries, check_distinct
 from carrysim.feeds.tables.direction import true_direction
-from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.names import currency_named, pair_named
+from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import check_positive, rates_in_percent, volatilities_in_percent
 
 NAME_EXAMPLES: dict[Kind, str] = {

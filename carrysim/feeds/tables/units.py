@@ -7,8 +7,8 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import how_to_set
 from carrysim.feeds.tables.dated import FileSeries
-from carrysim.feeds.tables.doubt import Doubts
 from carrysim.feeds.tables.grid import quote
+from carrysim.feeds.tables.plausibility import Doubts
 
 # The years in which short rates were near zero, generously. Elsewhere 0.05 is not a rate in percent.
 _NEAR_ZERO_YEARS = {

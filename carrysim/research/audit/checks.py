@@ -20,7 +20,7 @@ _Trial = Callable[[list[int]], Difference | None]
 
 
 def check_repeat(subject: Subject) -> Finding:
-    if difference := subject.rerun([Stretch(subject.plan.rows, subject.plan.venue)]):
+    if difference := subject.rerun([Stretch(subject.plan.rows, subject.plan.context)]):
         cause = (
             "Two identical replays differ. It uses unseeded random numbers, the clock, or something left by "
             "the first replay. Draw from account.random()."
@@ -32,7 +32,7 @@ def check_repeat(subject: Subject) -> Finding:
 def check_restart(subject: Subject, days: int) -> Finding:
     def trial(rows: list[int]) -> Difference | None:
         edges = sorted({subject.plan.rows.start, *rows, rows[-1] + 1})
-        return subject.rerun(Stretch(range(*span), subject.plan.venue) for span in pairwise(edges))
+        return subject.rerun(Stretch(range(*span), subject.plan.context) for span in pairwise(edges))
 
     if subject.unsaveable:
         return Finding("restart", "failed", "Its state cannot be saved.", subject.unsaveable)
@@ -57,15 +57,15 @@ def new_process_finding(difference: Difference) -> Finding:
 
 
 def check_market(subject: Subject, days: int, *, can_restart: bool) -> Finding:
-    venue = subject.plan.venue
+    context = subject.plan.context
 
     def altered(rows: range) -> Stretch:
-        return Stretch(rows, with_other_future(venue, venue.market.days[rows[-1]]))
+        return Stretch(rows, with_other_future(context, context.market.days[rows[-1]]))
 
     days = min(days, _SLOW_TRIAL_DAYS)
     differences = {
         "changed": _earliest(subject, partial(_up_to_each, subject, altered, can_restart), days),
-        "removed": subject.rerun([Stretch(subject.plan.rows, venue, desk=BlinkeredDesk)]),
+        "removed": subject.rerun([Stretch(subject.plan.rows, context, runner=BlinkeredDesk)]),
     }
     if first := _first(differences):
         cause = (
@@ -78,10 +78,10 @@ def check_market(subject: Subject, days: int, *, can_restart: bool) -> Finding:
 
 
 def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
-    venue, watch = subject.plan.venue, subject.watch
+    context, watch = subject.plan.context, subject.watch
 
     def altered(kind: Literal["changed", "removed"], rows: range) -> Stretch:
-        return Stretch(rows, venue, Alteration(venue.market.days[rows[-1]], kind))
+        return Stretch(rows, context, Alteration(context.market.days[rows[-1]], kind))
 
     days = days if can_restart else min(days, _SLOW_TRIAL_DAYS)
     dated = ", ".join(str(file) for file, text in watch.read.items() if text and text.has_dates)
@@ -128,7 +128,7 @@ def _earliest(subject: Subject, trial: _Trial, days: int) -> Difference | None:
         earliest = difference
         if len(rows) <= days:
             break
-        rows = range(rows.start, subject.plan.venue.market.days.index(difference.date))
+        rows = range(rows.start, subject.plan.context.market.days.index(difference.date))
     return earliest
 
 

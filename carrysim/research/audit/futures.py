@@ -12,16 +12,16 @@ import pandas as pd
 from carrysim.config.settings import MARKET_FILES
 from carrysim.feeds.market import Market
 from carrysim.feeds.view import MarketView
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 
 # Far above a day's real move, so that whatever leans on tomorrow's values comes out differently.
 _LOG_NOISE = {"spot": 0.1, "risk": 0.5, "implied_vol": 0.5}
 _RATE_NOISE_PERCENT = 3.0
 
 
-def with_other_future(venue: Venue, last_day: dt.date) -> Venue:
-    """The venue on a market built anew from data in which every value after `last_day` is changed."""
-    market, random = venue.market, np.random.default_rng(last_day.toordinal())
+def with_other_future(context: RunContext, last_day: dt.date) -> RunContext:
+    """The context on a market built anew from data in which every value after `last_day` is changed."""
+    market, random = context.market, np.random.default_rng(last_day.toordinal())
     tables: dict[str, Any] = {}
     for part in MARKET_FILES:
         table: pd.DataFrame = getattr(market.history, part)
@@ -33,12 +33,12 @@ def with_other_future(venue: Venue, last_day: dt.date) -> Venue:
             if part == "rates"
             else table * np.exp(_LOG_NOISE[part] * noise)
         )
-    altered = copy.copy(venue)
+    altered = copy.copy(context)
     altered.market = Market(replace(market.history, **tables), market.home, market.currencies)
     return altered
 
 
-class BlinkeredDesk(Desk):
+class BlinkeredDesk(StrategyRunner):
     """Behind each day's view stands a market that ends on that day, as it does in paper trading."""
 
     def _open_day(self, row: int) -> MarketView:

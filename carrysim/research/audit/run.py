@@ -11,7 +11,7 @@ from carrysim.research.audit.findings import Audit, Check, Finding
 from carrysim.research.audit.subject import Subject
 from carrysim.research.cores import Lost, on_cores
 from carrysim.research.figures import equity_days
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.replay import Plan, Progress, check_names
 
 # Above even the papers' in-sample figures, and far below what knowing tomorrow's prices gives.
@@ -22,23 +22,23 @@ _AFTER_REPEAT: tuple[Check, ...] = ("restart", "market", "files")
 
 def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, Audit]:
     """`days` is how many days get a reload of the strategy, and an altered copy of its files."""
-    tables = plan.venue.settings.strategies
+    tables = plan.context.settings.strategies
     check_names(tables)
     subjects = [Subject(name, table, plan) for name, table in tables.items()]
     # All are replayed first, so that one that cannot run stops the audit early.
-    desks = [subject.record() for subject in subjects]
+    runners = [subject.record() for subject in subjects]
     audits: dict[str, Audit] = {}
-    for subject, desk in zip(subjects, desks, strict=True):
+    for subject, runner in zip(subjects, runners, strict=True):
         if progress:
             progress(len(audits), len(subjects))
-        audits[subject.name] = _audit(subject, desk, days)
+        audits[subject.name] = _audit(subject, runner, days)
     _restart_in_new_process(
         [each for each in subjects if _restart(audits[each.name]).status == "passed"], audits
     )
     return audits
 
 
-def _audit(subject: Subject, recorded: Desk, days: int) -> Audit:
+def _audit(subject: Subject, recorded: StrategyRunner, days: int) -> Audit:
     findings = [checks.check_repeat(subject)]
     if findings[0].status == "failed":
         findings += [Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT]
@@ -51,19 +51,19 @@ def _audit(subject: Subject, recorded: Desk, days: int) -> Audit:
     plan = subject.plan
     as_given = _statistics(recorded, plan)
     results, notes = {"as_given": as_given}, _ruin(recorded, "The replay")
-    for name, venue in (
-        ("later_fill", _later_fill(plan.venue)),
-        ("doubled_costs", _doubled_costs(plan.venue)),
+    for name, context in (
+        ("later_fill", _later_fill(plan.context)),
+        ("doubled_costs", _doubled_costs(plan.context)),
     ):
         label = f"The replay with {name.replace('_', ' ')}"
         try:
-            desk = subject.replay(venue)
+            runner = subject.replay(context)
         except StrategyError as error:
             results[name] = dict.fromkeys(as_given)
             notes.append(f"{label} stopped: {error}")
         else:
-            results[name] = _statistics(desk, plan)
-            notes += _ruin(desk, label)
+            results[name] = _statistics(runner, plan)
+            notes += _ruin(runner, label)
     if not any(subject.decisions.values()):
         notes.append("It never left cash, so there was little to compare.")
     ratio = as_given["information_ratio"] or 0
@@ -72,8 +72,8 @@ def _audit(subject: Subject, recorded: Desk, days: int) -> Audit:
     return Audit(findings, len(subject.decisions), results, notes)
 
 
-def _ruin(desk: Desk, label: str) -> list[str]:
-    account = desk.account
+def _ruin(runner: StrategyRunner, label: str) -> list[str]:
+    account = runner.account
     return [f"{label} lost all its equity on {account.date}, and ends there."] if account.ruined else []
 
 
@@ -93,19 +93,19 @@ def _restart_in_new_process(subjects: list[Subject], audits: dict[str, Audit]) -
                 findings[findings.index(_restart(audits[name]))] = checks.new_process_finding(answer)
 
 
-def _statistics(desk: Desk, plan: Plan) -> dict[str, float | None]:
-    return summarise(equity_days(desk), plan.venue.settings.capital)
+def _statistics(runner: StrategyRunner, plan: Plan) -> dict[str, float | None]:
+    return summarise(equity_days(runner), plan.context.settings.capital)
 
 
-def _later_fill(venue: Venue) -> Venue:
-    later = copy.copy(venue)
-    later.settings = venue.settings.model_copy(update={"fill_delay": venue.settings.fill_delay + 1})
+def _later_fill(context: RunContext) -> RunContext:
+    later = copy.copy(context)
+    later.settings = context.settings.model_copy(update={"fill_delay": context.settings.fill_delay + 1})
     return later
 
 
-def _doubled_costs(venue: Venue) -> Venue:
-    costs = venue.costs
-    dearer = copy.copy(venue)
+def _doubled_costs(context: RunContext) -> RunContext:
+    costs = context.costs
+    dearer = copy.copy(context)
     dearer.costs = replace(
         costs,
         spot_bp=[2 * spread for spread in costs.spot_bp],

@@ -11,7 +11,7 @@ from carrysim.research.audit.files import FileWatch
 from carrysim.research.audit.findings import Difference, Weights
 from carrysim.research.imports import forgetting_imports
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.replay import Plan
 from carrysim.strategies.registry import build_strategy
 
@@ -23,9 +23,9 @@ class Stretch(NamedTuple):
     """Days that one fresh load of the strategy trades, from the account that the stretch before saved."""
 
     rows: range
-    venue: Venue
+    context: RunContext
     files: Alteration | None = None
-    desk: type[Desk] = Desk
+    runner: type[StrategyRunner] = StrategyRunner
 
 
 class Subject:
@@ -34,44 +34,44 @@ class Subject:
     def __init__(self, name: str, table: Mapping[str, Any], plan: Plan) -> None:
         self.name = name
         self.plan = plan
-        self.watch = FileWatch(plan.venue.settings.data.date_order)
+        self.watch = FileWatch(plan.context.settings.data.date_order)
         self.decisions: dict[int, Weights] = {}
         self.unsaveable: Difference | None = None
         self._table = table
         self._halfway: tuple[int, str | None] = (plan.rows.start, None)
 
-    def record(self) -> Desk:
+    def record(self) -> StrategyRunner:
         """The plain replay. As in paper trading, the account has to be fit to save on every day."""
         rows = self.plan.rows
-        with self._loaded(Stretch(rows, self.plan.venue)) as desk:
+        with self._loaded(Stretch(rows, self.plan.context)) as runner:
             for row in rows:
-                if (weights := _step(desk, row)) is not None:
+                if (weights := _step(runner, row)) is not None:
                     self.decisions[row] = weights
                 try:
-                    saved = desk.account.to_json(self.name)
+                    saved = runner.account.to_json(self.name)
                 except StrategyError as error:
-                    failure = Difference(desk.account.date, weights, None, str(error))
+                    failure = Difference(runner.account.date, weights, None, str(error))
                     self.unsaveable = self.unsaveable or failure
                     continue
                 if row == rows[len(rows) // 2]:
                     self._halfway = (row + 1, saved)
-        return desk
+        return runner
 
-    def replay(self, venue: Venue) -> Desk:
-        with self._loaded(Stretch(self.plan.rows, venue)) as desk:
+    def replay(self, context: RunContext) -> StrategyRunner:
+        with self._loaded(Stretch(self.plan.rows, context)) as runner:
             for row in self.plan.rows:
-                desk.step(row)
-        return desk
+                runner.step(row)
+        return runner
 
     def rerun(self, stretches: Iterable[Stretch], saved: str | None = None) -> Difference | None:
         """The first decision that is not the recorded one."""
-        days, desk = self.plan.venue.market.days, None
+        days, runner = self.plan.context.market.days, None
         for stretch in stretches:
             row = stretch.rows.start
             try:
-                with self._loaded(stretch, desk.account.to_json(self.name) if desk else saved) as desk:
+                with self._loaded(stretch, runner.account.to_json(self.name) if runner else saved) as runner:
                     for row in stretch.rows:
-                        if not _is_same(found := _step(desk, row), self.decisions.get(row)):
+                        if not _is_same(found := _step(runner, row), self.decisions.get(row)):
                             return Difference(days[row], self.decisions.get(row), found)
             except CarrysimError as error:
                 return Difference(days[row], self.decisions.get(row), None, str(error))
@@ -80,20 +80,20 @@ class Subject:
     def rerun_second_half(self) -> Difference | None:
         first, saved = self._halfway
         rows = range(first, self.plan.rows.stop)
-        return self.rerun([Stretch(rows, self.plan.venue)], saved) if rows else None
+        return self.rerun([Stretch(rows, self.plan.context)], saved) if rows else None
 
     @contextmanager
-    def _loaded(self, stretch: Stretch, saved: str | None = None) -> Iterator[Desk]:
+    def _loaded(self, stretch: Stretch, saved: str | None = None) -> Iterator[StrategyRunner]:
         # What a strategy prints would be repeated for every rerun.
         with redirect_stdout(io.StringIO()), forgetting_imports(), self.watch.watching(stretch.files):
             account = None if saved is None else Account.from_json(saved)
-            yield stretch.desk(stretch.venue, self.name, build_strategy(self.name, self._table), account)
+            yield stretch.runner(stretch.context, self.name, build_strategy(self.name, self._table), account)
 
 
-def _step(desk: Desk, row: int) -> Weights | None:
-    decisions = desk.journal.decisions
+def _step(runner: StrategyRunner, row: int) -> Weights | None:
+    decisions = runner.journal.decisions
     before = len(decisions)
-    desk.step(row)
+    runner.step(row)
     return decisions[-1].weights if len(decisions) > before else None
 
 

@@ -16,7 +16,7 @@ from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
 from carrysim.research.calibration.subject import Subject
 from carrysim.research.calibration.tape import record_tape
-from carrysim.simulator.day import Venue
+from carrysim.simulator.day import RunContext
 from carrysim.storage.calibrations import Candidate, Fold, Role
 
 # Enough for the overfitting measures and for a chart. A walk-forward shares the chart's among its folds.
@@ -34,7 +34,7 @@ class FoldStudy:
         self,
         number: int,
         window: Window,
-        venue: Venue,
+        context: RunContext,
         subject: Subject,
         training: Tape,
         space: Space,
@@ -44,7 +44,7 @@ class FoldStudy:
         self.window = window
         self.space = space
         self.searches = [Search(training, space, *budget) for budget in budgets.items()]
-        self._venue = venue
+        self._context = context
         self._subject = subject
         self._training = training
 
@@ -52,7 +52,7 @@ class FoldStudy:
     def winner(self) -> Search:
         best = max(self.searches, key=lambda search: search.best_ratio)
         if best.best_ratio == -math.inf:
-            days, rows = self._venue.market.days, self.window.train
+            days, rows = self._context.market.days, self.window.train
             raise DataError(
                 f"No candidate has an information ratio from {days[rows[0]]} to {days[rows[-1]]}: each "
                 "was ruined or never traded. Lower the leverage or the fill_delay, or train on later days: "
@@ -77,7 +77,7 @@ class FoldStudy:
             deflated = deflated_sharpe(
                 _returns(self._training, self.winner.best[None])[:, 0], evaluations, variance
             )
-        days, (train, test) = self._venue.market.days, self.window
+        days, (train, test) = self._context.market.days, self.window
         spans = days[train[0]], days[train[-1]], days[test[0]], days[test[-1]]
         return Fold(self.number, *spans, evaluations, luck, deflated, overfit_probability(returns))
 
@@ -98,7 +98,7 @@ class FoldStudy:
             entries += [("sampled", search.seed, row) for row in _spread(search.sampled, share)]
             entries += [("searched", search.seed, row) for row in _spread(np.array(search.searched), share)]
         rows = np.array([row for _, _, row in entries])
-        testing = record_tape(self._venue, self._subject.expert, self.window.test, int(rows[:, 0].max()))
+        testing = record_tape(self._context, self._subject.expert, self.window.test, int(rows[:, 0].max()))
         trained, tested = (
             [None if math.isnan(ratio) else ratio for ratio in information_ratios(tape, rows).tolist()]
             for tape in (self._training, testing)

@@ -22,7 +22,7 @@ from carrysim.research.calibration.subject import Subject, choose_subject
 from carrysim.research.calibration.tape import record_tapes
 from carrysim.research.calibration.verdict import judge, p_of_lead
 from carrysim.research.figures import equity_days, mean_of_all
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.decisions import check_market
 from carrysim.simulator.replay import (
     Plan,
@@ -31,7 +31,7 @@ from carrysim.simulator.replay import (
     simulate,
     spelled_out,
     warnings_of,
-    write_desk,
+    write_runner,
 )
 from carrysim.storage.calibrations import Calibration, Candidate, Method, Role, Score, write_calibration
 from carrysim.storage.ledger import Ledger
@@ -58,12 +58,12 @@ class Request:
 
 @dataclass(frozen=True)
 class Outcome:
-    """`desks` hold the calibrated, passive and expert accounts over the test span."""
+    """`runners` hold the calibrated, passive and expert accounts over the test span."""
 
     run: Run
     calibration: Calibration
     subject: Subject
-    desks: list[Desk]
+    runners: list[StrategyRunner]
 
 
 def calibrate(
@@ -78,22 +78,22 @@ def calibrate(
     subject = choose_subject(settings, request.strategy)
     spans.check_order(request.train, request.test)
     spans.check_covered(history, request.train, request.test)
-    venue = plan_replay(
+    context = plan_replay(
         revise(settings, start=request.train.start, end=request.test.end), history, warn
-    ).venue
-    folds = _prepare(venue, subject, request, warn)
-    market, rows = venue.market, range(folds[0].window.test.start, folds[-1].window.test.stop)
+    ).context
+    folds = _prepare(context, subject, request, warn)
+    market, rows = context.market, range(folds[0].window.test.start, folds[-1].window.test.stop)
     tested = revise(settings, start=request.test.start, end=request.test.end)
-    plan = Plan(Venue(market, tested, rows.start), rows)
+    plan = Plan(RunContext(market, tested, rows.start), rows)
     run = new_run("calibration", tested, history, market.days[rows[0]])
 
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
         run_searches([search for fold in folds for search in fold.searches], progress)
         rivals = {"passive": subject.passive, "expert": subject.expert}
-        desks = simulate(
+        runners = simulate(
             plan, {"calibrated": _fitted(subject, folds, [fold.winner for fold in folds]), **rivals}
         )
-        found = _assess(plan, subject, request.method, folds, desks)
+        found = _assess(plan, subject, request.method, folds, runners)
         recorded = spelled_out(tested, market, {"calibrated": subject.having(found.parameters), **rivals})
         run = replace(
             run,
@@ -105,19 +105,19 @@ def calibrate(
         )
         if ledger is not None and run_id is not None:
             with ledger.writing() as connection:
-                for desk in desks:
-                    write_desk(connection, run_id, desk)
+                for runner in runners:
+                    write_runner(connection, run_id, runner)
                 write_calibration(connection, run_id, found)
                 changed = ("status", "last_day", "settings", "notes")
                 update_run(connection, run_id, **{name: getattr(run, name) for name in changed})
-    for message in warnings_of(desks):
+    for message in warnings_of(runners):
         warn(message)
-    return Outcome(run, found, subject, desks)
+    return Outcome(run, found, subject, runners)
 
 
-def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> list[FoldStudy]:
-    market = venue.market
-    check_market(subject.name, subject.expert, MarketView(market, venue.first_row, 0, starts_month=True))
+def _prepare(context: RunContext, subject: Subject, request: Request, warn: Warn) -> list[FoldStudy]:
+    market = context.market
+    check_market(subject.name, subject.expert, MarketView(market, context.first_row, 0, starts_month=True))
     bounds = checked_bounds(request.bounds, len(subject.expert.tradable_pairs(market.currencies)))
     for name in request.indicators:
         if name not in market.indicators:
@@ -126,9 +126,9 @@ def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> li
             )
     indicators = request.indicators or market.indicators
     windows = spans.windows(market, request.train, request.test, request.method, request.refit_months)
-    budgets = _budgets(request, venue.settings.seed, len(windows))
+    budgets = _budgets(request, context.settings.seed, len(windows))
     largest_size = max(int(bounds["size"][1]), subject.expert.size)
-    tapes = record_tapes(venue, subject.expert, [window.train for window in windows], largest_size)
+    tapes = record_tapes(context, subject.expert, [window.train for window in windows], largest_size)
     folds = []
     for number, (window, tape, budget) in enumerate(zip(windows, tapes, budgets, strict=True), start=1):
         # Training cannot weigh an indicator that has no score in it.
@@ -138,10 +138,10 @@ def _prepare(venue: Venue, subject: Subject, request: Request, warn: Warn) -> li
         sizes = default_sizes(len(subject.expert.tradable_pairs(tuple(priced))))
         limits = bounds if "size" in request.bounds else {**bounds, "size": sizes}
         space = Space(limits, market.indicators, tuple(name for name in scored if name in indicators))
-        folds.append(FoldStudy(number, window, venue, subject, tape, space, budget))
+        folds.append(FoldStudy(number, window, context, subject, tape, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
-        for message in venue.warnings.get(row, ()):
+        for message in context.warnings.get(row, ()):
             warn(f"{market.days[row]}: {message}")
     return folds
 
@@ -195,11 +195,15 @@ def _fitted(subject: Subject, folds: Sequence[FoldStudy], searches: Sequence[Sea
 
 
 def _assess(
-    plan: Plan, subject: Subject, method: Method, folds: Sequence[FoldStudy], desks: Sequence[Desk]
+    plan: Plan,
+    subject: Subject,
+    method: Method,
+    folds: Sequence[FoldStudy],
+    runners: Sequence[StrategyRunner],
 ) -> Calibration:
     candidates = [candidate for fold in folds for candidate in fold.candidates(len(folds))]
     summaries = [fold.summary() for fold in folds]
-    indices = {desk.name: excess_index(equity_days(desk)) for desk in desks}
+    indices = {runner.name: excess_index(equity_days(runner)) for runner in runners}
     roles: tuple[Role, ...] = ("calibrated", "passive", "expert")
     scores = [
         Score(role, None, _trained(candidates, role), information_ratio(indices[role])) for role in roles
@@ -207,8 +211,10 @@ def _assess(
     for at, seeded in enumerate([c for c in candidates if c.role == "seed" and c.fold == 1]):
         ratio = seeded.test_ratio
         if len(folds) > 1:
-            [desk] = simulate(plan, {"seed": _fitted(subject, folds, [fold.searches[at] for fold in folds])})
-            ratio = information_ratio(excess_index(equity_days(desk)))
+            [runner] = simulate(
+                plan, {"seed": _fitted(subject, folds, [fold.searches[at] for fold in folds])}
+            )
+            ratio = information_ratio(excess_index(equity_days(runner)))
         scores.append(Score("seed", seeded.seed, _trained(candidates, "seed", seeded.seed), ratio))
 
     calibrated, passive = (period_returns(indices[role], 1.0).to_numpy() for role in roles[:2])

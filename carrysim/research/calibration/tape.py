@@ -10,7 +10,7 @@ from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.research.calibration.objective import Tape
 from carrysim.simulator.costs import BASIS_POINT
-from carrysim.simulator.day import Venue
+from carrysim.simulator.day import RunContext
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.irdav_basket import SIX_MONTHS, basket_weights, rank_pairs
@@ -19,9 +19,9 @@ from carrysim.strategies.sizing import leverage_for
 _BY_DAY = ("long_growth", "short_growth", "fresh", "expires", "month", "starts_month", "leverage", "scores")
 
 
-def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -> Tape:
+def record_tape(context: RunContext, strategy: Irdav, rows: range, largest_size: int) -> Tape:
     """The tape of a new account on `rows`, for baskets of up to `largest_size` pairs."""
-    market, span = venue.market, slice(rows.start, rows.stop)
+    market, span = context.market, slice(rows.start, rows.stop)
     pairs = strategy.tradable_pairs(market.currencies)
     codes = sorted({code for pair in pairs for code in split_pair(pair)} - {market.home})
     columns = [market.column[code] for code in codes]
@@ -35,7 +35,7 @@ def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -
 
     leverage = np.full((len(rows), len(baskets)), strategy.leverage)
     if strategy.target_volatility is not None:
-        account = AccountView(venue.open_account(), "", 0, [], [])
+        account = AccountView(context.open_account(), "", 0, [], [])
         for size, by_month in enumerate(baskets):
             leverage[:, size] = [
                 leverage_for(strategy, by_month[number], today, account)
@@ -47,7 +47,7 @@ def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -
         if row in rows:
             expires[row - rows.start, expired] = True
     return Tape(
-        *_growth(venue, span, columns),
+        *_growth(context, span, columns),
         fresh=np.array(market.fresh[span, columns], order="C"),
         expires=np.array(expires[:, columns], order="C"),
         month=month,
@@ -55,35 +55,38 @@ def record_tape(venue: Venue, strategy: Irdav, rows: range, largest_size: int) -
         baskets=np.array([[[held.get(code, 0.0) for code in codes] for held in row] for row in baskets]),
         leverage=leverage,
         scores=np.array(market.risk_scores(SIX_MONTHS)[span], order="C"),
-        spot_spread=np.array(venue.costs.spot_bp)[columns] * BASIS_POINT,
-        swap_spread=np.array(venue.costs.swap_bp)[columns] * BASIS_POINT,
-        fill_delay=venue.settings.fill_delay,
-        years=_years(venue, rows),
+        spot_spread=np.array(context.costs.spot_bp)[columns] * BASIS_POINT,
+        swap_spread=np.array(context.costs.swap_bp)[columns] * BASIS_POINT,
+        fill_delay=context.settings.fill_delay,
+        years=_years(context, rows),
     )
 
 
-def record_tapes(venue: Venue, strategy: Irdav, spans: Sequence[range], largest_size: int) -> list[Tape]:
+def record_tapes(
+    context: RunContext, strategy: Irdav, spans: Sequence[range], largest_size: int
+) -> list[Tape]:
     """A tape for each span. Those that start together, as expanding ones do, share their memory."""
     stops = {rows.start: rows.stop for rows in sorted(spans, key=len)}
     longest = {
-        start: record_tape(venue, strategy, range(start, stop), largest_size) for start, stop in stops.items()
+        start: record_tape(context, strategy, range(start, stop), largest_size)
+        for start, stop in stops.items()
     }
     tapes = []
     for rows in spans:
         tape = longest[rows.start]
         cut = {name: getattr(tape, name)[: len(rows)] for name in _BY_DAY}
-        tapes.append(tape._replace(**cut, years=_years(venue, rows)))
+        tapes.append(tape._replace(**cut, years=_years(context, rows)))
     return tapes
 
 
-def _years(venue: Venue, rows: range) -> float:
-    return (venue.market.days[rows[-1]] - venue.market.days[rows[0]]).days / DAYS_A_YEAR
+def _years(context: RunContext, rows: range) -> float:
+    return (context.market.days[rows[-1]] - context.market.days[rows[0]]).days / DAYS_A_YEAR
 
 
-def _growth(venue: Venue, span: slice, columns: list[int]) -> tuple[Floats, Floats]:
+def _growth(context: RunContext, span: slice, columns: list[int]) -> tuple[Floats, Floats]:
     """Each day's factor on the value of a long and of a short position, in units of the cash account."""
-    market = venue.market
-    markup = 0.0 if venue.costs.daily_markup is None else venue.costs.daily_markup[columns]
+    market = context.market
+    markup = 0.0 if context.costs.daily_markup is None else context.costs.daily_markup[columns]
     rates, marks = market.daily_rates[span][:-1], market.marks[span, columns]
     calendar_days = np.diff(market.dates[span]).astype(float)[:, None]
     # Before its first price a currency is marked at 0, and cannot be held.

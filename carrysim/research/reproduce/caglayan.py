@@ -104,7 +104,7 @@ class Caglayan:
         found = self._calibrate("Table 3", self._coverage, train, test, "rolling")
         if found is None:
             return _periods(None, table, shown)
-        index = excess_index(equity_days(found.desks[0]))
+        index = excess_index(equity_days(found.runners[0]))
         note = f"{year} is for training alone. {found.calibration.evaluations:,} evaluations in all."
         return replace(_periods(index, table, shown), notes=[note])
 

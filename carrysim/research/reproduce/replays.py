@@ -4,14 +4,14 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from carrysim.analysis.results import Result, result_from_desks
+from carrysim.analysis.results import Result, result_from_runners
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.research.plans import Plans
 from carrysim.research.reproduce.coverage import Coverage
-from carrysim.simulator.day import Desk
+from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import replay, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
@@ -58,9 +58,9 @@ class Replays:
     def supports(self, name: str, strategy: Strategy | Mapping[str, Any], **changes: Any) -> bool:
         if self.coverage.span is None:
             return False
-        venue = self._plans.of(self.settings(**changes), self.warn).venue
+        context = self._plans.of(self.settings(**changes), self.warn).context
         try:
-            Desk(venue, name, _built(name, strategy))
+            StrategyRunner(context, name, _built(name, strategy))
         except SettingsError as error:
             self.differences.append(f"Not computed: {str(error).removeprefix('strategies.').rstrip('.')}.")
             return False
@@ -71,12 +71,12 @@ class Replays:
         """One account, with `changes` to the paper's settings. None if the market cannot support it."""
         if not self.supports(name, strategy, **changes):
             return None
-        run, desks = replay(
+        run, runners = replay(
             self._plans.of(self.settings(**changes), self.warn), {name: _built(name, strategy)}, None
         )
-        for message in warnings_of(desks):
+        for message in warnings_of(runners):
             self.warn(message)
-        return result_from_desks(run, desks)
+        return result_from_runners(run, runners)
 
 
 def _built(name: str, strategy: Strategy | Mapping[str, Any]) -> Strategy:

@@ -10,12 +10,12 @@ from typing import Any
 
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.settings import Settings
+from carrysim.observations.loading import load_history
 from carrysim.research.cores import Lost
 from carrysim.research.sweep.axes import Axis
 from carrysim.research.sweep.grid import Point, expand
 from carrysim.research.sweep.sources import engine_digest
 from carrysim.research.sweep.study import Outcome, Study
-from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import Progress
 from carrysim.storage import sweeps
 from carrysim.storage.ledger import Ledger
@@ -50,7 +50,7 @@ def plan_sweep(settings: Settings, axes: Sequence[Axis], ledger: Ledger | None, 
             plan = study.check(point.settings, warnings.append)
         except CarrysimError as error:
             raise type(error)(f"At {point}: {error}") from None
-        spans |= {plan.venue.market.days[plan.rows[0]], plan.venue.market.days[plan.rows[-1]]}
+        spans |= {plan.context.market.days[plan.rows[0]], plan.context.market.days[plan.rows[-1]]}
     for message in dict.fromkeys(warnings):
         warn(message)
 

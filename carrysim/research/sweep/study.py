@@ -17,7 +17,7 @@ from carrysim.research.figures import equity_days
 from carrysim.research.imports import forgetting_imports
 from carrysim.research.plans import Plans
 from carrysim.research.sweep.sources import Source, file_of
-from carrysim.simulator.day import Desk
+from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import Plan, idle_warnings, simulate, warnings_of
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, explain_failure
@@ -53,7 +53,7 @@ class Study:
         ((name, table),) = settings.strategies.items()
         plan, file = self._plans.of(settings, warn), file_of(table)
         if file is None:
-            Desk(plan.venue, name, build_strategy(name, table))
+            StrategyRunner(plan.context, name, build_strategy(name, table))
             return plan
         # The file is run once and not for each point, as it may be slow to load.
         if table["kind"] not in self._classes:
@@ -62,7 +62,7 @@ class Study:
         with forgetting_imports():
             sys.path.append(str(Path(file).parent))
             strategy = validate(self._classes[table["kind"]], options, "settings", f"strategies.{name}")
-            Desk(plan.venue, name, strategy)
+            StrategyRunner(plan.context, name, strategy)
         return plan
 
     def __call__(self, settings: Settings) -> Outcome:
@@ -77,13 +77,13 @@ class Study:
                 return Outcome(error=message.replace(used, own))
 
     def _replay(self, settings: Settings, name: str, strategy: Strategy) -> Outcome:
-        desks = simulate(self._plans.of(settings, lambda message: None), {name: strategy})
-        days = equity_days(desks[0])
+        runners = simulate(self._plans.of(settings, lambda message: None), {name: strategy})
+        days = equity_days(runners[0])
         return Outcome(
             summarise(days, settings.capital),
             days.index[0].date(),
             days.index[-1].date(),
-            (*warnings_of(desks), *idle_warnings(desks)),
+            (*warnings_of(runners), *idle_warnings(runners)),
         )
 
     @contextmanager

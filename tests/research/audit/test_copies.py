@@ -67,8 +67,8 @@ def test_dates_and_comments_in_settings_are_no_series(tmp_path, content):
 
 
 def test_another_future_changes_every_later_value_and_no_earlier_one():
-    venue = plan_replay(load_settings({}), random_history(days=80), print).venue
-    real, other = venue.market, with_other_future(venue, venue.market.days[30]).market
+    context = plan_replay(load_settings({}), random_history(days=80), print).context
+    real, other = context.market, with_other_future(context, context.market.days[30]).market
     for name in ("prices", "rates_percent", "risk"):
         assert np.array_equal(getattr(real, name)[:31], getattr(other, name)[:31])
     assert (real.prices[31:, 1:] != other.prices[31:, 1:]).all()

@@ -11,11 +11,11 @@ from hypothesis import strategies as st
 from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import no_series
+from carrysim.observations.loading import load_history
 from carrysim.research.calibration import objective
 from carrysim.research.calibration.objective import LANES, excess_indices, information_ratios
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
 from carrysim.research.calibration.tape import record_tape
-from carrysim.simulator.data import load_history
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies import irdav_machine
 from carrysim.strategies.irdav import Irdav
@@ -25,7 +25,7 @@ from tests.support.markets import random_history, run_on
 
 def tape_of(history, strategy, **options):
     plan = plan_replay(load_settings(options), history, lambda message: None)
-    return record_tape(plan.venue, strategy, plan.rows, 18), plan.venue.market.indicators
+    return record_tape(plan.context, strategy, plan.rows, 18), plan.context.market.indicators
 
 
 def assert_same_as_the_event_loop(history, strategy, **options):
@@ -123,9 +123,9 @@ def test_it_gives_the_reference_runs_ratios(shared):
     loaded = load_settings(shared / "reference" / "runs" / "irdav.toml")
     plan = plan_replay(loaded, load_history(loaded, None, print), print)
     strategies = build_strategies(loaded.strategies)
-    rows = np.array([candidate_of(each, plan.venue.market.indicators) for each in strategies.values()])
+    rows = np.array([candidate_of(each, plan.context.market.indicators) for each in strategies.values()])
     expected = pd.read_csv(shared / "reference" / "runs" / "expected.csv", index_col=["run", "strategy"])
-    assert information_ratios(record_tape(plan.venue, Irdav(), plan.rows, 5), rows) == pytest.approx(
+    assert information_ratios(record_tape(plan.context, Irdav(), plan.rows, 5), rows) == pytest.approx(
         expected["information_ratio"]["irdav"][list(strategies)].to_numpy(), abs=5e-5
     )
 

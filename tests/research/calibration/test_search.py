@@ -21,7 +21,7 @@ SPACE = Space(PAPER_BOUNDS, ("vix", "high_yield"), ("vix", "high_yield"))
 @pytest.fixture(scope="module")
 def tape():
     plan = plan_replay(load_settings({"start": "2015-07-01"}), random_history(), print)
-    return record_tape(plan.venue, Irdav(), plan.rows, 18)
+    return record_tape(plan.context, Irdav(), plan.rows, 18)
 
 
 @given(arrays(float, (1, 9), elements=st.floats(0, 1)))

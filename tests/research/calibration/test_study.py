@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from carrysim.analysis.results import result_from_desks
+from carrysim.analysis.results import result_from_runners
 from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
 from carrysim.research.calibration.refitted import joined
@@ -140,7 +140,7 @@ def test_a_refit_to_the_same_settings_on_a_months_first_day_changes_nothing():
 
 def test_the_joined_account_trades_each_folds_settings_in_its_days(history):
     outcome = study(history, method="rolling", refit_months=4)
-    result = result_from_desks(outcome.run, outcome.desks)
+    result = result_from_runners(outcome.run, outcome.runners)
     decisions = result.rows("decisions", "calibrated")
     for fold, parameters in zip(outcome.calibration.folds, chosen(outcome), strict=True):
         reasons = decisions.loc[str(fold.test_start) : str(fold.test_end), "reasons"]

@@ -14,7 +14,7 @@ import carrysim
 from carrysim import SettingsError
 from carrysim.config.loading import load_settings
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import Desk
+from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies.registry import BUILT_IN, build_strategy
 from carrysim.strategies.swarm.forecasts import Forecaster
@@ -251,13 +251,13 @@ def test_a_restart_on_every_day_changes_nothing(options):
     history = random_history(days=120, pairs=5, holes=True)
     plan = plan_replay(load_settings({"start": history.spot.index[60].date()}), history, lambda message: None)
     strategy = build_strategy("s", options | {"window": 20, "every": 3})
-    unbroken, saved, signals = Desk(plan.venue, "s", strategy), None, []
+    unbroken, saved, signals = StrategyRunner(plan.context, "s", strategy), None, []
     for row in plan.rows:
         unbroken.step(row)
-        desk = Desk(plan.venue, "s", strategy, saved and Account.from_json(saved))
-        desk.step(row)
-        saved = desk.account.to_json("s")
-        signals += desk.journal.signals
+        runner = StrategyRunner(plan.context, "s", strategy, saved and Account.from_json(saved))
+        runner.step(row)
+        saved = runner.account.to_json("s")
+        signals += runner.journal.signals
     assert json.loads(saved) == json.loads(unbroken.account.to_json("s"))
     assert signals == unbroken.journal.signals
     assert {"forecast", "realised", "weight"} <= {signal.name for signal in signals}

@@ -7,9 +7,9 @@ import pytest
 
 from carrysim.config.settings import PaperSettings
 from carrysim.feeds.publication import is_publishing_day, newest_fixing
-from carrysim.simulator.paper import trader
-from carrysim.simulator.paper.schedule import Alarm, weekday_trigger
-from carrysim.simulator.paper.stopper import Stopper
+from carrysim.paper import trader
+from carrysim.paper.schedule import Alarm, weekday_trigger
+from carrysim.paper.stopper import Stopper
 from tests.support.commands import finish, start, succeeds
 from tests.support.markets import write_market
 from tests.support.paper import Account, evening_of, eventually

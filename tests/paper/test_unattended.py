@@ -13,7 +13,7 @@ import carrysim as api
 from carrysim.config.currencies import G10
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings, with_options
-from carrysim.simulator.paper.trader import Trader
+from carrysim.paper.trader import Trader
 from tests.support.commands import carrysim, refusal, succeeds
 from tests.support.markets import random_history, write_market
 from tests.support.paper import Live, evening_of, misprint

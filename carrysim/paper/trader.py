@@ -9,10 +9,10 @@ from dataclasses import dataclass, field
 
 from carrysim.config.errors import CarrysimError, LedgerError
 from carrysim.config.settings import PaperSettings, Settings
-from carrysim.simulator.paper.news import News, notify
-from carrysim.simulator.paper.schedule import Alarm
-from carrysim.simulator.paper.stopper import Stopper
-from carrysim.simulator.paper.wake import Outcome, Wake
+from carrysim.paper.notifications import News, notify
+from carrysim.paper.schedule import Alarm
+from carrysim.paper.stopper import Stopper
+from carrysim.paper.wake import Outcome, Wake
 from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import list_paper_accounts, update_paper_account

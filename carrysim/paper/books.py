@@ -9,12 +9,12 @@ from typing import Any, Self
 from sqlalchemy import Connection
 
 from carrysim.config.errors import LedgerError, SettingsError
+from carrysim.paper.holds import is_unbooked
+from carrysim.paper.locked_settings import Terms
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import Desk, Venue
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.events import SettingsChange
-from carrysim.simulator.paper.holds import is_unbooked
-from carrysim.simulator.paper.terms import Terms
-from carrysim.simulator.replay import check_names, write_desk
+from carrysim.simulator.replay import check_names, write_runner
 from carrysim.storage.bulk import Columns
 from carrysim.storage.observations import count_changes
 from carrysim.storage.paper import (
@@ -69,12 +69,15 @@ class Books:
     def has_schedule_of(self, run: Run) -> bool:
         return self.run is not None and _schedule(self.run) == _schedule(run)
 
-    def desks(self, venue: Venue, strategies: Mapping[str, Strategy]) -> list[Desk]:
+    def runners(self, context: RunContext, strategies: Mapping[str, Strategy]) -> list[StrategyRunner]:
         """A strategy that is new to the account starts with the capital on the next day."""
         check_names(strategies)
-        return [Desk(venue, name, each, self._saved(name, venue)) for name, each in strategies.items()]
+        return [
+            StrategyRunner(context, name, each, self._saved(name, context))
+            for name, each in strategies.items()
+        ]
 
-    def _saved(self, strategy: str, venue: Venue) -> Account | None:
+    def _saved(self, strategy: str, context: RunContext) -> Account | None:
         state = (self.states or {}).get(strategy)
         place = _place(self.name, strategy)
         if state is None:
@@ -83,7 +86,7 @@ class Books:
                     f"{place} has lost its row of `accounts`. Restore the ledger from a backup."
                 )
             return None
-        account = saved_account(state, self.name, strategy, venue.market.currencies)
+        account = saved_account(state, self.name, strategy, context.market.currencies)
         if account.date != self.last_day and not account.ruined:
             raise SettingsError(
                 f"{place} was removed after {account.date} and cannot resume. Give it a new name."
@@ -113,14 +116,14 @@ class Books:
             for strategy in self.run.settings["strategies"]:
                 append_rows(connection, self.account.run, strategy, "events", event)
 
-    def book(self, connection: Connection, run: Run, desks: list[Desk], day: dt.date) -> None:
-        """Write the day that the desks have just stepped through. `run` describes how it came about."""
+    def book(self, connection: Connection, run: Run, runners: list[StrategyRunner], day: dt.date) -> None:
+        """Write the day that the runners have just stepped through. `run` describes how it came about."""
         assert self.account is not None
         assert self.run is not None
         self._check_current(connection)
-        for desk in desks:
-            if desk.journal.closes:
-                write_desk(connection, self.account.run, desk)
+        for runner in runners:
+            if runner.journal.closes:
+                write_runner(connection, self.account.run, runner)
         values = {**_description(run), "first_day": self.run.first_day or day, "last_day": day}
         # The caveats of earlier days still hold for the account as a whole.
         values["notes"] = list(dict.fromkeys([*self.run.notes, *run.notes])) if self.last_day else run.notes

@@ -13,7 +13,7 @@ from carrysim.feeds.indicators import FRANC_BASKET
 from carrysim.feeds.live.poll import poll
 from carrysim.feeds.publication import FRANKFURT
 from carrysim.feeds.series import IMPORTED, Download
-from carrysim.storage.intake import Stored, store
+from carrysim.observations.intake import Stored, store
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 

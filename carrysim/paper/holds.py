@@ -10,7 +10,7 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.publication import last_publishing_day
 from carrysim.feeds.quality import price_jumps, rate_jumps
-from carrysim.simulator.data import market_files
+from carrysim.observations.loading import market_files
 
 # Time for late prices and a few retries, before anyone is alarmed.
 GRACE = dt.timedelta(hours=2)

@@ -6,7 +6,7 @@ from threading import Thread
 import pandas as pd
 import pytest
 
-from carrysim.simulator.paper.status import read_status
+from carrysim.paper.status import read_status
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import carrysim, refusal, succeeds
 from tests.support.markets import FREE, flat_history

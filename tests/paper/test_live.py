@@ -11,8 +11,8 @@ from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings
 from carrysim.feeds.publication import FRANKFURT
 from carrysim.feeds.series import Download, SeriesKey
-from carrysim.simulator.paper.wake import Wake
-from carrysim.storage.intake import store
+from carrysim.observations.intake import store
+from carrysim.paper.wake import Wake
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import carrysim, refusal, succeeds
 from tests.support.loopback import Response
@@ -85,7 +85,7 @@ def test_off_from_monday_night_to_friday_night_books_tuesday_to_friday_in_order(
     live.services.today = now.date()
     with Ledger(live.ledger) as ledger:
         Wake(
-            load_settings(live.file), now, print, on_day=lambda day, desks: lines.append(f"{day:%a}")
+            load_settings(live.file), now, print, on_day=lambda day, runners: lines.append(f"{day:%a}")
         ).perform(ledger)
     assert lines == ["Tue", "Wed", "Thu", "Fri"]
     live.equals_replay()
@@ -149,7 +149,7 @@ def test_data_stored_while_days_are_being_booked_is_seen_by_the_very_next_day(li
         {"date": pd.to_datetime([days[3]]), "published": pd.to_datetime([days[3]]), "value": 9.0}
     )
 
-    def import_a_rate(day, desks):
+    def import_a_rate(day, runners):
         if day == days[1]:
             store(ledger, [Download(SeriesKey("rate", "USD", "import"), "percent a year", rows)], days[6])
 

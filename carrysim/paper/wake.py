@@ -16,13 +16,13 @@ from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.publication import FRANKFURT, newest_fixing
-from carrysim.simulator.data import lacking_parts, load_history, market_files, uses_files_alone
-from carrysim.simulator.day import Desk, Venue
-from carrysim.simulator.paper.books import Books, OutdatedError
-from carrysim.simulator.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
-from carrysim.simulator.paper.kept import KeptFiles
-from carrysim.simulator.paper.stopper import Stopper
-from carrysim.simulator.paper.terms import accepted_changes, terms_of
+from carrysim.observations.file_snapshot import KeptFiles
+from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
+from carrysim.paper.books import Books, OutdatedError
+from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
+from carrysim.paper.locked_settings import accepted_changes, terms_of
+from carrysim.paper.stopper import Stopper
+from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
@@ -58,14 +58,14 @@ class Outcome:
 
 @dataclass(frozen=True)
 class Wake:
-    """`on_day` is shown each day's desks once that day is committed."""
+    """`on_day` is shown each day's runners once that day is committed."""
 
     settings: Settings
     now: dt.datetime
     warn: Warn
     as_of: dt.date | None = None
     accept_changes: bool = False
-    on_day: Callable[[dt.date, list[Desk]], None] = lambda day, desks: None
+    on_day: Callable[[dt.date, list[StrategyRunner]], None] = lambda day, runners: None
     stopper: Stopper = field(default_factory=Stopper)
 
     def perform(self, ledger: Ledger) -> Outcome:
@@ -101,7 +101,7 @@ class Wake:
                 "A paper account cannot trade the built-in sample: its rates are stand-ins and its prices never "
                 "move on. Run `carrysim fetch` with this ledger first, or give a market folder with --data."
             )
-        from carrysim.simulator.fetching import fetch  # with httpx, which a folder has no use for
+        from carrysim.observations.fetching import fetch  # with httpx, which a folder has no use for
 
         currencies = (settings.home, *(settings.currencies or ()))
         fetched = fetch(ledger, settings.sources, currencies, self.now, self.as_of, self.stopper.waiting)
@@ -130,7 +130,7 @@ class Wake:
 
         rows = self._unbooked_rows(market, start, books.last_day)
         first_row = min(market.between(start, None).start, len(market.days) - 1)
-        desks = books.desks(Venue(market, settings, first_row), strategies)
+        runners = books.runners(RunContext(market, settings, first_row), strategies)
         run = replace(new_run("paper", settings, read), status="open")
         if books.terms != terms or not books.has_schedule_of(run):
             feed = own_feed(books.name) if uses_files_alone(settings.data) else SHARED_FEED
@@ -145,13 +145,13 @@ class Wake:
         stop = min((each.row for each in (hold, gap) if each), default=rows.stop)
         for row in range(rows.start, stop):
             self.stopper.check()
-            for desk in desks:  # outside the transaction, so that a slow strategy never holds the lock
-                desk.journal.clear()
-                desk.step(row)
+            for runner in runners:  # outside the transaction, so that a slow strategy never holds the lock
+                runner.journal.clear()
+                runner.step(row)
             with ledger.writing() as connection:
-                books.book(connection, run, desks, market.days[row])
+                books.book(connection, run, runners, market.days[row])
                 kept.keep(connection, market.days[row])
-            self.on_day(market.days[row], desks)
+            self.on_day(market.days[row], runners)
 
         assert books.run is not None
         reason = hold.reason if hold else self._want_of_prices(books, market, gap, outage)

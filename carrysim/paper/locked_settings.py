@@ -9,7 +9,7 @@ from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError
 from carrysim.config.settings import Settings
-from carrysim.simulator.data import market_files, uses_files_alone
+from carrysim.observations.loading import market_files, uses_files_alone
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import describe, source_digest
 

@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 
 from carrysim.config.errors import Warn
-from carrysim.simulator.day import Desk
+from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.events import ForcedClose, Ruin
 from carrysim.storage.runs import Run
 from carrysim.strategies.events import Caution, Flip, ReEntry, StopLoss, TakeProfit
@@ -28,12 +28,12 @@ class News:
             self._warned.add(message)
             self._warn(message)
 
-    def add_day(self, day: dt.date, desks: Sequence[Desk]) -> None:
+    def add_day(self, day: dt.date, runners: Sequence[StrategyRunner]) -> None:
         self._days.append(day)
-        for line in _headlines(day, desks):
+        for line in _headlines(day, runners):
             self.lines.append(line)
             self._say(line)
-        for notice in (notice for desk in desks for notice in desk.journal.notices):
+        for notice in (notice for runner in runners for notice in runner.journal.notices):
             if isinstance(notice, Caution):
                 self.warn(f"{day}: {notice.message}")
 
@@ -52,18 +52,18 @@ class News:
             self._say(f"Note: {note}")
 
 
-def _headlines(day: dt.date, desks: Sequence[Desk]) -> Iterator[str]:
-    for desk in desks:
+def _headlines(day: dt.date, runners: Sequence[StrategyRunner]) -> Iterator[str]:
+    for runner in runners:
         trades = [
             f"{'bought' if fill.amount > 0 else 'sold'} {abs(fill.amount):,.0f} {fill.currency}"
-            for fill in desk.journal.fills
+            for fill in runner.journal.fills
             if fill.kind == "spot"
         ]
         if trades:
-            yield f"{day} {desk.name}: {', '.join(trades)}."
-        for notice in desk.journal.notices:
+            yield f"{day} {runner.name}: {', '.join(trades)}."
+        for notice in runner.journal.notices:
             if isinstance(notice, Flip | ReEntry | StopLoss | TakeProfit | ForcedClose | Ruin):
-                yield f"{day} {desk.name}: {notice.kind.replace('_', '-')}. {notice.message}"
+                yield f"{day} {runner.name}: {notice.kind.replace('_', '-')}. {notice.message}"
 
 
 def notify(urls: Sequence[str], account: str, lines: Sequence[str], warn: Warn) -> None:

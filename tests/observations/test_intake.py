@@ -9,9 +9,9 @@ from carrysim.config.errors import DataError
 from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.series import Download, SeriesKey
-from carrysim.simulator.data import stored_history
-from carrysim.simulator.paper.wake import Wake
-from carrysim.storage.intake import correct, store
+from carrysim.observations.intake import correct, store
+from carrysim.observations.loading import stored_history
+from carrysim.paper.wake import Wake
 from carrysim.storage.ledger import Ledger
 
 DAYS = pd.bdate_range("2024-01-01", "2024-12-31")
