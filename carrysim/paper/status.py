@@ -14,8 +14,8 @@ from carrysim.config.loading import load_settings
 from carrysim.config.settings import Settings
 from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
 from carrysim.feeds.publication import newest_fixing
-from carrysim.paper.books import saved_account
 from carrysim.paper.holds import GRACE, due_day, is_unbooked
+from carrysim.paper.record import saved_account
 from carrysim.simulator.account import Account
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates

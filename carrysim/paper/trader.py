@@ -12,7 +12,7 @@ from carrysim.config.settings import PaperSettings, Settings
 from carrysim.paper.notifications import News, notify
 from carrysim.paper.schedule import Alarm
 from carrysim.paper.stopper import Stopper
-from carrysim.paper.wake import Outcome, Wake
+from carrysim.paper.wake import Wake, WakeResult
 from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import list_paper_accounts, update_paper_account
@@ -33,7 +33,7 @@ class Trader:
     _paper: PaperSettings | None = field(default=None, init=False)
     _hold: str | None = field(default=None, init=False)
 
-    def wake(self, now: dt.datetime) -> Outcome:
+    def wake(self, now: dt.datetime) -> WakeResult:
         """A failure is raised, and is also left in the ledger as the account's hold."""
         news = News(self.say, _log.warning)
         try:
@@ -73,7 +73,7 @@ class Trader:
             news.lines.append(f"Trading is held. {hold}")
         self._hold = hold
 
-    def keep_trading(self) -> Outcome:
+    def keep_trading(self) -> WakeResult:
         """Returns once the final day is past. A failure of the first wake is raised; later ones are retried."""
         with Alarm(paper := self.load().paper) as alarm:
             if (first := self.wake(_now())).is_over:
@@ -83,7 +83,7 @@ class Trader:
             finally:
                 self._promise(None)
 
-    def _follow(self, alarm: Alarm, outcome: Outcome | None, first_pause: dt.timedelta) -> Outcome:
+    def _follow(self, alarm: Alarm, outcome: WakeResult | None, first_pause: dt.timedelta) -> WakeResult:
         """A hold is waited out even after the final day, since the last days are still to be booked."""
         pause = first_pause
         while outcome is None or outcome.hold or not outcome.is_over:
@@ -100,7 +100,7 @@ class Trader:
             outcome = self._try_wake()
         return outcome
 
-    def _try_wake(self) -> Outcome | None:
+    def _try_wake(self) -> WakeResult | None:
         try:
             return self.wake(_now())
         except (CarrysimError, OSError) as error:

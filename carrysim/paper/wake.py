@@ -18,9 +18,9 @@ from carrysim.feeds.market import Market
 from carrysim.feeds.publication import FRANKFURT, newest_fixing
 from carrysim.observations.file_snapshot import KeptFiles
 from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
-from carrysim.paper.books import Books, OutdatedError
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, terms_of
+from carrysim.paper.record import OutdatedError, PaperRecord
 from carrysim.paper.stopper import Stopper
 from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
@@ -41,7 +41,7 @@ class _Outage(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Outcome:
+class WakeResult:
     """How a wake left its account.
 
     `hold` says why trading is held, if it is; with `is_waiting`, that is only for want of prices.
@@ -68,7 +68,7 @@ class Wake:
     on_day: Callable[[dt.date, list[StrategyRunner]], None] = lambda day, runners: None
     stopper: Stopper = field(default_factory=Stopper)
 
-    def perform(self, ledger: Ledger) -> Outcome:
+    def perform(self, ledger: Ledger) -> WakeResult:
         outage = None if uses_files_alone(self.settings.data) else self._poll(ledger)
         while True:
             with suppress(OutdatedError):
@@ -91,10 +91,10 @@ class Wake:
         settings = self.settings
         if settings.data.source == "sample" or lacking_parts(ledger, market_files(settings.data)):
             with ledger.reading() as connection:
-                books = Books.read(connection, settings.paper.name)
-            if books.run and books.terms and books.terms["prices"] == "files":
+                record = PaperRecord.read(connection, settings.paper.name)
+            if record.run and record.terms and record.terms["prices"] == "files":
                 raise DataError(
-                    f"The paper account '{books.name}' takes its prices from {books.run.data_source}, and none "
+                    f"The paper account '{record.name}' takes its prices from {record.run.data_source}, and none "
                     "were given. Name its folder with --data, or with `folder` under [data]."
                 )
             raise DataError(
@@ -113,32 +113,32 @@ class Wake:
             fixings = [day + _DAY for key, day in newest_dates(connection).items() if key.source == "ecb"]
         return _Outage(fetched.failures["ecb"], max(fixings, default=dt.date.max))
 
-    def _catch_up(self, ledger: Ledger, outage: _Outage | None) -> Outcome:
+    def _catch_up(self, ledger: Ledger, outage: _Outage | None) -> WakeResult:
         with ledger.reading() as connection:
-            books = Books.read(connection, self.settings.paper.name)
-            stored = load_series(connection, own_feed(books.name))
-        start = self._start(books)
-        currencies = self.settings.currencies or (books.terms or {}).get("currencies")
+            record = PaperRecord.read(connection, self.settings.paper.name)
+            stored = load_series(connection, own_feed(record.name))
+        start = self._start(record)
+        currencies = self.settings.currencies or (record.terms or {}).get("currencies")
         settings = revise(self.settings, start=start, currencies=currencies)
         read = load_history(settings, ledger, self.warn)
-        kept = KeptFiles(own_feed(books.name), stored, read, market_files(settings.data), books.last_day)
+        kept = KeptFiles(own_feed(record.name), stored, read, market_files(settings.data), record.last_day)
         market = Market(kept.history, settings.home, settings.currencies)
         strategies = build_strategies(settings.strategies)
         settings = spelled_out(settings, market, strategies)
         terms = terms_of(settings, strategies)
-        changes = accepted_changes(books.name, books.terms or terms, terms, self.accept_changes)
+        changes = accepted_changes(record.name, record.terms or terms, terms, self.accept_changes)
 
-        rows = self._unbooked_rows(market, start, books.last_day)
+        rows = self._unbooked_rows(market, start, record.last_day)
         first_row = min(market.between(start, None).start, len(market.days) - 1)
-        runners = books.runners(RunContext(market, settings, first_row), strategies)
+        runners = record.runners(RunContext(market, settings, first_row), strategies)
         run = replace(new_run("paper", settings, read), status="open")
-        if books.terms != terms or not books.has_schedule_of(run):
-            feed = own_feed(books.name) if uses_files_alone(settings.data) else SHARED_FEED
-            wanted = PaperAccount(books.name, 0, feed, json.dumps(terms), start)
+        if record.terms != terms or not record.has_schedule_of(run):
+            feed = own_feed(record.name) if uses_files_alone(settings.data) else SHARED_FEED
+            wanted = PaperAccount(record.name, 0, feed, json.dumps(terms), start)
             with ledger.writing() as connection:
-                books.agree(connection, run, wanted, changes)
+                record.agree(connection, run, wanted, changes)
 
-        hold = first_hold(market, settings, rows, is_new=books.last_day is None)
+        hold = first_hold(market, settings, rows, is_new=record.last_day is None)
         # A missing price may yet come if its day is not over, or if its source did not answer.
         still_open = market.between(min(self._today, outage.since if outage else dt.date.max), None)
         gap = first_gap(market, range(max(rows.start, still_open.start), rows.stop))
@@ -149,28 +149,28 @@ class Wake:
                 runner.journal.clear()
                 runner.step(row)
             with ledger.writing() as connection:
-                books.book(connection, run, runners, market.days[row])
+                record.book(connection, run, runners, market.days[row])
                 kept.keep(connection, market.days[row])
             self.on_day(market.days[row], runners)
 
-        assert books.run is not None
-        reason = hold.reason if hold else self._want_of_prices(books, market, gap, outage)
-        return Outcome(
-            books.run,
+        assert record.run is not None
+        reason = hold.reason if hold else self._want_of_prices(record, market, gap, outage)
+        return WakeResult(
+            record.run,
             reason,
             is_waiting=hold is None and reason is not None,
-            is_late=books.lacks(self._due(self.now, from_files=False)),
-            is_over=self._final_day <= max(self._today - _DAY, books.last_day or dt.date.min),
+            is_late=record.lacks(self._due(self.now, from_files=False)),
+            is_over=self._final_day <= max(self._today - _DAY, record.last_day or dt.date.min),
         )
 
-    def _start(self, books: Books) -> dt.date:
+    def _start(self, record: PaperRecord) -> dt.date:
         """Without a `start`, it is the day on which the account was first woken."""
         if self.settings.start:
             return self.settings.start
         until = min(self._today, self.as_of or dt.date.max)
-        if books.account is None:
+        if record.account is None:
             return until
-        return books.account.start if books.last_day else min(books.account.start, until)
+        return record.account.start if record.last_day else min(record.account.start, until)
 
     def _unbooked_rows(self, market: Market, start: dt.date, last_day: dt.date | None) -> range:
         if last_day is None and start < market.days[0] - DATE_SLACK:
@@ -187,14 +187,14 @@ class Wake:
         return due_day(min(newest_fixing(moment), self._final_day), from_files)
 
     def _want_of_prices(
-        self, books: Books, market: Market, gap: Hold | None, outage: _Outage | None
+        self, record: PaperRecord, market: Market, gap: Hold | None, outage: _Outage | None
     ) -> str | None:
         due = self._due(self.now - GRACE, self._prices_from_files)
         newest = market.days[max(market.between(None, self._today).stop - 1, 0)]
-        if not books.lacks(due):
+        if not record.lacks(due):
             if gap:
                 self.warn(gap.reason)
-            elif books.last_day is None and newest < due - DATE_SLACK:
+            elif record.last_day is None and newest < due - DATE_SLACK:
                 self.warn(
                     f"The prices in {market.history.source} end on {newest}, before the account's `start`."
                 )

@@ -16,7 +16,7 @@ import psycopg
 from carrysim.cli.app import main
 from carrysim.config.settings import PaperSettings
 from carrysim.paper import schedule
-from carrysim.paper.books import Books
+from carrysim.paper.record import PaperRecord
 from carrysim.storage.ledger import Ledger
 from tests.support.markets import write_market
 
@@ -52,7 +52,7 @@ def _run(log, arguments, environment, prepare):
 
 def around_commit(day, before=None, after=None):
     """For `prepare`: call `before` with the connection just before `day` commits, and `after` just after."""
-    book, writing, booking, called = Books.book, Ledger.writing, [], []
+    book, writing, booking, called = PaperRecord.book, Ledger.writing, [], []
 
     def noting_the_day(self, connection, run, runners, booked):
         book(self, connection, run, runners, booked)
@@ -69,7 +69,7 @@ def around_commit(day, before=None, after=None):
         if after and booking == [day]:
             after(None)
 
-    Books.book, Ledger.writing = noting_the_day, with_hooks
+    PaperRecord.book, Ledger.writing = noting_the_day, with_hooks
 
 
 def die(_):

@@ -36,7 +36,7 @@ class OutdatedError(Exception):
 
 
 @dataclass
-class Books:
+class PaperRecord:
     """An account as it was last read or written. Every write first checks that this still holds."""
 
     name: str
