@@ -19,8 +19,8 @@ from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings, with_options
 from carrysim.observations.loading import load_history
 from carrysim.research.calibration.objective import information_ratios
+from carrysim.research.calibration.precomputed import precompute_span
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space
-from carrysim.research.calibration.tape import record_tape
 from carrysim.simulator.replay import plan_replay, simulate
 from carrysim.strategies.irdav import Irdav
 from tests.support.markets import random_history, write_market, write_settings
@@ -59,11 +59,11 @@ def time_the_command(settings: Path) -> None:
 def time_the_objective(settings: Path) -> None:
     loaded = with_options(load_settings(settings), None, *TRAIN.split(":"))
     plan = plan_replay(loaded, load_history(loaded, None, print), print)
-    tape, indicators = record_tape(plan.context, Irdav(), plan.rows, 18), plan.context.market.indicators
+    span, indicators = precompute_span(plan.context, Irdav(), plan.rows, 18), plan.context.market.indicators
     space = Space(PAPER_BOUNDS, indicators, indicators)
     candidates = space.candidates(np.random.default_rng(0).random((BATCH, space.dimensions)))
     calls = {
-        "compiled": lambda: information_ratios(tape, candidates),
+        "compiled": lambda: information_ratios(span, candidates),
         "event loop": lambda: simulate(plan, {"expert": Irdav()}),
     }
     seconds = side_by_side(calls, ROUNDS)

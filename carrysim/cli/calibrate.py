@@ -123,7 +123,7 @@ def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
     return {
         "run": outcome.run.id,
         "method": found.method,
-        "parameters": {**outcome.subject.fixed, **found.parameters},
+        "parameters": {**outcome.target.fixed, **found.parameters},
         "evaluations": found.evaluations,
         **{span: days | _ratios(found.score("calibrated"))[span] for span, days in _spans(found).items()},
         "passive": _ratios(found.score("passive")),

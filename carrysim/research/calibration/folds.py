@@ -10,12 +10,12 @@ from carrysim.analysis.statistics import sharpe_ratio
 from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.objective import Tape, excess_indices, information_ratios
+from carrysim.research.calibration.objective import PrecomputedSpan, excess_indices, information_ratios
+from carrysim.research.calibration.precomputed import precompute_span
 from carrysim.research.calibration.search import Search
 from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
-from carrysim.research.calibration.subject import Subject
-from carrysim.research.calibration.tape import record_tape
+from carrysim.research.calibration.target import CalibrationTarget
 from carrysim.simulator.day import RunContext
 from carrysim.storage.calibrations import Candidate, Fold, Role
 
@@ -25,7 +25,7 @@ _RECORDED_CANDIDATES = 500
 
 
 class FoldStudy:
-    """A fold's `searches`, which know its training tape alone. Run them, and then read the rest.
+    """A fold's `searches`, which know its training span alone. Run them, and then read the rest.
 
     `budgets` gives each seed's evaluations.
     """
@@ -35,8 +35,8 @@ class FoldStudy:
         number: int,
         window: Window,
         context: RunContext,
-        subject: Subject,
-        training: Tape,
+        target: CalibrationTarget,
+        training: PrecomputedSpan,
         space: Space,
         budgets: dict[int, int],
     ) -> None:
@@ -45,7 +45,7 @@ class FoldStudy:
         self.space = space
         self.searches = [Search(training, space, *budget) for budget in budgets.items()]
         self._context = context
-        self._subject = subject
+        self._target = target
         self._training = training
 
     @property
@@ -85,7 +85,7 @@ class FoldStudy:
         space, winner = self.space, self.winner
         passive, expert = (
             candidate_of(strategy, space.indicators)
-            for strategy in (self._subject.passive, self._subject.expert)
+            for strategy in (self._target.passive, self._target.expert)
         )
         entries: list[tuple[Role, int | None, Floats]] = [
             ("calibrated", winner.seed, winner.best),
@@ -98,12 +98,12 @@ class FoldStudy:
             entries += [("sampled", search.seed, row) for row in _spread(search.sampled, share)]
             entries += [("searched", search.seed, row) for row in _spread(np.array(search.searched), share)]
         rows = np.array([row for _, _, row in entries])
-        testing = record_tape(self._context, self._subject.expert, self.window.test, int(rows[:, 0].max()))
+        testing = precompute_span(self._context, self._target.expert, self.window.test, int(rows[:, 0].max()))
         trained, tested = (
-            [None if math.isnan(ratio) else ratio for ratio in information_ratios(tape, rows).tolist()]
-            for tape in (self._training, testing)
+            [None if math.isnan(ratio) else ratio for ratio in information_ratios(span, rows).tolist()]
+            for span in (self._training, testing)
         )
-        unmanaged = {"size": self._subject.passive.size, "managed": False}
+        unmanaged = {"size": self._target.passive.size, "managed": False}
         return [
             Candidate(
                 self.number, role, seed, unmanaged if role == "passive" else space.parameters(row), *ratios
@@ -117,9 +117,9 @@ def _spread(rows: Floats, most: int) -> Floats:
     return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int), axis=0)
 
 
-def _returns(tape: Tape, candidates: Floats) -> Floats:
+def _returns(span: PrecomputedSpan, candidates: Floats) -> Floats:
     """Daily excess returns, with a column for each candidate that was not ruined."""
-    indices = excess_indices(tape, candidates)
+    indices = excess_indices(span, candidates)
     indices = indices[:, indices[-1] > 0]
     returns: Floats = indices / np.vstack([np.ones_like(indices[:1]), indices[:-1]]) - 1
     return returns

@@ -49,7 +49,7 @@ _INDICATORS = _lanes("weight")
 _ORDERS = _lanes("", "side")
 
 
-class Tape(NamedTuple):
+class PrecomputedSpan(NamedTuple):
     """All that a span holds for any candidate. Currencies are the foreign ones that a basket can hold.
 
     A growth is the day's factor on a position's value, from price and interest. Spreads are fractions.
@@ -70,47 +70,47 @@ class Tape(NamedTuple):
     years: float
 
 
-def information_ratios(tape: Tape, candidates: Floats) -> Floats:
-    """What a new account makes of each candidate over the tape's span, or NaN where that is undefined."""
-    return _launch(tape, candidates, np.empty((0, 0)))
+def information_ratios(span: PrecomputedSpan, candidates: Floats) -> Floats:
+    """What a new account makes of each candidate over the span, or NaN where that is undefined."""
+    return _launch(span, candidates, np.empty((0, 0)))
 
 
-def excess_indices(tape: Tape, candidates: Floats) -> Floats:
+def excess_indices(span: PrecomputedSpan, candidates: Floats) -> Floats:
     """A row a day and a column a candidate. An account is 0 from the day of its ruin."""
-    closes = np.empty((len(tape.month), len(candidates)))
-    _launch(tape, candidates, closes)
+    closes = np.empty((len(span.month), len(candidates)))
+    _launch(span, candidates, closes)
     return closes
 
 
-def _launch(tape: Tape, candidates: Floats, closes: Floats) -> Floats:
+def _launch(span: PrecomputedSpan, candidates: Floats, closes: Floats) -> Floats:
     candidates = np.array(candidates, dtype=float, order="C")
     # The compiled code checks no index.
-    if candidates.shape[1:] != (_WEIGHTS + tape.scores.shape[1],):
-        raise ValueError(f"candidates of shape {candidates.shape} do not fit the tape")
-    if not ((candidates[:, 0] >= 1) & (candidates[:, 0] < len(tape.baskets))).all():
-        raise ValueError("a candidate's basket size is not on the tape")
+    if candidates.shape[1:] != (_WEIGHTS + span.scores.shape[1],):
+        raise ValueError(f"candidates of shape {candidates.shape} do not fit the span")
+    if not ((candidates[:, 0] >= 1) & (candidates[:, 0] < len(span.baskets))).all():
+        raise ValueError("a candidate's basket size was not precomputed")
     ratios = np.empty(len(candidates))
-    _compiled_run(tape, candidates, ratios, closes)
+    _compiled_run(span, candidates, ratios, closes)
     return ratios
 
 
 @compiled("the calibration's objective", depends_on=[irdav_machine])
-def _compiled_run(tape: Tape, candidates: Floats, ratios: Floats, closes: Floats) -> None:
+def _compiled_run(span: PrecomputedSpan, candidates: Floats, ratios: Floats, closes: Floats) -> None:
     _run(
-        tape,
+        span,
         candidates,
         ratios,
         closes,
         np.empty(1, _ACCOUNTS),
-        np.empty(tape.fresh.shape[1], _HOLDINGS),
-        np.empty(tape.scores.shape[1], _INDICATORS),
-        np.empty(tape.fill_delay + 1, _ORDERS),
+        np.empty(span.fresh.shape[1], _HOLDINGS),
+        np.empty(span.scores.shape[1], _INDICATORS),
+        np.empty(span.fill_delay + 1, _ORDERS),
     )
 
 
 @_inlined
 def _run(
-    tape: Tape,
+    span: PrecomputedSpan,
     candidates: Floats,
     ratios: Floats,
     closes: Floats,
@@ -119,26 +119,26 @@ def _run(
     indicators: Any,
     orders: Any,
 ) -> None:
-    accounts, delay = space[0], tape.fill_delay
+    accounts, delay = space[0], span.fill_delay
     for first in range(0, len(candidates), LANES):
         batch = candidates[first : first + LANES]
         _open(batch, accounts, holdings, indicators)
         is_waiting = False
-        for day in range(len(tape.month)):
-            _mark(tape, day, accounts, holdings)
+        for day in range(len(span.month)):
+            _mark(span, day, accounts, holdings)
             # With no delay the decision comes before the fill, and otherwise after it.
             for turn in range(2):
                 if (turn == 0) == (delay == 0):
-                    _decide(tape, day, batch, accounts, indicators, orders[day % len(orders)])
+                    _decide(span, day, batch, accounts, indicators, orders[day % len(orders)])
                 elif day >= delay:
                     due = orders[(day - delay) % len(orders)]
-                    is_waiting |= _take_orders(tape, day - delay, batch, due, holdings)
-                    is_waiting = _fill_and_roll(tape, day, is_waiting, accounts, holdings)
+                    is_waiting |= _take_orders(span, day - delay, batch, due, holdings)
+                    is_waiting = _fill_and_roll(span, day, is_waiting, accounts, holdings)
             _close_day(accounts)
             for lane in range(len(batch) if len(closes) else 0):
                 closes[day, first + lane] = accounts.close[lane] if accounts.lowest[lane] > 0 else 0.0
         for lane in range(len(batch)):
-            ratios[first + lane] = _information_ratio(tape, accounts, lane)
+            ratios[first + lane] = _information_ratio(span, accounts, lane)
 
 
 @_inlined
@@ -160,14 +160,14 @@ def _open(batch: Floats, accounts: Any, holdings: Any, indicators: Any) -> None:
 
 
 @_inlined
-def _mark(tape: Tape, day: int, accounts: Any, holdings: Any) -> None:
+def _mark(span: PrecomputedSpan, day: int, accounts: Any, holdings: Any) -> None:
     for lane in range(LANES):
         accounts.index[lane] = accounts.home[lane]
     for currency in range(len(holdings)):
         held, long, short = (
             holdings[currency],
-            tape.long_growth[day, currency],
-            tape.short_growth[day, currency],
+            span.long_growth[day, currency],
+            span.short_growth[day, currency],
         )
         for lane in range(LANES):
             value = held.value[lane] * (short if held.value[lane] < 0 else long)
@@ -178,9 +178,11 @@ def _mark(tape: Tape, day: int, accounts: Any, holdings: Any) -> None:
 
 
 @_inlined
-def _decide(tape: Tape, day: int, batch: Floats, accounts: Any, indicators: Any, orders: Any) -> None:
-    _measure_risk(tape.scores[day], batch, accounts, indicators)
-    starts_month = tape.starts_month[day]
+def _decide(
+    span: PrecomputedSpan, day: int, batch: Floats, accounts: Any, indicators: Any, orders: Any
+) -> None:
+    _measure_risk(span.scores[day], batch, accounts, indicators)
+    starts_month = span.starts_month[day]
     for lane in range(LANES):
         before = accounts.side[lane]
         side, accounts.wait[lane], accounts.peak[lane], accounts.trough[lane], _ = advance(
@@ -220,7 +222,7 @@ def _measure_risk(scores: Any, batch: Any, accounts: Any, indicators: Any) -> No
 
 
 @_inlined
-def _take_orders(tape: Tape, decided: int, batch: Floats, orders: Any, holdings: Any) -> bool:
+def _take_orders(span: PrecomputedSpan, decided: int, batch: Floats, orders: Any, holdings: Any) -> bool:
     """Turn the orders of day `decided` into waiting weights, and say whether there were any."""
     count = 0
     for lane in range(LANES):
@@ -228,25 +230,25 @@ def _take_orders(tape: Tape, decided: int, batch: Floats, orders: Any, holdings:
     for lane in range(len(batch) if count else 0):
         if orders.side[lane] != _NO_ORDER:
             size = int(batch[lane, 0])
-            basket = tape.baskets[size, tape.month[decided]]
-            scale = orders.side[lane] * tape.leverage[decided, size]
+            basket = span.baskets[size, span.month[decided]]
+            scale = orders.side[lane] * span.leverage[decided, size]
             for currency in range(len(holdings)):
                 holdings[currency].waiting[lane] = basket[currency] * scale
     return count > 0
 
 
 @_inlined
-def _fill_and_roll(tape: Tape, day: int, is_waiting: bool, accounts: Any, holdings: Any) -> bool:
+def _fill_and_roll(span: PrecomputedSpan, day: int, is_waiting: bool, accounts: Any, holdings: Any) -> bool:
     """Returns whether part of an order may still be waiting."""
-    rolls, still_waiting = tape.starts_month[day - tape.fill_delay], False
+    rolls, still_waiting = span.starts_month[day - span.fill_delay], False
     for lane in range(LANES):
         accounts.cost[lane] = 0.0
     for currency in range(len(holdings)):
-        fresh, expires = tape.fresh[day, currency], tape.expires[day, currency]
+        fresh, expires = span.fresh[day, currency], span.expires[day, currency]
         still_waiting |= is_waiting and not fresh
         if not (rolls or expires or (is_waiting and fresh)):
             continue
-        held, spot, swap = holdings[currency], tape.spot_spread[currency], tape.swap_spread[currency]
+        held, spot, swap = holdings[currency], span.spot_spread[currency], span.swap_spread[currency]
         on_trade, on_position = (spot, swap) if rolls else (spot + swap, 0.0)
         for lane in range(LANES):
             value, weight, index = held.value[lane], held.waiting[lane], accounts.index[lane]
@@ -272,10 +274,10 @@ def _close_day(accounts: Any) -> None:
 
 
 @_inlined
-def _information_ratio(tape: Tape, accounts: Any, lane: int) -> float:
-    days, total = len(tape.month), accounts.total[lane]
+def _information_ratio(span: PrecomputedSpan, accounts: Any, lane: int) -> float:
+    days, total = len(span.month), accounts.total[lane]
     spread = sqrt(max(accounts.squares[lane] - total * total / days, 0.0) / (days - 1))
     if not (accounts.lowest[lane] > 0 and spread > _NO_VARIATION):
         return nan
-    growth = log(accounts.close[lane]) / tape.years
+    growth = log(accounts.close[lane]) / span.years
     return expm1(growth) / (spread * sqrt(252)) if growth < _MAX_LOG_GROWTH else nan

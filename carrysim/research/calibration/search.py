@@ -10,7 +10,7 @@ import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.objective import LANES, Tape, information_ratios
+from carrysim.research.calibration.objective import LANES, PrecomputedSpan, information_ratios
 from carrysim.research.calibration.space import Space
 from carrysim.simulator.replay import Progress
 
@@ -24,17 +24,17 @@ _UNDEFINED = 1e100
 
 
 class Search:
-    """One seed's search on one training tape, which makes exactly `evaluations` evaluations.
+    """One seed's search on one training span, which makes exactly `evaluations` evaluations.
 
     Afterwards `sampled` holds its first population, which was drawn before any result was seen, and
     `searched` an even selection of the later trials. `best_ratio` is -inf if no candidate had a ratio.
     """
 
-    def __init__(self, tape: Tape, space: Space, seed: int, evaluations: int) -> None:
+    def __init__(self, span: PrecomputedSpan, space: Space, seed: int, evaluations: int) -> None:
         self.seed = seed
         self.evaluations = evaluations
         self.done = 0
-        self._tape = tape
+        self._tape = span
         self._space = space
         self._rng = np.random.default_rng(seed)
         self._first_points = _latin_hypercube(self._rng, _population(evaluations), space.dimensions)

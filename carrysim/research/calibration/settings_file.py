@@ -51,7 +51,7 @@ def settings_text(settings: Settings, outcome: Outcome, folder: Path) -> str:
     if settings.paper.notify:
         document.setdefault("paper", {})["notify"] = list(settings.paper.notify)
     found, fold = outcome.calibration, outcome.calibration.folds[-1]
-    document["strategies"] = {"calibrated": {"kind": "irdav", **outcome.subject.fixed, **found.parameters}}
+    document["strategies"] = {"calibrated": {"kind": "irdav", **outcome.target.fixed, **found.parameters}}
     origin = f"Calibrated on {fold.train_start} to {fold.train_end}, so a replay of those days is in sample."
     comments = [
         line for text in (origin, found.sentence, *outcome.run.notes) for line in textwrap.wrap(text, 100)

@@ -15,11 +15,11 @@ from carrysim.feeds.history import History
 from carrysim.feeds.view import MarketView
 from carrysim.research.calibration import spans
 from carrysim.research.calibration.folds import FoldStudy
+from carrysim.research.calibration.precomputed import precompute_spans
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
 from carrysim.research.calibration.space import Bounds, Space, checked_bounds, default_sizes
-from carrysim.research.calibration.subject import Subject, choose_subject
-from carrysim.research.calibration.tape import record_tapes
+from carrysim.research.calibration.target import CalibrationTarget, choose_target
 from carrysim.research.calibration.verdict import judge, p_of_lead
 from carrysim.research.figures import equity_days, mean_of_all
 from carrysim.simulator.day import RunContext, StrategyRunner
@@ -62,7 +62,7 @@ class Outcome:
 
     run: Run
     calibration: Calibration
-    subject: Subject
+    target: CalibrationTarget
     runners: list[StrategyRunner]
 
 
@@ -75,13 +75,13 @@ def calibrate(
     progress: Progress | None = None,
 ) -> Outcome:
     """Everything is checked before the run is entered, and its results are written in one transaction."""
-    subject = choose_subject(settings, request.strategy)
+    target = choose_target(settings, request.strategy)
     spans.check_order(request.train, request.test)
     spans.check_covered(history, request.train, request.test)
     context = plan_replay(
         revise(settings, start=request.train.start, end=request.test.end), history, warn
     ).context
-    folds = _prepare(context, subject, request, warn)
+    folds = _prepare(context, target, request, warn)
     market, rows = context.market, range(folds[0].window.test.start, folds[-1].window.test.stop)
     tested = revise(settings, start=request.test.start, end=request.test.end)
     plan = Plan(RunContext(market, tested, rows.start), rows)
@@ -89,12 +89,12 @@ def calibrate(
 
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
         run_searches([search for fold in folds for search in fold.searches], progress)
-        rivals = {"passive": subject.passive, "expert": subject.expert}
+        rivals = {"passive": target.passive, "expert": target.expert}
         runners = simulate(
-            plan, {"calibrated": _fitted(subject, folds, [fold.winner for fold in folds]), **rivals}
+            plan, {"calibrated": _fitted(target, folds, [fold.winner for fold in folds]), **rivals}
         )
-        found = _assess(plan, subject, request.method, folds, runners)
-        recorded = spelled_out(tested, market, {"calibrated": subject.having(found.parameters), **rivals})
+        found = _assess(plan, target, request.method, folds, runners)
+        recorded = spelled_out(tested, market, {"calibrated": target.having(found.parameters), **rivals})
         run = replace(
             run,
             id=run_id,
@@ -112,13 +112,13 @@ def calibrate(
                 update_run(connection, run_id, **{name: getattr(run, name) for name in changed})
     for message in warnings_of(runners):
         warn(message)
-    return Outcome(run, found, subject, runners)
+    return Outcome(run, found, target, runners)
 
 
-def _prepare(context: RunContext, subject: Subject, request: Request, warn: Warn) -> list[FoldStudy]:
+def _prepare(context: RunContext, target: CalibrationTarget, request: Request, warn: Warn) -> list[FoldStudy]:
     market = context.market
-    check_market(subject.name, subject.expert, MarketView(market, context.first_row, 0, starts_month=True))
-    bounds = checked_bounds(request.bounds, len(subject.expert.tradable_pairs(market.currencies)))
+    check_market(target.name, target.expert, MarketView(market, context.first_row, 0, starts_month=True))
+    bounds = checked_bounds(request.bounds, len(target.expert.tradable_pairs(market.currencies)))
     for name in request.indicators:
         if name not in market.indicators:
             raise SettingsError(
@@ -127,18 +127,18 @@ def _prepare(context: RunContext, subject: Subject, request: Request, warn: Warn
     indicators = request.indicators or market.indicators
     windows = spans.windows(market, request.train, request.test, request.method, request.refit_months)
     budgets = _budgets(request, context.settings.seed, len(windows))
-    largest_size = max(int(bounds["size"][1]), subject.expert.size)
-    tapes = record_tapes(context, subject.expert, [window.train for window in windows], largest_size)
+    largest_size = max(int(bounds["size"][1]), target.expert.size)
+    precomputed = precompute_spans(context, target.expert, [window.train for window in windows], largest_size)
     folds = []
-    for number, (window, tape, budget) in enumerate(zip(windows, tapes, budgets, strict=True), start=1):
+    for number, (window, span, budget) in enumerate(zip(windows, precomputed, budgets, strict=True), start=1):
         # Training cannot weigh an indicator that has no score in it.
-        scored = compress(market.indicators, np.isfinite(tape.scores).sum(axis=0))
+        scored = compress(market.indicators, np.isfinite(span.scores).sum(axis=0))
         # Nor may a currency that arrives later widen the sizes that it tries.
         priced = compress(market.currencies, market.fresh[: window.train.stop].sum(axis=0))
-        sizes = default_sizes(len(subject.expert.tradable_pairs(tuple(priced))))
+        sizes = default_sizes(len(target.expert.tradable_pairs(tuple(priced))))
         limits = bounds if "size" in request.bounds else {**bounds, "size": sizes}
         space = Space(limits, market.indicators, tuple(name for name in scored if name in indicators))
-        folds.append(FoldStudy(number, window, context, subject, tape, space, budget))
+        folds.append(FoldStudy(number, window, context, target, span, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
         for message in context.warnings.get(row, ()):
@@ -183,12 +183,12 @@ def _check_indicators(folds: Sequence[FoldStudy], indicators: Sequence[str], war
             warn(f"{name} has no z-score in {where(lacking)}, so it gets a weight of 0.")
 
 
-def _fitted(subject: Subject, folds: Sequence[FoldStudy], searches: Sequence[Search]) -> Strategy:
+def _fitted(target: CalibrationTarget, folds: Sequence[FoldStudy], searches: Sequence[Search]) -> Strategy:
     """The strategy that trades each fold's test span with the best of that fold's entry in `searches`."""
     first = folds[0].window.test.start
     return joined(
         {
-            fold.window.test.start - first: subject.having(fold.parameters(search))
+            fold.window.test.start - first: target.having(fold.parameters(search))
             for fold, search in zip(folds, searches, strict=True)
         }
     )
@@ -196,7 +196,7 @@ def _fitted(subject: Subject, folds: Sequence[FoldStudy], searches: Sequence[Sea
 
 def _assess(
     plan: Plan,
-    subject: Subject,
+    target: CalibrationTarget,
     method: Method,
     folds: Sequence[FoldStudy],
     runners: Sequence[StrategyRunner],
@@ -211,9 +211,7 @@ def _assess(
     for at, seeded in enumerate([c for c in candidates if c.role == "seed" and c.fold == 1]):
         ratio = seeded.test_ratio
         if len(folds) > 1:
-            [runner] = simulate(
-                plan, {"seed": _fitted(subject, folds, [fold.searches[at] for fold in folds])}
-            )
+            [runner] = simulate(plan, {"seed": _fitted(target, folds, [fold.searches[at] for fold in folds])})
             ratio = information_ratio(excess_index(equity_days(runner)))
         scores.append(Score("seed", seeded.seed, _trained(candidates, "seed", seeded.seed), ratio))
 
@@ -222,7 +220,7 @@ def _assess(
     overfit = mean_of_all(summary.overfit_probability for summary in summaries)
     last = folds[-1]
     return Calibration(
-        subject.name,
+        target.name,
         method,
         {name: list(limits) for name, limits in last.space.bounds.items()},
         last.parameters(last.winner),

@@ -14,8 +14,8 @@ from carrysim.feeds.history import no_series
 from carrysim.observations.loading import load_history
 from carrysim.research.calibration import objective
 from carrysim.research.calibration.objective import LANES, excess_indices, information_ratios
+from carrysim.research.calibration.precomputed import precompute_span
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
-from carrysim.research.calibration.tape import record_tape
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies import irdav_machine
 from carrysim.strategies.irdav import Irdav
@@ -23,21 +23,21 @@ from carrysim.strategies.registry import build_strategies
 from tests.support.markets import random_history, run_on
 
 
-def tape_of(history, strategy, **options):
+def span_of(history, strategy, **options):
     plan = plan_replay(load_settings(options), history, lambda message: None)
-    return record_tape(plan.context, strategy, plan.rows, 18), plan.context.market.indicators
+    return precompute_span(plan.context, strategy, plan.rows, 18), plan.context.market.indicators
 
 
 def assert_same_as_the_event_loop(history, strategy, **options):
-    tape, indicators = tape_of(history, strategy, **options)
+    span, indicators = span_of(history, strategy, **options)
     candidate = candidate_of(strategy, indicators)[None]
     result = run_on(history, strategy, **options)
     days = result.rows("equity", "s")
-    expected = np.zeros(len(tape.month))
+    expected = np.zeros(len(span.month))
     expected[: len(days)] = (days["equity"] / days["cash"]).clip(lower=0)
-    np.testing.assert_allclose(excess_indices(tape, candidate)[:, 0], expected, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(excess_indices(span, candidate)[:, 0], expected, rtol=1e-9, atol=1e-9)
     ratio = result.statistics["s"]["information_ratio"]
-    assert information_ratios(tape, candidate)[0] == pytest.approx(
+    assert information_ratios(span, candidate)[0] == pytest.approx(
         np.nan if ratio is None else ratio, abs=1e-9, nan_ok=True
     )
     return result
@@ -111,12 +111,12 @@ def test_a_metric_exactly_at_the_threshold_flips_the_basket():
 
 
 def test_a_candidates_ratio_does_not_depend_on_those_beside_it():
-    tape, indicators = tape_of(flawed_history(2), Irdav(leverage=25), costs={"markup": 1}, fill_delay=2)
+    span, indicators = span_of(flawed_history(2), Irdav(leverage=25), costs={"markup": 1}, fill_delay=2)
     space = Space(PAPER_BOUNDS, indicators, indicators)
     candidates = space.candidates(np.random.default_rng(0).random((2 * LANES + 5, space.dimensions)))
-    alone = [information_ratios(tape, row[None])[0] for row in candidates]
+    alone = [information_ratios(span, row[None])[0] for row in candidates]
     assert len(set(alone)) > LANES
-    np.testing.assert_array_equal(information_ratios(tape, candidates), alone)
+    np.testing.assert_array_equal(information_ratios(span, candidates), alone)
 
 
 def test_it_gives_the_reference_runs_ratios(shared):
@@ -125,7 +125,7 @@ def test_it_gives_the_reference_runs_ratios(shared):
     strategies = build_strategies(loaded.strategies)
     rows = np.array([candidate_of(each, plan.context.market.indicators) for each in strategies.values()])
     expected = pd.read_csv(shared / "reference" / "runs" / "expected.csv", index_col=["run", "strategy"])
-    assert information_ratios(record_tape(plan.context, Irdav(), plan.rows, 5), rows) == pytest.approx(
+    assert information_ratios(precompute_span(plan.context, Irdav(), plan.rows, 5), rows) == pytest.approx(
         expected["information_ratio"]["irdav"][list(strategies)].to_numpy(), abs=5e-5
     )
 

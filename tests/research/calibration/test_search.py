@@ -8,9 +8,9 @@ from hypothesis.extra.numpy import arrays
 from carrysim.config.loading import load_settings
 from carrysim.research.calibration import search
 from carrysim.research.calibration.objective import information_ratios
+from carrysim.research.calibration.precomputed import precompute_span
 from carrysim.research.calibration.search import Search, run_searches
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, checked_bounds
-from carrysim.research.calibration.tape import record_tape
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies.irdav import Irdav
 from tests.support.markets import random_history
@@ -19,9 +19,9 @@ SPACE = Space(PAPER_BOUNDS, ("vix", "high_yield"), ("vix", "high_yield"))
 
 
 @pytest.fixture(scope="module")
-def tape():
+def span():
     plan = plan_replay(load_settings({"start": "2015-07-01"}), random_history(), print)
-    return record_tape(plan.context, Irdav(), plan.rows, 18)
+    return precompute_span(plan.context, Irdav(), plan.rows, 18)
 
 
 @given(arrays(float, (1, 9), elements=st.floats(0, 1)))
@@ -46,40 +46,40 @@ def test_no_basket_is_larger_than_the_number_of_pairs():
 
 
 @pytest.mark.parametrize("budget", [10, 11, 333, 2_000])
-def test_a_search_makes_exactly_its_evaluations_and_keeps_the_best(tape, monkeypatch, budget):
+def test_a_search_makes_exactly_its_evaluations_and_keeps_the_best(span, monkeypatch, budget):
     seen = []
 
-    def counted(tape, candidates):
-        seen.extend(ratios := information_ratios(tape, candidates))
+    def counted(span, candidates):
+        seen.extend(ratios := information_ratios(span, candidates))
         return ratios
 
     monkeypatch.setattr(search, "information_ratios", counted)
-    run_searches([found := Search(tape, SPACE, 0, budget)])
+    run_searches([found := Search(span, SPACE, 0, budget)])
     assert len(seen) == found.done == budget
-    assert found.best_ratio == max(seen) == information_ratios(tape, found.best[None])[0]
+    assert found.best_ratio == max(seen) == information_ratios(span, found.best[None])[0]
 
 
-def test_a_search_beats_as_many_random_draws(tape):
-    run_searches([found := Search(tape, SPACE, 0, 4_000)])
+def test_a_search_beats_as_many_random_draws(span):
+    run_searches([found := Search(span, SPACE, 0, 4_000)])
     drawn = SPACE.candidates(np.random.default_rng(0).random((4_000, SPACE.dimensions)))
-    assert found.best_ratio > information_ratios(tape, drawn).max()
+    assert found.best_ratio > information_ratios(span, drawn).max()
 
 
-def test_results_depend_on_the_seed_and_not_on_the_number_of_threads(tape, monkeypatch):
+def test_results_depend_on_the_seed_and_not_on_the_number_of_threads(span, monkeypatch):
     def bests(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        run_searches(searches := [Search(tape, SPACE, seed, 700) for seed in range(3)])
+        run_searches(searches := [Search(span, SPACE, seed, 700) for seed in range(3)])
         return [tuple(each.best) for each in searches]
 
     assert bests(1) == bests(3)
     assert len(set(bests(2))) == 3
 
 
-def test_an_interrupt_stops_every_search(tape):
+def test_an_interrupt_stops_every_search(span):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
-    searches = [Search(tape, SPACE, seed, 10**7) for seed in range(3)]
+    searches = [Search(span, SPACE, seed, 10**7) for seed in range(3)]
     with pytest.raises(KeyboardInterrupt):
         run_searches(searches, interrupt)
     assert all(each.done < each.evaluations for each in searches)

@@ -14,7 +14,7 @@ _REPLACED = {*SETTINGS, "risk_weights", "managed"}
 
 
 @dataclass(frozen=True)
-class Subject:
+class CalibrationTarget:
     """`fixed` is what the search leaves as the user set it, such as `pairs` and `leverage`."""
 
     name: str
@@ -33,23 +33,23 @@ class Subject:
         return self.having({"managed": False})
 
 
-def choose_subject(settings: Settings, name: str | None) -> Subject:
+def choose_target(settings: Settings, name: str | None) -> CalibrationTarget:
     """The strategy called `name`, or else the settings' `irdav` strategies if they are alike."""
     tables = settings.strategies
     if name is not None and name not in tables:
         raise SettingsError(f"--strategy: the settings have no strategy '{name}'. {suggest(name, tables)}")
     if not tables:
-        return Subject("irdav", {})
+        return CalibrationTarget("irdav", {})
     named = tables if name is None else {name: tables[name]}
-    subjects = [_subject(key, table) for key, table in named.items() if table.get("kind") == "irdav"]
-    if not subjects:
+    targets = [_target(key, table) for key, table in named.items() if table.get("kind") == "irdav"]
+    if not targets:
         others = f"{next(iter(named))} is not" if len(named) == 1 else f"none of {', '.join(named)} is"
         raise SettingsError(
             f'Only a strategy with kind = "irdav" can be calibrated, which {others}. '
             "Add one, or try a grid of any strategy's settings with `carrysim sweep`."
         )
-    first = subjects[0]
-    for other in subjects[1:]:
+    first = targets[0]
+    for other in targets[1:]:
         if differing := [
             key for key in {**first.fixed, **other.fixed} if first.fixed.get(key) != other.fixed.get(key)
         ]:
@@ -60,6 +60,6 @@ def choose_subject(settings: Settings, name: str | None) -> Subject:
     return first
 
 
-def _subject(name: str, table: Mapping[str, Any]) -> Subject:
+def _target(name: str, table: Mapping[str, Any]) -> CalibrationTarget:
     strategy = build_strategy(name, table)
-    return Subject(name, strategy.model_dump(mode="json", exclude=_REPLACED, exclude_defaults=True))
+    return CalibrationTarget(name, strategy.model_dump(mode="json", exclude=_REPLACED, exclude_defaults=True))

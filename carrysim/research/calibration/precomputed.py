@@ -8,7 +8,7 @@ from carrysim.analysis.statistics import DAYS_A_YEAR
 from carrysim.config.currencies import split_pair
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
-from carrysim.research.calibration.objective import Tape
+from carrysim.research.calibration.objective import PrecomputedSpan
 from carrysim.simulator.costs import BASIS_POINT
 from carrysim.simulator.day import RunContext
 from carrysim.strategies.account_view import AccountView
@@ -19,14 +19,14 @@ from carrysim.strategies.sizing import leverage_for
 _BY_DAY = ("long_growth", "short_growth", "fresh", "expires", "month", "starts_month", "leverage", "scores")
 
 
-def record_tape(context: RunContext, strategy: Irdav, rows: range, largest_size: int) -> Tape:
-    """The tape of a new account on `rows`, for baskets of up to `largest_size` pairs."""
-    market, span = context.market, slice(rows.start, rows.stop)
+def precompute_span(context: RunContext, strategy: Irdav, rows: range, largest_size: int) -> PrecomputedSpan:
+    """What a new account meets on `rows`, for baskets of up to `largest_size` pairs."""
+    market, days = context.market, slice(rows.start, rows.stop)
     pairs = strategy.tradable_pairs(market.currencies)
     codes = sorted({code for pair in pairs for code in split_pair(pair)} - {market.home})
     columns = [market.column[code] for code in codes]
 
-    months = market.dates[span].astype("datetime64[M]")
+    months = market.dates[days].astype("datetime64[M]")
     starts_month = np.append(True, months[1:] != months[:-1])
     month = np.cumsum(starts_month, dtype=np.int64) - 1
     views = [MarketView(market, row, day, bool(starts_month[day])) for day, row in enumerate(rows)]
@@ -46,15 +46,15 @@ def record_tape(context: RunContext, strategy: Irdav, rows: range, largest_size:
     for row, expired in market.expiries.items():
         if row in rows:
             expires[row - rows.start, expired] = True
-    return Tape(
-        *_growth(context, span, columns),
-        fresh=np.array(market.fresh[span, columns], order="C"),
+    return PrecomputedSpan(
+        *_growth(context, days, columns),
+        fresh=np.array(market.fresh[days, columns], order="C"),
         expires=np.array(expires[:, columns], order="C"),
         month=month,
         starts_month=starts_month,
         baskets=np.array([[[held.get(code, 0.0) for code in codes] for held in row] for row in baskets]),
         leverage=leverage,
-        scores=np.array(market.risk_scores(SIX_MONTHS)[span], order="C"),
+        scores=np.array(market.risk_scores(SIX_MONTHS)[days], order="C"),
         spot_spread=np.array(context.costs.spot_bp)[columns] * BASIS_POINT,
         swap_spread=np.array(context.costs.swap_bp)[columns] * BASIS_POINT,
         fill_delay=context.settings.fill_delay,
@@ -62,33 +62,33 @@ def record_tape(context: RunContext, strategy: Irdav, rows: range, largest_size:
     )
 
 
-def record_tapes(
+def precompute_spans(
     context: RunContext, strategy: Irdav, spans: Sequence[range], largest_size: int
-) -> list[Tape]:
-    """A tape for each span. Those that start together, as expanding ones do, share their memory."""
+) -> list[PrecomputedSpan]:
+    """Spans that start together, as expanding ones do, share their memory."""
     stops = {rows.start: rows.stop for rows in sorted(spans, key=len)}
     longest = {
-        start: record_tape(context, strategy, range(start, stop), largest_size)
+        start: precompute_span(context, strategy, range(start, stop), largest_size)
         for start, stop in stops.items()
     }
-    tapes = []
+    precomputed = []
     for rows in spans:
-        tape = longest[rows.start]
-        cut = {name: getattr(tape, name)[: len(rows)] for name in _BY_DAY}
-        tapes.append(tape._replace(**cut, years=_years(context, rows)))
-    return tapes
+        span = longest[rows.start]
+        cut = {name: getattr(span, name)[: len(rows)] for name in _BY_DAY}
+        precomputed.append(span._replace(**cut, years=_years(context, rows)))
+    return precomputed
 
 
 def _years(context: RunContext, rows: range) -> float:
     return (context.market.days[rows[-1]] - context.market.days[rows[0]]).days / DAYS_A_YEAR
 
 
-def _growth(context: RunContext, span: slice, columns: list[int]) -> tuple[Floats, Floats]:
+def _growth(context: RunContext, days: slice, columns: list[int]) -> tuple[Floats, Floats]:
     """Each day's factor on the value of a long and of a short position, in units of the cash account."""
     market = context.market
     markup = 0.0 if context.costs.daily_markup is None else context.costs.daily_markup[columns]
-    rates, marks = market.daily_rates[span][:-1], market.marks[span, columns]
-    calendar_days = np.diff(market.dates[span]).astype(float)[:, None]
+    rates, marks = market.daily_rates[days][:-1], market.marks[days, columns]
+    calendar_days = np.diff(market.dates[days]).astype(float)[:, None]
     # Before its first price a currency is marked at 0, and cannot be held.
     moves = np.divide(marks[1:], marks[:-1], out=np.ones(marks[1:].shape), where=marks[:-1] > 0)
     long, short = np.ones((2, *marks.shape))
