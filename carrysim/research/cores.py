@@ -1,7 +1,8 @@
 """Run a task over many items in worker processes on this machine.
 
-The standard library's pools lose every pending item when one process dies, and their workers outlive a
-parent that is killed. These lose one item, and do not.
+The pools of the standard library and of loky lose every pending item when one process dies, and their workers
+outlive a parent that is killed. The first also run a user's script again. loky's run a `signal.py` in the
+working folder, and leave two processes behind. These workers lose one item, and do none of that.
 """
 
 import os
@@ -40,12 +41,23 @@ def usable_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def packed(value: object) -> bytes:
+    """For `pickle.loads` in another process. Code that it cannot import, such as a notebook's, goes along."""
+    import cloudpickle
+
+    content: bytes = cloudpickle.dumps(value)
+    return content
+
+
 def on_cores(
     task: Callable[[Item], Answer], items: Sequence[Item], workers: int | None = None
 ) -> Generator[tuple[int, Answer | Lost]]:
-    """Yield each item's index and answer as it arrives. Closing the generator ends the workers."""
+    """Yield each item's index and answer as it arrives. Closing the generator ends the workers.
+
+    The task and the items may hold classes and functions of a script or a notebook. The answers may not.
+    """
     inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
-    waiting, setup = list(reversed(range(len(items)))), pickle.dumps(task)
+    waiting, setup = list(reversed(range(len(items)))), packed(task)
     alive: set[_Worker] = set()
     try:
         while waiting or alive:
@@ -61,7 +73,7 @@ def on_cores(
             index, worker.index = worker.index, None
             if message is not None and waiting:
                 worker.index = waiting.pop()
-                worker.send(pickle.dumps(items[worker.index]))
+                worker.send(packed(items[worker.index]))
             else:
                 alive.remove(worker)
                 ending = worker.stop()

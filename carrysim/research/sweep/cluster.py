@@ -13,7 +13,7 @@ from typing import Any
 from carrysim.config.errors import CarrysimError, SettingsError
 from carrysim.config.settings import Settings
 from carrysim.config.version import VERSION
-from carrysim.research.cores import Lost
+from carrysim.research.cores import Lost, packed
 from carrysim.research.sweep.sources import engine_digest
 from carrysim.research.sweep.study import Outcome, Study
 
@@ -37,15 +37,15 @@ class Cluster:
     def __call__(self, study: Study, points: Sequence[Settings]) -> Generator[tuple[int, Outcome | Lost]]:
         # As a task and not scattered, so that the scheduler can make it again when its worker is lost.
         prefix = f"carrysim-{uuid.uuid4().hex}"
-        packed = self._client.submit(bytes, pickle.dumps(study), key=f"{prefix}-study")
+        sent = self._client.submit(bytes, packed(study), key=f"{prefix}-study")
         waiting = list(reversed(range(len(points))))
         flying: dict[Any, int] = {}
         done: queue.SimpleQueue[Any] = queue.SimpleQueue()
         while waiting or flying:
             while waiting and len(flying) < _IN_FLIGHT:
                 index = waiting.pop()
-                point = pickle.dumps(points[index])
-                future = self._client.submit(_replay, engine_digest(), packed, point, key=(prefix, index))
+                point = packed(points[index])
+                future = self._client.submit(_replay, engine_digest(), sent, point, key=(prefix, index))
                 flying[future] = index
                 future.add_done_callback(done.put)
             try:

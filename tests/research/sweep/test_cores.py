@@ -1,5 +1,7 @@
 import os
 import signal
+import subprocess
+import sys
 import time
 
 import psutil
@@ -37,6 +39,31 @@ def test_two_workers_equal_one_process_and_a_crash_costs_only_its_point(tmp_path
     found = outcome.json["points"]
     assert (outcome.code, found.pop(2)["error"]) == (1, "Its worker process was killed by signal 9.")
     assert found == expected[:2] + expected[3:]
+
+
+SCRIPT = """
+from carrysim import Strategy
+from carrysim.research.cores import on_cores
+
+print("The script ran.")
+SHARE = 0.25
+
+class Tilt(Strategy):
+    step: int = 1
+
+    def decide(self, today, account):
+        return {"EUR": SHARE * self.step}
+
+print(*on_cores(lambda tilt: type(tilt)(step=2 * tilt.step).decide(None, None), [Tilt(), Tilt(step=2)], 1))
+"""
+
+
+def test_workers_take_a_scripts_own_strategy_and_run_none_of_the_users_files(tmp_path):
+    (tmp_path / "signal.py").write_text("print('A file in the working folder ran.')")
+    (script := tmp_path / "scripts" / "unguarded.py").parent.mkdir()
+    script.write_text(SCRIPT)
+    done = subprocess.run([sys.executable, script], cwd=tmp_path, capture_output=True, text=True, timeout=90)
+    assert (done.stdout, done.stderr) == ("The script ran.\n(0, {'EUR': 0.5}) (1, {'EUR': 1.0})\n", "")
 
 
 @pytest.mark.parametrize(("ending", "status"), [(signal.SIGINT, "interrupted"), (signal.SIGKILL, "running")])
