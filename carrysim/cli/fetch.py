@@ -91,9 +91,9 @@ def correct(
     ledger: LedgerOption = None,
 ) -> None:
     """Correct one stored value. No later fetch undoes it."""
-    from carrysim.observations import intake
+    from carrysim.observations import corrections
     from carrysim.storage.ledger import Ledger
 
     with Ledger(ledger) as opened:
-        key, before = intake.correct(opened, series, date, value, source)
+        key, before = corrections.correct(opened, series, date, value, source)
     say(f"{key.name} from {key.source} on {date} was {before:.10g} and is now {value:.10g}.")

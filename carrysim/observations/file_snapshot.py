@@ -1,71 +1,78 @@
-"""Keep what booked days read from files, so that editing a file cannot change the past."""
+"""A paper account's files as a feed of its own, so that editing a file cannot change the past.
+
+A file's values arrive like any others, but each is stored only with the first day that is booked on it.
+"""
 
 import datetime as dt
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
-import pandas as pd
 from sqlalchemy import Connection
 
+from carrysim.config.errors import Warn
+from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.feeds.observed import ROW, Column, Observed, Rows, rows_of, side_by_side
+from carrysim.feeds.observed import ROW, Observed, Rows, counts_from, rows_of
 from carrysim.feeds.series import KINDS, SeriesKey
+from carrysim.observations.arrival import Arrivals
+from carrysim.observations.assembly import history_of
+from carrysim.observations.loading import market_files, with_parts
 from carrysim.storage import observations
+from carrysim.storage.paper import Booked
 
-_SOURCE = "file"
+_SOURCE, _UNIT = "file", "as in the file"
 
 
-class KeptFiles:
-    """`history` has the `stored` values of `parts` up to the last booked day, and the files' own after it."""
+class FileSnapshot:
+    """`history` is `read`, but its files' parts have the `stored` values for the days that are `booked`."""
 
     def __init__(
         self,
         feed: str,
         stored: Sequence[Observed],
+        booked: Booked | None,
         read: History,
-        parts: Collection[str],
-        last_day: dt.date | None,
+        settings: Settings,
+        warn: Warn,
     ) -> None:
+        parts = market_files(settings.data)
+        kinds = {KINDS[part] for part in parts}
+        kept = {series.key: series for series in stored if series.key.kind in kinds}
+        offered = dict(_series_of(read, parts))
+        # The file's order of columns comes first, so that sums run as in a replay of it.
+        whole = {key: Observed(key, _UNIT, np.zeros(0, ROW)) for key in offered} | kept
+        arrivals = Arrivals(
+            [booked] if booked else [], dict.fromkeys(kept, _UNIT), lambda key: whole[key].rows
+        )
         self._feed = feed
-        kept = {series.key: series.rows for series in stored}
         self._registered = set(kept)
-        self._unkept: dict[SeriesKey, Rows] = {}
-        tables: dict[str, Any] = {}
-        for part in parts:
-            in_file = _series_of(getattr(read, part), part)
-            columns = {}
-            for key in (*in_file, *(key for key in kept if key.kind == KINDS[part] and key not in in_file)):
-                rows = self._unkept[key] = in_file.get(key, np.zeros(0, ROW))
-                if key in kept and last_day is not None:
-                    self._unkept[key] = _news(key, rows, kept[key], np.datetime64(last_day))
-                    rows = np.concatenate([kept[key], self._unkept[key]])
-                columns[key.name] = Column(rows["known"], rows["value"])
-            tables[part] = side_by_side(columns)
-        self.history = replace(read, **tables)
+        self._unstored: dict[SeriesKey, Observed] = {}
+        for key, rows in offered.items():
+            new = self._unstored[key] = arrivals.admit(key, _UNIT, rows, whole[key].rows)
+            whole[key] = _merged(whole[key], new)
+        self.history = with_parts(read, history_of(list(whole.values()), settings.sources, warn), parts)
 
-    def keep(self, connection: Connection, day: dt.date) -> None:
-        """Store the values that are known by `day`, in the transaction that books it."""
-        for key, rows in self._unkept.items():
-            if count := int(np.searchsorted(rows["known"], np.datetime64(day), side="right")):
+    def store(self, connection: Connection, day: dt.date) -> None:
+        """Store the values that count by `day`, in the transaction that books it."""
+        for key, new in self._unstored.items():
+            if (due := new.rows[counts_from(key)] <= np.datetime64(day)).any():
                 if key not in self._registered:
-                    observations.add_series(connection, self._feed, key, "as in the file")
+                    observations.add_series(connection, self._feed, key, _UNIT)
                     self._registered.add(key)
-                observations.add_observations(connection, self._feed, key, rows[:count])
-                self._unkept[key] = rows[count:]
+                observations.add_observations(connection, self._feed, replace(new, rows=new.rows[due]))
+                self._unstored[key] = Observed(key, _UNIT, new.rows[~due])
 
 
-def _series_of(table: pd.DataFrame, part: str) -> dict[SeriesKey, Rows]:
-    days = table.index.to_numpy("M8[D]")
-    return {
-        SeriesKey(KINDS[part], name, _SOURCE): rows_of(days, days, values)
-        for name, values in zip(table.columns, table.to_numpy(dtype=float).T, strict=True)
-    }
+def _series_of(history: History, parts: Collection[str]) -> Iterator[tuple[SeriesKey, Rows]]:
+    for part in parts:
+        table = getattr(history, part)
+        days = table.index.to_numpy("M8[D]")
+        for name, values in zip(table.columns, table.to_numpy(dtype=float).T, strict=True):
+            yield SeriesKey(KINDS[part], name, _SOURCE), rows_of(days, days, values)
 
 
-def _news(key: SeriesKey, rows: Rows, kept: Rows, last_day: np.datetime64) -> Rows:
-    """A value that was added for a booked day counts from the next day. A price is of no use by then."""
-    news: Rows = rows[rows["date"] > (last_day if key.kind == "spot" else kept["date"][-1])]
-    news["known"] = np.maximum(news["date"], last_day + np.timedelta64(1, "D"))
-    return news
+def _merged(old: Observed, new: Observed) -> Observed:
+    rows = np.concatenate([old.rows, new.rows])
+    in_order = rows.take(np.argsort(rows["date"].view(np.int64), kind="stable"))
+    return replace(old, rows=in_order, unseen=old.unseen or new.unseen)

@@ -8,9 +8,9 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
 from carrysim.feeds import folder
 from carrysim.feeds.history import History, no_series
-from carrysim.feeds.observed import observed_history
 from carrysim.feeds.sample import sample_history
 from carrysim.feeds.series import KINDS
+from carrysim.observations.assembly import shared_history
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
 
@@ -40,6 +40,12 @@ def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> Histo
     )
 
 
+def with_parts(base: History, other: History, parts: Collection[str]) -> History:
+    """`base`, with these parts and all that is known about them taken from `other`."""
+    tables = {part: getattr(other, part) for part in parts}
+    return replace(base, **tables, unseen=other.unseen if "risk" in parts else base.unseen)
+
+
 def uses_files_alone(data: DataSettings) -> bool:
     return data.folder is not None or (data.source == "auto" and bool(data.spot and data.rates))
 
@@ -65,7 +71,7 @@ def stored_history(settings: Settings, ledger: Ledger, warn: Warn) -> History:
     currencies = None if settings.currencies is None else (settings.home, *settings.currencies)
     with ledger.reading() as connection:
         stored = load_series(connection, SHARED_FEED, currencies)
-    return observed_history(stored, settings.sources, warn)
+    return shared_history(stored, settings.sources, warn)
 
 
 def lacking_parts(ledger: Ledger | None, from_files: Collection[str]) -> list[str]:

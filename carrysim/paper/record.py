@@ -18,6 +18,7 @@ from carrysim.simulator.replay import check_names, write_runner
 from carrysim.storage.bulk import Columns
 from carrysim.storage.observations import count_changes
 from carrysim.storage.paper import (
+    Booked,
     PaperAccount,
     insert_paper_account,
     list_paper_accounts,
@@ -57,6 +58,12 @@ class PaperRecord:
     @property
     def last_day(self) -> dt.date | None:
         return self.run.last_day if self.run else None
+
+    @property
+    def booked(self) -> Booked | None:
+        if self.run is None or self.run.first_day is None or self.run.last_day is None:
+            return None
+        return Booked(self.run.first_day, self.run.last_day, set(self.run.settings["currencies"]))
 
     @property
     def terms(self) -> Terms | None:

@@ -16,7 +16,7 @@ from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.publication import FRANKFURT, newest_fixing
-from carrysim.observations.file_snapshot import KeptFiles
+from carrysim.observations.file_snapshot import FileSnapshot
 from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, terms_of
@@ -121,8 +121,8 @@ class Wake:
         currencies = self.settings.currencies or (record.terms or {}).get("currencies")
         settings = revise(self.settings, start=start, currencies=currencies)
         read = load_history(settings, ledger, self.warn)
-        kept = KeptFiles(own_feed(record.name), stored, read, market_files(settings.data), record.last_day)
-        market = Market(kept.history, settings.home, settings.currencies)
+        files = FileSnapshot(own_feed(record.name), stored, record.booked, read, settings, self.warn)
+        market = Market(files.history, settings.home, settings.currencies)
         strategies = build_strategies(settings.strategies)
         settings = spelled_out(settings, market, strategies)
         terms = terms_of(settings, strategies)
@@ -150,7 +150,7 @@ class Wake:
                 runner.step(row)
             with ledger.writing() as connection:
                 record.book(connection, run, runners, market.days[row])
-                kept.keep(connection, market.days[row])
+                files.store(connection, market.days[row])
             self.on_day(market.days[row], runners)
 
         assert record.run is not None

@@ -82,7 +82,10 @@ def count_changes(connection: Connection) -> int:
     return int(connection.scalar(select(func.sum(series.c.changes)).where(series.c.feed == SHARED_FEED)) or 0)
 
 
-def add_observations(connection: Connection, feed: str, key: SeriesKey, rows: Rows) -> None:
+def add_observations(connection: Connection, feed: str, new: Observed) -> None:
+    key, rows = new.key, new.rows
+    if new.unseen:
+        update_series(connection, feed, key, unseen_from=new.unseen[0], unseen_to=new.unseen[1])
     if len(rows):
         columns: Columns = {name: rows[name] for name in ("date", "known", "value", "late")}
         insert_columns(connection, observations, columns, feed=feed, **key._asdict())

@@ -9,7 +9,8 @@ from carrysim.config.errors import DataError
 from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.series import Download, SeriesKey
-from carrysim.observations.intake import correct, store
+from carrysim.observations.corrections import correct
+from carrysim.observations.intake import store
 from carrysim.observations.loading import stored_history
 from carrysim.paper.wake import Wake
 from carrysim.storage.ledger import Ledger

@@ -1,0 +1,50 @@
+"""The risk indicators that are computed from other stored series."""
+
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+import pandas as pd
+
+from carrysim.feeds.indicators import franc_index
+from carrysim.feeds.observed import Observed, news_of, rows_of
+from carrysim.feeds.series import IMPORTED, SeriesKey
+
+# Each ratio's sources of gold and of copper. Their units differ, so they are never joined.
+_RATIOS = (
+    ("gold_copper", IMPORTED, IMPORTED),
+    ("gold_copper", "yahoo", "yahoo"),
+    ("gold_copper_fallback", "nbp", "fred"),
+)
+DERIVED_INDICATORS = ("chf_index", *(name for name, *_ in _RATIOS))
+
+
+def franc(spot: pd.DataFrame) -> Observed:
+    index = franc_index(spot)
+    days = index.index.to_numpy("M8[D]")
+    rows = rows_of(days, days, index.to_numpy())
+    return Observed(SeriesKey("risk", "chf_index", "spot"), "index points", rows)
+
+
+def gold_copper(stored: Sequence[Observed]) -> Iterator[Observed]:
+    metals = {
+        (each.key.name.lower(), each.key.source): each for each in stored if each.key.kind == "commodity"
+    }
+    for name, gold_source, copper_source in _RATIOS:
+        gold, copper = metals.get(("gold", gold_source)), metals.get(("copper", copper_source))
+        if gold is None or copper is None:
+            continue
+        if gold_source == copper_source:
+            above = gold.rows[np.isin(gold.rows["date"], copper.rows["date"])]
+            below = copper.rows[np.searchsorted(copper.rows["date"], above["date"])]
+        else:  # the copper price is monthly
+            daily, monthly = news_of(gold.rows), news_of(copper.rows)
+            newest = np.searchsorted(monthly["known"], daily["known"], side="right") - 1
+            above, below = daily[newest >= 0], monthly[newest[newest >= 0]]
+        with np.errstate(all="ignore"):
+            ratio = above["value"] / below["value"]
+        yield Observed(
+            SeriesKey("risk", name, gold_source),
+            f"{gold.unit} over {copper.unit}",
+            rows_of(above["date"], np.maximum(above["known"], below["known"]), ratio),
+            max((metal.unseen for metal in (gold, copper) if metal.unseen), default=None),
+        )
