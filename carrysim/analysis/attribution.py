@@ -2,18 +2,24 @@
 
 import pandas as pd
 
-from carrysim.analysis.statistics import COSTS
+from carrysim.analysis.statistics import period_returns, without_deposits
+from carrysim.analysis.summary import COSTS
 
 
 def profit_by_source(days: pd.DataFrame) -> pd.DataFrame:
-    """Each day's change of equity in four parts that add up to it, in the home currency."""
+    """Each day's change of equity, less any deposit, in four parts that add up to it, in the home currency."""
     parts = days[["carry", "currency_gain"]].assign(costs=-days[list(COSTS)].sum(axis=1))
     return parts.assign(cash_interest=days["cash_interest"])
 
 
 def return_by_source(days: pd.DataFrame, capital: float) -> pd.Series:
-    """Each part of the profit over the day's opening equity, added up, in percent."""
-    return 100 * profit_by_source(days).div(days["equity"].shift(fill_value=capital), axis=0).sum()
+    """The parts of each day's time-weighted return, added up, in percent."""
+    opening = days["equity"].shift(fill_value=capital)
+    parts = profit_by_source(days).div(opening.where(opening != 0), axis=0)
+    # The costs of trading fall on equity after a deposit, and the other parts on equity before it.
+    others = parts.drop(columns="costs").sum(axis=1)
+    parts["costs"] = period_returns(without_deposits(days)["equity"], capital) - others
+    return 100 * parts.sum()
 
 
 def profit_by_currency(positions: pd.DataFrame, fills: pd.DataFrame, home: str) -> pd.DataFrame:

@@ -13,7 +13,7 @@ def long_run_variance(values: Floats) -> float:
 
     The quadratic-spectral kernel with Andrews's bandwidth, after AR(1) prewhitening.
     """
-    centred = values - values.mean()
+    centred = values - values.sum() / len(values)
     persistence = _first_autocorrelation(centred)
     residuals = centred[1:] - persistence * centred[:-1]
     count = len(residuals)

@@ -10,8 +10,8 @@ import pandas as pd
 
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import DAYS_A_YEAR, Figures, deviation, percent
-from carrysim.config.currencies import TRADING_DAYS_A_YEAR
+from carrysim.analysis.statistics import Figures, deviation, percent, without_deposits, yearly_deviation
+from carrysim.analysis.timeline import DAYS_A_YEAR, Timeline
 
 RISK_METRIC_EDGES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
 
@@ -40,14 +40,16 @@ def _holdings(result: Result, strategy: str) -> pd.DataFrame:
     opens = days.index.get_indexer(decisions.index) + result.run.fill_delay
     decisions, opens = decisions[opens < len(days) - 1], opens[opens < len(days) - 1]
     closes = np.append(opens, len(days) - 1)[1:]
-    equity, cash = days["equity"].to_numpy(), days["cash"].to_numpy()
+    equity, cash = without_deposits(days).to_numpy().T
     daily = equity[1:] / equity[:-1] - cash[1:] / cash[:-1]
-    spreads = np.array(
-        [deviation(daily[first:stop]) for first, stop in zip(opens, closes, strict=True)], float
-    )
+    dates = Timeline(days.index).dates
+    volatilities = [
+        yearly_deviation(daily[first:stop], Timeline(dates[first : stop + 1]).rows_a_year)
+        for first, stop in zip(opens, closes, strict=True)
+    ]
     columns = {
         "realised": equity[closes] / equity[opens] - cash[closes] / cash[opens],
-        "realised_volatility": spreads * math.sqrt(TRADING_DAYS_A_YEAR),
+        "realised_volatility": np.array(volatilities, dtype=float),
         "end": days.index[closes],
         "years": pd.TimedeltaIndex(days.index[closes] - days.index[opens]).days / DAYS_A_YEAR,
         "leverage": [
@@ -63,7 +65,10 @@ def results_by_expected_sharpe(result: Result, strategy: str) -> dict[str, Figur
     months = expected_and_realised(result, strategy)
     expected = months["expected_sharpe"]
     groups = {"< 0.8": expected < 0.8, ">= 0.8": expected >= 0.8, ">= 1": expected >= 1}
-    return {label: describe_months(months["realised"][chosen]) for label, chosen in groups.items()}
+    return {
+        label: describe_months(months["realised"][chosen], months["years"][chosen])
+        for label, chosen in groups.items()
+    }
 
 
 def forecast_outcomes(result: Result, strategy: str) -> pd.DataFrame:
@@ -78,7 +83,7 @@ def forecast_outcomes(result: Result, strategy: str) -> pd.DataFrame:
 
 
 def returns_by_level(
-    returns: pd.Series, levels: pd.Series, edges: Sequence[float]
+    returns: pd.Series, levels: pd.Series, edges: Sequence[float], rows_a_year: float
 ) -> dict[tuple[float, float], Figures]:
     """Daily returns, grouped by the level of the same date into bands from `low` up to but not `high`.
 
@@ -87,7 +92,7 @@ def returns_by_level(
     paired = pd.concat([returns, levels], axis=1, join="inner").dropna().to_numpy(dtype=float)
     bands: dict[tuple[float, float], Figures] = {}
     for low, high in pairwise([-math.inf, *edges, math.inf]):
-        chosen = paired[(paired[:, 1] >= low) & (paired[:, 1] < high), 0] * TRADING_DAYS_A_YEAR
+        chosen = paired[(paired[:, 1] >= low) & (paired[:, 1] < high), 0] * rows_a_year
         spread = deviation(chosen)
         bands[low, high] = {
             "days": len(chosen),
@@ -112,5 +117,6 @@ def returns_by_risk_metric(
     if long_basket:
         returns = (days["carry"] + days["currency_gain"]) / opening * acted_on["side"].replace(0, np.nan)
     else:
-        returns = (days["equity"] - days["cash_interest"]) / opening - 1
-    return returns_by_level(returns, acted_on["risk_metric"], edges)
+        growth = without_deposits(days).pct_change()
+        returns = growth["equity"] - growth["cash"]
+    return returns_by_level(returns, acted_on["risk_metric"], edges, Timeline(days.index).rows_a_year)

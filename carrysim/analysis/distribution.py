@@ -1,12 +1,19 @@
 """The shape of monthly excess returns, as Ackermann, Pohl and Schmedders (2016) tabulate it."""
 
-import math
-
 import numpy as np
 import pandas as pd
 from numpy.typing import ArrayLike
 
-from carrysim.analysis.statistics import Figures, deviation, percent, sharpe_interval, sharpe_ratio
+from carrysim.analysis.statistics import (
+    Figures,
+    deviation,
+    evened,
+    percent,
+    sharpe_interval,
+    sharpe_ratio,
+    yearly_deviation,
+    yearly_mean,
+)
 
 
 def skewness(returns: ArrayLike) -> float | None:
@@ -28,22 +35,25 @@ def adjusted_sharpe(sharpe: float | None, skew: float | None, kurtosis: float | 
     return sharpe * (1 + skew / 6 * sharpe - kurtosis / 24 * sharpe**2)
 
 
-def describe_months(monthly_excess: ArrayLike) -> Figures:
-    """A column of the paper's Tables 3, 6 and 9. `excess` and `volatility` are in percent a year."""
-    values = np.asarray(monthly_excess, dtype=float)
-    spread, sharpe = deviation(values), sharpe_ratio(values, 12)
+def describe_months(excess_returns: ArrayLike, years: ArrayLike) -> Figures:
+    """A column of the paper's Tables 3, 6 and 9, for returns over so many `years` each.
+
+    `excess` and `volatility` are in percent a year.
+    """
+    values, periods_a_year = evened(excess_returns, years)
+    sharpe = sharpe_ratio(values, periods_a_year)
     skew, kurtosis = skewness(values), excess_kurtosis(values)
-    low, high = sharpe_interval(values, 12)
+    low, high = sharpe_interval(values, periods_a_year)
     return {
-        "excess": percent(12 * float(values.mean()) if len(values) else None),
-        "volatility": percent(None if spread is None else math.sqrt(12) * spread),
+        "excess": percent(yearly_mean(values, periods_a_year)),
+        "volatility": percent(yearly_deviation(values, periods_a_year)),
         "sharpe": sharpe,
         "sharpe_low": low,
         "sharpe_high": high,
         "adjusted_sharpe": adjusted_sharpe(sharpe, skew, kurtosis),
         "skewness": skew,
         "kurtosis": kurtosis,
-        "months": len(values),
+        "months": np.size(excess_returns),
     }
 
 

@@ -2,19 +2,19 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
+from carrysim.analysis.drawdowns import max_drawdown
 from carrysim.analysis.statistics import (
     Figures,
-    calendar_days,
     deviation,
-    drawdowns,
-    monthly_returns,
     percent,
     period_returns,
     rolling_sharpe,
     sharpe_ratio,
     yearly_growth,
 )
+from carrysim.analysis.timeline import Timeline
 
 _SLIDING_PERIODS = 6
 
@@ -27,7 +27,7 @@ def reid_indicators(equity: pd.Series, capital: float, every: int | None = None)
     The draw-downs and draw-ups of its Table III are too small for its equations 23 and 24, and are about
     the size of the worst and best periods, so both readings are given.
     """
-    returns = monthly_returns(equity, capital) if every is None else _returns_every(equity, capital, every)
+    returns = period_returns(equity.iloc[_period_ends(equity.index, every)], capital)
     spread, loss_spread = deviation(returns), deviation(returns[returns < 0])
     sliding = rolling_sharpe(returns, _SLIDING_PERIODS, 1).dropna()
     sliding_spread = deviation(sliding)
@@ -39,19 +39,22 @@ def reid_indicators(equity: pd.Series, capital: float, every: int | None = None)
         "variance": None if spread is None else spread**2,
         "deviation": spread,
         "negative_deviation": loss_spread,
-        "max_drawdown": 100 * float(drawdowns(equity, capital).min()),
+        "max_drawdown": max_drawdown(equity.to_numpy(dtype=float), capital),
         "max_drawup": 100 * float((equity / lowest.where(lowest > 0) - 1).fillna(0).max()),
         "sharpe": sharpe_ratio(returns, 1),
         "average_sharpe": float(sliding.mean()) if len(sliding) else None,
         "sharpe_variance": None if sliding_spread is None else sliding_spread**2,
         "sortino": float(returns.mean()) / loss_spread if loss_spread else None,
-        "growth": percent(yearly_growth(equity.iloc[-1] / capital, calendar_days(equity))),
+        "growth": percent(yearly_growth(equity.iloc[-1] / capital, Timeline(equity.index).calendar_days)),
         "worst_period": 100 * float(returns.min()),
         "best_period": 100 * float(returns.max()),
     }
 
 
-def _returns_every(equity: pd.Series, capital: float, every: int) -> pd.Series:
+def _period_ends(dates: pd.Index, every: int | None) -> NDArray[np.intp]:
     """The last period may be short."""
-    ends = np.append(np.arange(every, len(equity) - 1, every), len(equity) - 1)
-    return period_returns(equity.iloc[ends], capital)
+    if every is None:
+        ends = np.flatnonzero(np.diff(dates.to_numpy().astype("datetime64[M]").view(np.int64)))
+    else:
+        ends = np.arange(every, len(dates) - 1, every)
+    return np.append(ends, len(dates) - 1)

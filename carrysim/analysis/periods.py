@@ -1,20 +1,19 @@
 """Performance within part of a run: a year, a sample, a crisis."""
 
 import datetime as dt
-import math
 from typing import NamedTuple
 
 import pandas as pd
 
+from carrysim.analysis.drawdowns import max_drawdown
 from carrysim.analysis.statistics import (
     Figures,
-    deviation,
-    drawdowns,
     percent,
     period_returns,
+    yearly_deviation,
     yearly_growth,
 )
-from carrysim.config.currencies import TRADING_DAYS_A_YEAR
+from carrysim.analysis.timeline import Timeline
 
 
 class Crisis(NamedTuple):
@@ -60,15 +59,15 @@ def performance_between(
         }
     opening = float(index.iloc[first - 1]) if first else 1.0
     ratio = float(days.iloc[-1]) / opening
-    growth = yearly_growth(ratio, (days.index[-1] - index.index[max(first - 1, 0)]).days)
-    spread = deviation(period_returns(days, opening))
-    volatility = None if spread is None else spread * math.sqrt(TRADING_DAYS_A_YEAR)
+    timeline = Timeline(index.index[max(first - 1, 0) : stop])
+    growth = yearly_growth(ratio, timeline.calendar_days)
+    volatility = yearly_deviation(period_returns(days, opening), timeline.rows_a_year)
     return {
         "growth": percent(growth),
         "volatility": percent(volatility),
         "information_ratio": growth / volatility if volatility and growth is not None else None,
         "total": 100 * (ratio - 1),
-        "max_drawdown": 100 * float(drawdowns(days, opening).min()),
+        "max_drawdown": max_drawdown(days.to_numpy(dtype=float), opening),
         "days": len(days),
     }
 

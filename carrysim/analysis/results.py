@@ -3,25 +3,33 @@
 from collections.abc import Callable, Sequence
 from functools import cached_property
 
+import numpy as np
 import pandas as pd
 
-from carrysim.analysis.statistics import summarise
+from carrysim.analysis.summary import leverage_of, summarise
 from carrysim.config.errors import LedgerError
 from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.runs import Run, account_states, find_run, read_rows
+from carrysim.storage.runs import Run, account_states, find_run, read_exposures, read_rows
 
 
 class Result:
     """The tables of one run. Each has the columns of the ledger's table of that name, without `run`."""
 
-    def __init__(self, run: Run, strategies: Sequence[str], read: Callable[[str, str], pd.DataFrame]) -> None:
+    def __init__(
+        self,
+        run: Run,
+        strategies: Sequence[str],
+        read: Callable[[str, str], pd.DataFrame],
+        exposures: Callable[[str], pd.DataFrame] | None = None,
+    ) -> None:
         self.run = run
         self.strategies = tuple(strategies)
         self._read = read
+        self._exposures = exposures
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
     def rows(self, table: str, strategy: str) -> pd.DataFrame:
@@ -37,7 +45,14 @@ class Result:
     @cached_property
     def statistics(self) -> dict[str, dict[str, float | None]]:
         """`summary` as plain numbers, with None for an undefined figure."""
-        return {name: summarise(self.rows("equity", name), self.run.capital) for name in self.strategies}
+        return {name: self._summarise(name) for name in self.strategies}
+
+    def _summarise(self, strategy: str) -> dict[str, float | None]:
+        days = self.rows("equity", strategy)
+        if self._exposures is not None:
+            long, short = self._exposures(strategy).reindex(days.index, fill_value=0.0).to_numpy(float).T
+            days["leverage"] = leverage_of(long, short, days["equity"].to_numpy())
+        return summarise(days, self.run.capital)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -107,7 +122,11 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         # A paper account may have moved on.
         return rows[rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")]
 
-    return Result(run, strategies, read)
+    def exposures(strategy: str) -> pd.DataFrame:
+        with ledger, ledger.reading() as connection:
+            return read_exposures(connection, run, strategy)
+
+    return Result(run, strategies, read, exposures)
 
 
 def no_books(run: Run, hold: str | None = None) -> LedgerError:
@@ -127,4 +146,15 @@ def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
         }
         return typed_frame(types, columns)
 
-    return Result(run, list(journals), read)
+    by_name = {runner.name: runner for runner in runners}
+    return Result(run, list(journals), read, lambda strategy: exposures_of(by_name[strategy]))
+
+
+def exposures_of(runner: StrategyRunner) -> pd.DataFrame:
+    """As `read_exposures` gives them from a ledger."""
+    rows = [move.row for move in runner.journal.moves]
+    values = (np.array([close.balances for close in runner.journal.closes]) * runner.market.marks[rows])[
+        :, 1:
+    ]
+    sides = {"long": values.clip(min=0).sum(axis=1), "short": -values.clip(max=0).sum(axis=1)}
+    return pd.DataFrame(sides, pd.DatetimeIndex(runner.market.dates[rows]))

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.analysis.autocorrelation import long_run_variance
-from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, sharpe_influence, sharpe_ratio
+from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, evened, sharpe_influence, sharpe_ratio
 from carrysim.feeds.market import Floats
 
 _ROUNDING = 1e-9
@@ -24,7 +24,7 @@ class SharpeTest(NamedTuple):
 def sharpe_difference_test(
     first: pd.Series,
     second: pd.Series,
-    periods_a_year: float = 12,
+    years: pd.Series | float = 1 / 12,
     *,
     resamples: int = 4_999,
     block: int | None = None,
@@ -32,9 +32,14 @@ def sharpe_difference_test(
 ) -> SharpeTest | None:
     """The studentised circular block bootstrap, over the dates that both series of excess returns have.
 
-    `block` defaults to the cube root of their number. None if they are too few, or a ratio is undefined.
+    `years` is the time that each return covers. `block` defaults to the cube root of their number. None if
+    they are too few, or a ratio is undefined.
     """
-    paired = pd.concat([first, second], axis=1, join="inner").dropna().to_numpy(dtype=float)
+    shared = pd.DataFrame({"first": first, "second": second, "years": years}).dropna()
+    (firsts, periods_a_year), (seconds, _) = (
+        evened(shared[name], shared["years"]) for name in ("first", "second")
+    )
+    paired = np.column_stack([firsts, seconds])
     count = len(paired)
     one, other = (sharpe_ratio(column, 1) for column in paired.T)
     if count < FEWEST_FOR_INFERENCE or one is None or other is None:

@@ -1,4 +1,4 @@
-"""The headline statistics of an account. A figure that is undefined is None."""
+"""Returns, and the ratios made from them. A figure that is undefined is None."""
 
 import math
 from statistics import NormalDist
@@ -8,16 +8,17 @@ import pandas as pd
 from numpy.typing import ArrayLike
 
 from carrysim.analysis.autocorrelation import long_run_variance
-from carrysim.config.currencies import TRADING_DAYS_A_YEAR
+from carrysim.analysis.timeline import DAYS_A_YEAR as DAYS_A_YEAR
+from carrysim.analysis.timeline import Timeline
 from carrysim.feeds.market import Floats
 
-DAYS_A_YEAR = 365.25
-COSTS = ("spot_cost", "swap_cost", "markup_cost")
 # Fewer returns than this say nothing about their own tails or autocorrelation.
 FEWEST_FOR_INFERENCE = 12
 # Returns come from ratios of equity, so constant ones still differ by rounding of about 1e-16.
 _NO_VARIATION = 1e-13
-_NO_GAIN_PERCENT = 1e-9
+# Unequal periods say nothing of their spread unless they weigh as much as this many equal ones.
+_FEWEST_EQUAL_PERIODS = 1.5
+_WORST_SHARE = 0.05
 
 Figures = dict[str, float | None]
 
@@ -27,20 +28,71 @@ def deviation(returns: ArrayLike) -> float | None:
     values = np.asarray(returns, dtype=float)
     if len(values) < 2:
         return None
-    spread = float(values.std(ddof=1))
+    centred = values - values.sum() / len(values)
+    spread = math.sqrt(float(np.einsum("i,i", centred, centred)) / (len(values) - 1))
     return spread if spread > _NO_VARIATION else 0.0
 
 
+def evened(returns: ArrayLike, years: ArrayLike) -> tuple[Floats, float]:
+    """Returns over periods of so many `years` as if the periods were equal, and how many make a year.
+
+    The mean and the variance of a return are both taken to grow with the time that it covers. The formulas
+    for equal periods then give unbiased estimates of both from the result. Where one period holds nearly all
+    of the time there is no estimate of the variance, and the result is one return.
+    """
+    values, lengths = np.asarray(returns, dtype=float), np.asarray(years, dtype=float)
+    count, total = len(values), float(lengths.sum())
+    if not total:
+        return values[:0], 0.0
+    if lengths.min() == lengths.max():
+        return values, 1 / float(lengths[0])
+    gain, equal_periods = float(values.sum()), total**2 / float(lengths @ lengths)
+    if equal_periods < _FEWEST_EQUAL_PERIODS:
+        return np.array([gain]), 1 / total
+    scale = math.sqrt((1 - 1 / count) / (1 - 1 / equal_periods))
+    return gain / count + scale * (values - gain / total * lengths), count / total
+
+
+def yearly_mean(returns: Floats, periods_a_year: float) -> float | None:
+    return float(returns.sum()) / len(returns) * periods_a_year if len(returns) else None
+
+
+def yearly_deviation(returns: ArrayLike, periods_a_year: float) -> float | None:
+    spread = deviation(returns)
+    return None if spread is None else spread * math.sqrt(periods_a_year)
+
+
 def sharpe_ratio(excess_returns: ArrayLike, periods_a_year: float) -> float | None:
-    spread = deviation(excess_returns)
-    return float(np.mean(np.asarray(excess_returns))) / spread * math.sqrt(periods_a_year) if spread else None
+    values = np.asarray(excess_returns, dtype=float)
+    spread = deviation(values)
+    return float(values.sum()) / len(values) / spread * math.sqrt(periods_a_year) if spread else None
+
+
+def sortino_ratio(excess_returns: Floats, periods_a_year: float) -> float | None:
+    """The mean over the root mean square of the losses, with a gain counted as a loss of 0."""
+    if len(excess_returns) < 2:
+        return None
+    losses, count = np.minimum(excess_returns, 0.0), len(excess_returns)
+    downside = math.sqrt(float(losses @ losses) / count)
+    mean = float(excess_returns.sum()) / count
+    return mean / downside * math.sqrt(periods_a_year) if downside > _NO_VARIATION else None
+
+
+def expected_shortfall(returns: Floats) -> float | None:
+    """The mean of the worst twentieth of the returns, rounded up to a whole number of them."""
+    if len(returns) < FEWEST_FOR_INFERENCE:
+        return None
+    count = int((len(returns) - 1) * _WORST_SHARE) + 1
+    return float(np.partition(returns, count - 1)[:count].sum()) / count
 
 
 def sharpe_influence(excess_returns: Floats) -> Floats:
     """Each return's first-order effect on the Sharpe ratio of one period: the delta method's terms."""
-    spread = excess_returns.std()
-    scores = (excess_returns - excess_returns.mean()) / spread
-    influence: Floats = scores - excess_returns.mean() / spread * (scores**2 - 1) / 2
+    mean = float(excess_returns.sum()) / len(excess_returns)
+    centred = excess_returns - mean
+    spread = np.sqrt(centred @ centred / len(centred))
+    scores = centred / spread
+    influence: Floats = scores - mean / spread / 2 * (scores**2 - 1)
     return influence
 
 
@@ -63,14 +115,13 @@ def sharpe_interval(
     return (ratio - margin) * math.sqrt(periods_a_year), (ratio + margin) * math.sqrt(periods_a_year)
 
 
-def rolling_sharpe(excess_returns: pd.Series, window: int, periods_a_year: float) -> pd.Series:
-    """The ratio of each run of `window` returns, at its last date. NaN where they do not vary."""
-    if len(excess_returns) < window:
-        return excess_returns.iloc[:0]
-    runs = np.lib.stride_tricks.sliding_window_view(excess_returns.to_numpy(dtype=float), window)
-    spreads = runs.std(axis=1, ddof=1)
-    ratios = runs.mean(axis=1) / np.where(spreads > _NO_VARIATION, spreads, np.nan)
-    return pd.Series(ratios * math.sqrt(periods_a_year), excess_returns.index[window - 1 :])
+def rolling_sharpe(excess_returns: pd.Series, window: int, years: ArrayLike) -> pd.Series:
+    """The yearly ratio of each run of `window` returns, at its last date. NaN where they do not vary."""
+    values = excess_returns.to_numpy(dtype=float)
+    lengths = np.broadcast_to(np.asarray(years, dtype=float), values.shape)
+    spans = (slice(stop - window, stop) for stop in range(window, len(values) + 1))
+    ratios = [sharpe_ratio(*evened(values[span], lengths[span])) for span in spans]
+    return pd.Series(ratios, excess_returns.index[window - 1 :], dtype=float)
 
 
 def percent(fraction: float | None) -> float | None:
@@ -86,80 +137,50 @@ def yearly_growth(ratio: float, calendar_days: float) -> float | None:
     return math.expm1(exponent) if exponent < math.log(1e6) else None
 
 
-def period_returns(values: pd.Series, opening: float) -> pd.Series:
+def returns_of(closes: Floats, opening: float) -> Floats:
     """Each value's return on the one before it, and the first's on `opening`."""
-    closes = values.to_numpy(dtype=float)
+    returns = np.empty(len(closes))
     with np.errstate(divide="ignore", invalid="ignore"):
-        return pd.Series(closes / np.append(opening, closes)[:-1] - 1, values.index, name=values.name)
+        returns[:1] = closes[:1] / opening
+        np.divide(closes[1:], closes[:-1], out=returns[1:])
+    returns -= 1
+    return returns
 
 
-def monthly_returns(values: pd.Series, opening: float) -> pd.Series:
-    """The return of each calendar month of a daily series, indexed by the month's last booked day."""
-    months = values.index.to_numpy().astype("datetime64[M]")
-    return period_returns(values[np.append(months[1:] != months[:-1], True)], opening)
+def period_returns(values: pd.Series, opening: float) -> pd.Series:
+    """`returns_of` a dated series."""
+    return pd.Series(returns_of(values.to_numpy(dtype=float), opening), values.index, name=values.name)
 
 
-def monthly_excess_returns(days: pd.DataFrame, capital: float) -> pd.Series:
-    """`days` is an account's rows of `equity`, indexed by date."""
-    return monthly_returns(days["equity"], capital) - monthly_returns(days["cash"], capital)
+def without_deposits(days: pd.DataFrame) -> pd.DataFrame:
+    """What the first capital alone grew to: `equity` and `cash` over `units`, which only deposits change."""
+    values = days[["equity", "cash"]]
+    return values.div(days["units"], axis=0) if "units" in days else values
+
+
+def monthly_returns(days: pd.DataFrame, capital: float) -> pd.DataFrame:
+    """Each month's `total` and `excess` return and the `years` it covers, at its last booked day.
+
+    `days` is an account's rows of `equity`, indexed by date.
+    """
+    timeline = Timeline(days.index)
+    closes = without_deposits(days).iloc[timeline.month_ends]
+    total, cash = (period_returns(closes[name], capital) for name in ("equity", "cash"))
+    return pd.DataFrame({"total": total, "excess": total - cash, "years": timeline.month_years})
 
 
 def excess_index(days: pd.DataFrame) -> pd.Series:
-    """Equity over that of an account that never trades."""
+    """Equity over that of an account that never trades. A deposit scales both alike."""
     return days["equity"] / days["cash"]
 
 
+def growth_over_volatility(index: Floats, timeline: Timeline) -> float | None:
+    """The information ratio of an index that starts from 1."""
+    spread = deviation(returns_of(index, 1.0))
+    growth = yearly_growth(index[-1], timeline.calendar_days)
+    return growth / (spread * math.sqrt(timeline.rows_a_year)) if spread and growth is not None else None
+
+
 def information_ratio(index: pd.Series) -> float | None:
-    """Compound yearly growth over yearly volatility, for a daily index that starts from 1."""
-    spread = deviation(period_returns(index, 1.0))
-    growth = yearly_growth(index.iloc[-1], calendar_days(index))
-    return growth / (spread * math.sqrt(TRADING_DAYS_A_YEAR)) if spread and growth is not None else None
-
-
-def drawdowns(equity: pd.Series, capital: float) -> pd.Series:
-    """Each day's fall from the highest equity so far, as a fraction that is 0 or less."""
-    values = equity.to_numpy(dtype=float)
-    return pd.Series(values / np.maximum(np.maximum.accumulate(values), capital) - 1, equity.index)
-
-
-def calendar_days(daily: pd.Series | pd.DataFrame) -> int:
-    return int((daily.index[-1] - daily.index[0]).days)
-
-
-def summarise(days: pd.DataFrame, capital: float) -> Figures:
-    """The comparison table's row for an account. Returns, volatility, drawdown and costs are in percent."""
-    equity, span = days["equity"], calendar_days(days)
-    monthly = monthly_excess_returns(days, capital)
-    spread = deviation(monthly)
-    growth = yearly_growth(equity.iloc[-1] / capital, span)
-    sharpe_low, sharpe_high = sharpe_interval(monthly, 12)
-    is_measurable = span > 0 and equity.iloc[-1] > 0
-    return {
-        "final_equity": float(equity.iloc[-1]),
-        "growth": percent(growth),
-        "excess": 100 * 12 * float(monthly.mean()),
-        "volatility": None if spread is None else 100 * math.sqrt(12) * spread,
-        "sharpe": sharpe_ratio(monthly, 12),
-        "sharpe_low": sharpe_low,
-        "sharpe_high": sharpe_high,
-        "information_ratio": information_ratio(excess_index(days)),
-        "max_drawdown": 100 * float(drawdowns(equity, capital).min()),
-        **{
-            cost: 100 * float((days[cost] / equity).sum()) * DAYS_A_YEAR / span if is_measurable else None
-            for cost in COSTS
-        },
-    }
-
-
-def total_cost(summary: Figures) -> float | None:
-    """All the costs of a row of `summarise`, in percent a year."""
-    costs = [cost for name in COSTS if (cost := summary[name]) is not None]
-    return sum(costs) if costs else None
-
-
-def cost_share(summary: Figures) -> float | None:
-    """Costs in percent of the excess return before them (Ackermann's Table 15), if that is a gain."""
-    cost, net = total_cost(summary), summary["excess"]
-    if cost is None or net is None or net + cost <= _NO_GAIN_PERCENT:
-        return None
-    return 100 * cost / (net + cost)
+    """Compound yearly growth over yearly volatility, for a dated index that starts from 1."""
+    return growth_over_volatility(index.to_numpy(dtype=float), Timeline(index.index))

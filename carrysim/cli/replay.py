@@ -75,7 +75,7 @@ def _print_as_json(result: "Result") -> None:
 
 def _print_comparison(result: "Result") -> None:
     from carrysim.analysis.results import ruin_notes
-    from carrysim.analysis.statistics import total_cost
+    from carrysim.analysis.summary import total_cost
 
     run = result.run
     money = ",.0f" if run.capital >= 10_000 else ",.2f" if run.capital >= 100 else ".5g"

@@ -133,7 +133,7 @@ def _print_csv(planned: "Sweep", rows: Rows) -> None:
 
 
 def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
-    from carrysim.analysis.statistics import total_cost
+    from carrysim.analysis.summary import total_cost
 
     names = _varied(planned)
     points = f"{len(rows):,} point{'s' * (len(rows) > 1)}"

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Select, exists, func, insert, select, update
+from sqlalchemy import Connection, Select, case, exists, func, insert, select, update
 
 from carrysim.config.errors import LedgerError
 from carrysim.config.loading import settings_json
@@ -175,3 +175,16 @@ def read_rows(connection: Connection, table: str, run: int, strategy: str) -> pd
     query = select(*wanted).where(source.c.run == run, source.c.strategy == strategy)
     order = [source.c.date, source.c.id] if "id" in source.c else list(source.primary_key)
     return read_frame(connection, query.order_by(*order))
+
+
+def read_exposures(connection: Connection, run: Run, strategy: str) -> pd.DataFrame:
+    """For each date with foreign balances, the values of the `long` and the `short` ones, both positive."""
+    held = schema.positions.c
+    value = held.balance * held.price
+    sides = {
+        "long": case((held.balance > 0, value), else_=0.0),
+        "short": case((held.balance < 0, -value), else_=0.0),
+    }
+    query = select(held.date, *(func.sum(side).label(name) for name, side in sides.items()))
+    ours = (held.run == run.id, held.strategy == strategy, held.currency != run.home)
+    return read_frame(connection, query.where(*ours).group_by(held.date)).set_index("date")

@@ -41,12 +41,12 @@ def test_a_decision_is_paired_with_the_return_after_its_fill(delay, gains):
 
 
 def test_results_are_grouped_by_the_sharpe_ratio_that_was_expected():
-    # Expected 0, 0.4, 0.8, 1.2 and 1.6; then earned 2% to 6%.
+    # Expected 0, 0.4, 0.8, 1.2 and 1.6; then earned 2% to 6%, the 5% over a weekend.
     groups = results_by_expected_sharpe(run_on(MARKET, Signalling(), costs=FREE), "s")
-    assert {label: (group["months"], group["excess"] / 12) for label, group in groups.items()} == {
+    assert {label: (group["months"], group["excess"] / 365.25) for label, group in groups.items()} == {
         "< 0.8": (2, approx(2.5)),
-        ">= 0.8": (3, approx(5)),
-        ">= 1": (2, approx(5.5)),
+        ">= 0.8": (3, approx(15 / 5)),
+        ">= 1": (2, approx(11 / 4)),
     }
 
 

@@ -10,7 +10,8 @@ from carrysim.analysis.correlations import asset_correlations, correlation, mont
 from carrysim.analysis.distribution import adjusted_sharpe, describe_months, excess_kurtosis, skewness
 from carrysim.analysis.indicators import reid_indicators
 from carrysim.analysis.periods import performance_between, performance_by_year
-from carrysim.analysis.statistics import cost_share, monthly_returns, rolling_sharpe, summarise, yearly_growth
+from carrysim.analysis.statistics import monthly_returns, rolling_sharpe, yearly_growth
+from carrysim.analysis.summary import cost_share, summarise
 from carrysim.config.errors import DataError
 
 approx = pytest.approx
@@ -18,6 +19,7 @@ DATES = pd.bdate_range("2010-01-01", "2014-12-31")
 DAILY = pd.Series(np.random.default_rng(1).standard_t(4, len(DATES)) * 0.004 + 0.0003, DATES)
 EQUITY = 100 * (1 + DAILY).cumprod()
 MONTHLY = empyrical.aggregate_returns(DAILY, "monthly").to_numpy()
+TOTAL = monthly_returns(pd.DataFrame({"equity": EQUITY, "cash": 100.0}), 100)["total"]
 
 
 def dated(values, dates):
@@ -29,7 +31,7 @@ def test_the_headline_figures_agree_with_empyrical():
         {"equity": EQUITY, "cash": 100.0, "spot_cost": 0.0, "swap_cost": 0.0, "markup_cost": 0.0}
     )
     summary = summarise(days, 100)
-    assert monthly_returns(EQUITY, 100).to_numpy() == approx(MONTHLY)
+    assert TOTAL.to_numpy() == approx(MONTHLY)
     assert summary["sharpe"] == approx(empyrical.sharpe_ratio(MONTHLY, period="monthly"))
     assert summary["volatility"] == approx(100 * empyrical.annual_volatility(MONTHLY, period="monthly"))
     assert summary["max_drawdown"] == approx(100 * empyrical.max_drawdown(DAILY))
@@ -38,7 +40,7 @@ def test_the_headline_figures_agree_with_empyrical():
 
 def test_the_rolling_sharpe_ratio_agrees_with_empyrical():
     expected = empyrical.roll_sharpe_ratio(MONTHLY, window=36, period="monthly")
-    assert rolling_sharpe(pd.Series(MONTHLY), 36, 12).to_numpy() == approx(expected)
+    assert rolling_sharpe(pd.Series(MONTHLY), 36, 1 / 12).to_numpy() == approx(expected)
 
 
 @pytest.mark.parametrize("scale", [1, 1e-8])
@@ -73,7 +75,7 @@ def test_growth_from_100_to_121_in_730_days_is_ten_percent():
 
 @pytest.mark.parametrize("returns", [[], [0.01], [0.001] * 250])
 def test_returns_that_do_not_vary_have_no_ratio_or_shape(returns):
-    described = describe_months(returns)
+    described = describe_months(returns, [1 / 12] * len(returns))
     for name in ("sharpe", "sharpe_low", "sharpe_high", "adjusted_sharpe", "skewness", "kurtosis"):
         assert described[name] is None
 
@@ -150,8 +152,8 @@ def test_a_correlation_and_its_t_value_agree_with_scipy():
 
 
 def test_prices_give_returns_and_levels_give_changes():
-    assets = pd.DataFrame({"same": EQUITY, "spread": monthly_returns(EQUITY, 100).cumsum() * -1})
-    found = asset_correlations(monthly_returns(EQUITY, 100), assets, levels=["spread"])
+    assets = pd.DataFrame({"same": EQUITY, "spread": TOTAL.cumsum() * -1})
+    found = asset_correlations(TOTAL, assets, levels=["spread"])
     assert (found["same"].value, found["spread"].value, found["same"].pairs) == (approx(1), approx(-1), 59)
 
 

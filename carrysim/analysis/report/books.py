@@ -8,32 +8,47 @@ from sqlalchemy import Connection, func, literal, select, union
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
 from carrysim.analysis.results import Result, no_books
-from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures, excess_index, monthly_excess_returns
+from carrysim.analysis.statistics import (
+    FEWEST_FOR_INFERENCE,
+    Figures,
+    excess_index,
+    monthly_returns,
+    without_deposits,
+)
 from carrysim.config.errors import Warn
 from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import PaperAccount, list_paper_accounts
-from carrysim.storage.runs import Run, account_states, find_run, read_rows
+from carrysim.storage.runs import Run, account_states, find_run, read_exposures, read_rows
 
 _READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
 
 
 @dataclass(frozen=True)
 class Account:
-    """One strategy's books. `positions` has only the days with a fill, and the first and last."""
+    """One strategy's books. `positions` has only the days with a fill, and the first and last.
+
+    `monthly` is its excess returns. `grown` is its `equity` and `cash` without deposits.
+    """
 
     name: str
     colour: str
     days: pd.DataFrame
     index: pd.Series
     monthly: pd.Series
+    month_years: pd.Series
+    grown: pd.DataFrame
     summary: Figures
     events: pd.DataFrame
     fills: pd.DataFrame
     positions: pd.DataFrame
     by_currency: pd.DataFrame
+
+    @property
+    def is_short(self) -> bool:
+        return round(12 * float(self.month_years.sum())) < FEWEST_FOR_INFERENCE
 
 
 @dataclass(frozen=True)
@@ -47,7 +62,7 @@ class Books:
     @property
     def is_short(self) -> bool:
         """Whether figures for a year would be mostly extrapolation."""
-        return max(len(account.monthly) for account in self.accounts) < FEWEST_FOR_INFERENCE
+        return all(account.is_short for account in self.accounts)
 
     @property
     def first_day(self) -> pd.Timestamp:
@@ -73,7 +88,8 @@ def read_books(ledger: Ledger, run_id: int | None, warn: Warn) -> Books:
         names = [name for name in names if len(rows["equity", name])]
         if not names:
             raise no_books(run, paper.hold if paper else None)
-        result = Result(run, names, lambda table, name: rows[table, name])
+        sides = {name: read_exposures(connection, run, name) for name in names}
+        result = Result(run, names, lambda table, name: rows[table, name], sides.__getitem__)
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
         return Books(run, result, accounts, paper, read_calibration(connection, run.id))
 
@@ -102,12 +118,15 @@ def _account(connection: Connection, result: Result, name: str, colour: str) -> 
     )
     wanted = select(held.date, held.currency, held.balance, held.price, held.rate)
     positions = read_frame(connection, wanted.where(*ours, held.date.in_(dates)))
+    months = monthly_returns(days, run.capital)
     return Account(
         name=name,
         colour=colour,
         days=days,
         index=excess_index(days),
-        monthly=monthly_excess_returns(days, run.capital),
+        monthly=months["excess"],
+        month_years=months["years"],
+        grown=without_deposits(days),
         summary=result.statistics[name],
         events=result.rows("events", name),
         fills=fills,

@@ -19,7 +19,8 @@ from carrysim.analysis.report.parts import (
     number,
     setting,
 )
-from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, total_cost
+from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
+from carrysim.analysis.summary import total_cost
 
 _WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
 _WARNINGS_UNFOLDED = 3

@@ -4,12 +4,15 @@ import datetime as dt
 import math
 
 from carrysim.analysis.attribution import return_by_source
+from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
 from carrysim.analysis.report.books import Account, Books
 from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import GREY, Block, Cell, Chart, Key, Row, Section, Table, number, shaded
-from carrysim.analysis.statistics import DAYS_A_YEAR, calendar_days, cost_share, drawdowns, rolling_sharpe
+from carrysim.analysis.statistics import rolling_sharpe
+from carrysim.analysis.summary import cost_share
+from carrysim.analysis.timeline import Timeline
 
 _LOG_SCALE_FROM = 3
 _MONTHS_FOR_LONG_WINDOW = 72
@@ -19,7 +22,7 @@ def equity(books: Books) -> Section:
     accounts, run = books.accounts, books.run
     falls = [
         line(
-            100 * drawdowns(each.days["equity"], run.capital),
+            100 * drawdowns(each.grown["equity"], run.capital),
             each.name,
             each.colour,
             "%{y:.2f}%",
@@ -70,7 +73,7 @@ def equity(books: Books) -> Section:
 def profit(books: Books) -> Section:
     rows: list[Row] = []
     for account in books.accounts:
-        years = 1.0 if books.is_short else calendar_days(account.days) / DAYS_A_YEAR
+        years = 1.0 if books.is_short else Timeline(account.days.index).years
         parts = return_by_source(account.days, books.run.capital) / (years or math.nan)
         active = parts[["carry", "currency_gain", "costs"]]
         rows.append(
@@ -102,7 +105,7 @@ def _rolling_sharpe(books: Books) -> Block:
     traces = [
         line(ratios, account.name, account.colour, "%{y:.2f}")
         for account in books.accounts
-        if (ratios := rolling_sharpe(account.monthly, window, 12)).notna().any()
+        if (ratios := rolling_sharpe(account.monthly, window, account.month_years)).notna().any()
     ]
     if not traces:
         return Block("Rolling Sharpe ratio", f"It needs {window} months of returns that vary.")

@@ -56,14 +56,16 @@ def statistics(books: Books, assets: OtherAssets | None) -> Section:
         "The shape of returns",
         "Of monthly returns over cash. The adjusted ratio marks down negative skew and fat tails, the usual "
         "price of carry.",
-        _by_strategy(accounts, [describe_months(account.monthly) for account in accounts], _SHAPE),
+        _by_strategy(
+            accounts, [describe_months(each.monthly, each.month_years) for each in accounts], _SHAPE
+        ),
     )
     reid = Block(
         "Reid's indicators",
         "Of monthly total returns, interest on cash included, as in that paper. Its ratios are for one month "
         "and subtract no cash, so they flatter and cannot be compared with those above.",
         _by_strategy(
-            accounts, [reid_indicators(each.days["equity"], books.run.capital) for each in accounts], _REID
+            accounts, [reid_indicators(each.grown["equity"], books.run.capital) for each in accounts], _REID
         ),
     )
     differences = [_differences(accounts)] if len(accounts) > 1 else []
@@ -85,7 +87,7 @@ def _differences(accounts: Sequence[Account]) -> Block:
     title = "Do the Sharpe ratios really differ?"
     columns = accounts[:-1] if len(accounts) <= _MOST_FOR_ALL_PAIRS else accounts[:1]
     tests = {
-        (row.name, column.name): sharpe_difference_test(row.monthly, column.monthly)
+        (row.name, column.name): sharpe_difference_test(row.monthly, column.monthly, row.month_years)
         for column, row in combinations(accounts, 2)
         if any(column is each for each in columns)
     }

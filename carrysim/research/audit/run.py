@@ -4,7 +4,7 @@ import copy
 from contextlib import closing
 from dataclasses import replace
 
-from carrysim.analysis.statistics import summarise
+from carrysim.analysis.summary import summarise
 from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
 from carrysim.research.audit.findings import Audit, Check, Finding

@@ -14,12 +14,13 @@ from carrysim.analysis.results import Result
 from carrysim.analysis.significance import sharpe_difference_test
 from carrysim.analysis.statistics import (
     Figures,
-    cost_share,
     deviation,
-    monthly_excess_returns,
+    evened,
     monthly_returns,
-    total_cost,
+    percent,
+    yearly_mean,
 )
+from carrysim.analysis.summary import cost_share, total_cost
 from carrysim.config.currencies import default_spot_bp
 from carrysim.research.reproduce.comparison import Measured, transposed
 from carrysim.research.reproduce.coverage import overlap
@@ -33,13 +34,15 @@ _WHOLE_SAMPLE = "whole_sample"
 
 
 class Months(NamedTuple):
-    """An account's or an asset's monthly returns."""
+    """An account's or an asset's monthly returns, and the years that each covers."""
 
     total: pd.Series
     excess: pd.Series
+    years: pd.Series
 
     def figures(self) -> Figures:
-        return {"gross": 1200 * float(self.total.mean()), **describe_months(self.excess)}
+        gross = percent(yearly_mean(*evened(self.total, self.years)))
+        return {"gross": gross, **describe_months(self.excess, self.years)}
 
 
 class Ackermann:
@@ -84,7 +87,7 @@ class Ackermann:
             return Measured({}, notes=["Our days include none of these years."])
         days = slice(str(span.start), str(span.end))
         columns = {
-            name: Months(months.total[days], months.excess[days]).figures()
+            name: Months(*(column[days] for column in months)).figures()
             for name in table.columns
             if (months := self._months(name))
         }
@@ -200,11 +203,12 @@ class Ackermann:
         if SHARES not in self._assets or SHARES in self._levels:
             return None
         total = monthly_moves(self._assets[[SHARES]], months.total.index)[SHARES]
-        return Months(total.dropna(), (total - (months.total - months.excess)).dropna())
+        columns = (total, total - (months.total - months.excess), months.years)
+        return Months(*(column[total.notna()] for column in columns))
 
     def _p_value(self, name: str, rival: str) -> float | None:
         one, other = self._months(name), self._months(rival)
-        test = sharpe_difference_test(one.excess, other.excess) if one and other else None
+        test = sharpe_difference_test(one.excess, other.excess, one.years) if one and other else None
         return test.p_value if test else None
 
     def _shares_note(self, table: PrintedTable) -> list[str]:
@@ -220,8 +224,8 @@ class Ackermann:
 
 
 def _months_of(result: Result) -> Months:
-    days, capital = result.rows("equity", result.strategies[0]), result.run.capital
-    return Months(monthly_returns(days["equity"], capital), monthly_excess_returns(days, capital))
+    months = monthly_returns(result.rows("equity", result.strategies[0]), result.run.capital)
+    return Months(months["total"], months["excess"], months["years"])
 
 
 def _figures(result: Result | None) -> Figures:

@@ -8,7 +8,8 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from carrysim.analysis.statistics import summarise
+from carrysim.analysis.results import exposures_of
+from carrysim.analysis.summary import leverage_of, summarise
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.model import validate
 from carrysim.config.settings import Settings
@@ -79,6 +80,8 @@ class Study:
     def _replay(self, settings: Settings, name: str, strategy: Strategy) -> Outcome:
         runners = simulate(self._plans.of(settings, lambda message: None), {name: strategy})
         days = equity_days(runners[0])
+        long, short = exposures_of(runners[0]).to_numpy().T
+        days["leverage"] = leverage_of(long, short, days["equity"].to_numpy())
         return Outcome(
             summarise(days, settings.capital),
             days.index[0].date(),

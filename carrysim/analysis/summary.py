@@ -1,0 +1,107 @@
+"""The headline figures of an account, from plain arrays. Returns, drawdown and costs are in percent."""
+
+from collections.abc import Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from carrysim.analysis.drawdowns import max_drawdown
+from carrysim.analysis.statistics import (
+    Figures,
+    evened,
+    expected_shortfall,
+    growth_over_volatility,
+    percent,
+    returns_of,
+    sharpe_interval,
+    sharpe_ratio,
+    sortino_ratio,
+    yearly_deviation,
+    yearly_growth,
+    yearly_mean,
+)
+from carrysim.analysis.timeline import Timeline
+from carrysim.feeds.market import Floats
+
+COSTS = ("spot_cost", "swap_cost", "markup_cost")
+_NO_GAIN_PERCENT = 1e-9
+
+
+class Closes(NamedTuple):
+    """An account's columns of `equity`, with a value a day. `leverage` is 0 on a day with no equity."""
+
+    equity: Floats
+    cash: Floats
+    spot_cost: Floats
+    swap_cost: Floats
+    markup_cost: Floats
+    leverage: Floats | None = None
+    units: Floats | None = None
+
+
+def leverage_of(long: Floats, short: Floats, equity: Floats) -> Floats:
+    """The larger of the long and the short foreign balances' values, both given as positive, over equity."""
+    return np.divide(np.maximum(long, short), equity, out=np.zeros(len(equity)), where=equity > 0)
+
+
+def summarise_closes(timeline: Timeline, closes: Closes, capital: float) -> Figures:
+    """The comparison table's row for an account whose days are those of `timeline`."""
+    equity, cash = closes.equity, closes.cash
+    if closes.units is not None:
+        equity, cash = equity / closes.units, cash / closes.units
+    index, ends = equity / cash, timeline.month_ends
+    excess = returns_of(equity[ends], capital) - returns_of(cash[ends], capital)
+    monthly = evened(excess, timeline.month_years)
+    sharpe_low, sharpe_high = sharpe_interval(*monthly)
+    return {
+        "final_equity": float(closes.equity[-1]),
+        "growth": percent(yearly_growth(equity[-1] / capital, timeline.calendar_days)),
+        "excess_growth": percent(yearly_growth(index[-1], timeline.calendar_days)),
+        "excess": percent(yearly_mean(*monthly)),
+        "volatility": percent(yearly_deviation(*monthly)),
+        "sharpe": sharpe_ratio(*monthly),
+        "sharpe_low": sharpe_low,
+        "sharpe_high": sharpe_high,
+        "sortino": sortino_ratio(*monthly),
+        "information_ratio": growth_over_volatility(index, timeline),
+        "max_drawdown": max_drawdown(equity, capital),
+        "expected_shortfall": percent(expected_shortfall(excess)),
+        "peak_leverage": None if closes.leverage is None else float(closes.leverage.max()),
+        **_yearly_costs(closes, timeline.years),
+    }
+
+
+def _yearly_costs(closes: Closes, years: float) -> Figures:
+    if not years or closes.equity.min() <= 0:
+        return dict.fromkeys(COSTS)
+    shares = 1 / closes.equity
+    # Not `@`, for which BLAS may start threads on a long run.
+    return {name: 100 * float(np.einsum("i,i", getattr(closes, name), shares)) / years for name in COSTS}
+
+
+def summarise(days: pd.DataFrame, capital: float) -> Figures:
+    """`summarise_closes` for an account's rows of `equity`, indexed by date, with or without `leverage`."""
+    columns = {name: days[name].to_numpy(dtype=float) for name in Closes._fields if name in days}
+    return summarise_closes(Timeline(days.index), Closes(**columns), capital)
+
+
+def mean_hides_loss(summary: Mapping[str, Any]) -> bool:
+    """Whether the mean excess return is a gain, though the account was ruined or ended behind cash."""
+    if (summary["excess"] or 0.0) <= _NO_GAIN_PERCENT:
+        return False
+    return bool(summary["final_equity"] <= 0 or (summary["excess_growth"] or 0.0) < 0)
+
+
+def total_cost(summary: Figures) -> float | None:
+    """All the costs of a summary, in percent a year."""
+    costs = [cost for name in COSTS if (cost := summary[name]) is not None]
+    return sum(costs) if costs else None
+
+
+def cost_share(summary: Figures) -> float | None:
+    """Costs in percent of the excess return before them (Ackermann's Table 15), if that is a gain."""
+    cost, net = total_cost(summary), summary["excess"]
+    if cost is None or net is None or net + cost <= _NO_GAIN_PERCENT:
+        return None
+    return 100 * cost / (net + cost)
