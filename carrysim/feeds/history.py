@@ -2,7 +2,7 @@
 
 import datetime as dt
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -10,6 +10,9 @@ import pandas as pd
 
 from carrysim.config.currencies import split_pair
 from carrysim.config.settings import MARKET_FILES
+
+Span = tuple[dt.date, dt.date]
+"""A first and a last day."""
 
 
 def no_series() -> pd.DataFrame:
@@ -21,8 +24,12 @@ class History:
     """Four tables, each indexed by the date on which its row was known, with NaN for no value.
 
     `spot` and `implied_vol` (percent) have a column a pair, `rates` (percent a year) a column a
-    currency, and `risk` a column an indicator. `unseen` gives, for an indicator that was first stored
-    after paper days were booked, the span of those days: they stay blind to it.
+    currency, and `risk` a column an indicator.
+
+    Three things cannot be said in the tables. `unseen` gives, for an indicator that was first stored after paper
+    days were booked, the span of those days: they stay blind to it. `standby` gives the spans in which a fallback
+    indicator does not count. `delays` gives, by part, the days for which a value waited because it came too late
+    for a booked day. It is that much older than its row.
     """
 
     spot: pd.DataFrame
@@ -31,21 +38,33 @@ class History:
     implied_vol: pd.DataFrame = field(default_factory=no_series)
     source: str = "tables in memory"
     notes: tuple[str, ...] = ()
-    unseen: Mapping[str, tuple[dt.date, dt.date]] = field(default_factory=dict)
+    unseen: Mapping[str, Span] = field(default_factory=dict)
+    standby: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    delays: Mapping[str, pd.DataFrame] = field(default_factory=dict)
 
     @property
     def currencies(self) -> list[str]:
         return list(dict.fromkeys(code for pair in self.spot.columns for code in split_pair(pair)))
 
+    def hidden(self, indicator: str) -> list[Span]:
+        """The spans in which no strategy sees the indicator. Later days see its values of then."""
+        unseen = self.unseen.get(indicator)
+        return [*([unseen] if unseen else []), *self.standby.get(indicator, ())]
+
     def fingerprint(self) -> str:
-        """A hash of every value and its date, whatever the layout of the files that held them."""
+        """A hash of every value, its date and when it counts, whatever the layout of the files that held them."""
         digest = hashlib.sha256()
-        for part in MARKET_FILES:
-            table: pd.DataFrame = getattr(self, part)
+        tables: dict[str, pd.DataFrame] = {part: getattr(self, part) for part in MARKET_FILES}
+        for label, table in (
+            tables | {f"late {part}": self.delays[part] for part in sorted(self.delays)}
+        ).items():
             dates = table.index.to_numpy().astype("datetime64[D]").astype("<i8")
             for name in sorted(table.columns):
                 values = table[name].to_numpy(dtype="<f8")
                 present = ~np.isnan(values)
-                digest.update(f"{part}:{name}:{present.sum()}".encode())
+                digest.update(f"{label}:{name}:{present.sum()}".encode())
                 digest.update(dates[present].tobytes() + values[present].tobytes())
+        for name in sorted(self.risk.columns):
+            for first, last in self.hidden(name):
+                digest.update(f"hidden:{name}:{first}:{last}".encode())
         return digest.hexdigest()

@@ -32,18 +32,24 @@ def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> Histo
         base = _stored_or_sample(settings, ledger, set(tables), warn)
     own_files = [f"{part} from {getattr(data, part)}" for part in MARKET_FILES if getattr(data, part)]
     return replace(
-        base,
-        **tables,
+        with_parts(base, replace(History(no_series(), no_series()), **tables), tables),
         source=", ".join([base.source, *own_files]),
         notes=() if "rates" in tables else base.notes,
-        unseen={} if "risk" in tables else base.unseen,
     )
 
 
 def with_parts(base: History, other: History, parts: Collection[str]) -> History:
     """`base`, with these parts and all that is known about them taken from `other`."""
     tables = {part: getattr(other, part) for part in parts}
-    return replace(base, **tables, unseen=other.unseen if "risk" in parts else base.unseen)
+    indicators = other if "risk" in parts else base
+    delays = {part: (other if part in parts else base).delays.get(part) for part in MARKET_FILES}
+    return replace(
+        base,
+        **tables,
+        unseen=indicators.unseen,
+        standby=indicators.standby,
+        delays={part: table for part, table in delays.items() if table is not None},
+    )
 
 
 def uses_files_alone(data: DataSettings) -> bool:
