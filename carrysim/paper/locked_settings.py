@@ -1,49 +1,133 @@
-"""The settings that shape a paper account's results, and how they may change."""
+"""The settings that shape a paper account's results, and how they may change.
+
+Every setting is locked unless `HARMLESS` lists it, so a new one needs no line here.
+"""
 
 import json
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
 
+from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError
-from carrysim.config.settings import Settings
+from carrysim.config.model import validate
+from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
+from carrysim.config.sources import DEFAULT_URLS
 from carrysim.observations.loading import market_files, uses_files_alone
+from carrysim.storage.runs import Run
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.registry import describe, source_digest
+from carrysim.strategies.registry import describe, user_code
 
 Terms: TypeAlias = dict[str, Any]
 
+HARMLESS = frozenset(
+    {
+        # When days are booked, and who is told.
+        "end",
+        *(f"paper.{key}" for key in ("name", "time", "timezone", "retry_minutes", "notify")),
+        # What holds trading. It never changes a day that is booked.
+        *("paper.max_rate_age_days", "data.max_price_jump", "data.accept_jumps"),
+        # Where the data lies and how it arrives. A service that is switched off is as one that is down.
+        *(f"data.{key}" for key in ("folder", *MARKET_FILES)),
+        *(f"sources.{key}" for key in ("mirror", "timeout_seconds", "deadline_seconds", "retries")),
+        *("sources.max_wait_seconds", "sources.max_megabytes"),
+        *(f"sources.{name}.{key}" for name in DEFAULT_URLS for key in ("enabled", "url", "user_agent")),
+    }
+)
+_ALWAYS_WRITTEN = {"home", "capital", "start", "fill_delay", "seed"}
+# `terms_of` locks these by their effect, which several spellings share.
+_BY_EFFECT = {"currencies", "strategies", "data.source", "sources.rates", "sources.indicators"}
 # The books are in the home currency and begin with the capital on the start day, from one kind of data.
 _FIXED = ("home", "capital", "start", "prices")
+_FORMAT = 2
 
 
 def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
     """Defaults and paths are left out, so that neither a new option nor a moved folder counts as a change."""
     files = market_files(settings.data)
-    in_place_of_stored = (
-        [] if uses_files_alone(settings.data) else sorted({"risk", "implied_vol"} & files.keys())
-    )
+    in_place_of_stored = [] if uses_files_alone(settings.data) else sorted(files.keys() - {"spot", "rates"})
     terms: Terms = {
-        **settings.model_dump(mode="json", include={"home", "capital", "start", "fill_delay", "seed"}),
+        "format": _FORMAT,
+        **_chosen(settings, ""),
+        **settings.model_dump(mode="json", include=_ALWAYS_WRITTEN),
         "currencies": sorted({settings.home, *(settings.currencies or ())}),
-        "costs": settings.costs.model_dump(exclude_defaults=True),
+        "data": _data_terms(settings.data),
         "prices": "files" if "spot" in files else "live sources",
         "rates": "files" if "rates" in files else settings.sources.rates,
         **dict.fromkeys(in_place_of_stored, "a file"),
         "indicators": settings.sources.model_dump()["indicators"],
         "strategies": {name: _strategy_terms(strategy) for name, strategy in strategies.items()},
     }
-    as_stored: Terms = json.loads(json.dumps(terms))
-    return as_stored
+    return _as_stored(terms)
+
+
+def _as_stored(terms: Terms) -> Terms:
+    stored: Terms = json.loads(json.dumps(terms))
+    return stored
+
+
+def _chosen(model: BaseModel, prefix: str) -> Terms:
+    """The locked settings that are not at their defaults."""
+    chosen: Terms = {}
+    for name, field in type(model).model_fields.items():
+        key, value = prefix + name, getattr(model, name)
+        if key in HARMLESS or key in _BY_EFFECT:
+            continue
+        if isinstance(value, BaseModel):
+            if inner := _chosen(value, f"{key}."):
+                chosen[name] = inner
+        elif value != field.get_default(call_default_factory=True):
+            chosen[name] = _plain(value)
+    return chosen
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, BaseModel):  # in a list of tables, where a new key must not count either
+        return _chosen(value, "[].")
+    if isinstance(value, dict):
+        return {key: _plain(item) for key, item in value.items()}
+    return [*map(_plain, value)] if isinstance(value, list | tuple) else to_jsonable_python(value)
+
+
+def _data_terms(data: DataSettings) -> Terms:
+    """Beside files of prices and rates, `source` decides whether the stored indicators are used."""
+    adds_stored = bool(data.spot and data.rates) and not uses_files_alone(data)
+    return _chosen(data, "data.") | ({"source": data.source} if adds_stored else {})
 
 
 def _strategy_terms(strategy: Strategy) -> Terms:
     chosen: Terms = to_jsonable_python(strategy.model_dump(exclude_defaults=True), fallback=repr)
-    if digest := source_digest(strategy):
-        chosen["code"] = digest[:16]
+    if code := user_code(strategy):
+        # A setting of the user's may be called `code` too.
+        chosen["<code>"] = code.digest
     return {**chosen, "kind": Path(describe(strategy)["kind"]).name}
+
+
+def binding_terms(
+    stored: Terms | None, run: Run | None, new: Terms, strategies: Mapping[str, Strategy]
+) -> Terms:
+    """The `stored` terms in today's format, or the `new` ones if none bind yet.
+
+    Those of carrysim 0.1 lack `[data]`, which the run's settings have, and their digests cover less code.
+    """
+    if stored is None or run is None or "format" in stored:
+        return stored or new
+    recorded = run.settings
+    data = validate(DataSettings, recorded["data"], "the account's recorded settings")
+    tables = {name: dict(table) for name, table in stored["strategies"].items()}
+    for name, table in tables.items():
+        if code := user_code(strategies[name]) if name in strategies else None:
+            now, digest = new["strategies"][name], table.pop("code", None)
+            table["<code>"] = code.digest if digest in code.first_format_digests else digest
+            if "code" in now:
+                table["code"] = recorded["strategies"].get(name, now).get("code")
+            # A class from an imported module went by that module's name, or by its file's.
+            module, _, class_name = table["kind"].rpartition(":")
+            if not module.endswith(".py") and now["kind"].endswith(f":{class_name}"):
+                table["kind"] = now["kind"]
+    return _as_stored({**stored, "format": _FORMAT, "data": _data_terms(data), "strategies": tables})
 
 
 def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[str]:
@@ -71,15 +155,19 @@ def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[st
 
 def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     key = ".".join(path)
+    if len(path) == 1:  # a table that is left out has its defaults
+        old, new = (
+            {} if one is None and isinstance(other, dict) else one for one, other in ((old, new), (new, old))
+        )
     if isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from _differences(old.get(name), new.get(name), (*path, name))
-    elif old == new:
+    elif old == new or key == "format":
         return
     elif path[0] == "strategies" and len(path) == 2:
         yield path, f"{key} was {'added' if old is None else 'removed'}"
-    elif path[0] == "strategies" and path[2:] == ("code",):
-        yield path, f"the file of strategies.{path[1]} was edited"
+    elif path[0] == "strategies" and path[2:] == ("<code>",):
+        yield path, f"the file of strategies.{path[1]} was edited, or a module that it imports"
     else:
         before, after = ("the default" if value is None else json.dumps(value) for value in (old, new))
         yield path, f"{key} was {before} and is now {after}"

@@ -1,26 +1,11 @@
-"""Tell a user's modules from installed ones, and forget them so that the next replay loads them afresh."""
+"""Forget a user's modules, so that the next replay loads them afresh."""
 
-import site
 import sys
-import sysconfig
 from collections.abc import Iterator
 from contextlib import contextmanager
-from functools import cache
 from pathlib import Path
 
-PACKAGE = Path(__file__).resolve().parents[1]
-
-
-@cache
-def _library_folders() -> tuple[Path, ...]:
-    folders = [*map(sysconfig.get_path, ("stdlib", "platstdlib", "purelib", "platlib"))]
-    folders += [*site.getsitepackages(), site.getusersitepackages()]
-    return (PACKAGE, *{Path(folder).resolve() for folder in folders})
-
-
-def is_installed(file: Path) -> bool:
-    """Whether a resolved path is part of Python, of a library or of carrysim."""
-    return any(file.is_relative_to(folder) for folder in _library_folders())
+from carrysim.config.paths import is_installed
 
 
 @contextmanager

@@ -1,17 +1,13 @@
 """Turn the `[strategies.NAME]` tables of the settings into strategies."""
 
-import hashlib
 import importlib
 import inspect
-import os
 import sys
 import traceback
-import types
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, suppress
+from collections import ChainMap
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
-from weakref import WeakKeyDictionary
 
 from pydantic_core import to_jsonable_python
 
@@ -19,6 +15,7 @@ from carrysim.config.errors import SettingsError, StrategyError, suggest
 from carrysim.config.model import validate
 from carrysim.config.settings import KEY_HOMES
 from carrysim.strategies.base import Strategy
+from carrysim.strategies.user_code import UserCode
 
 # Named, not imported, so that a run loads only the code that it uses.
 BUILT_IN = {
@@ -33,7 +30,7 @@ BUILT_IN = {
     "swarm_return": "swarm.weightings:ReturnWeighting",
     "swarm_scaled_return": "swarm.weightings:ScaledReturnWeighting",
 }
-_digests: WeakKeyDictionary[type[Strategy], str] = WeakKeyDictionary()
+_CODE = "__user_code__"
 
 
 def build_strategies(tables: Mapping[str, Mapping[str, Any]], place: str = "settings") -> dict[str, Strategy]:
@@ -49,9 +46,10 @@ def build_strategy(name: str, table: Mapping[str, Any], place: str = "settings")
         raise SettingsError(f'[{key}] needs a `kind`: {", ".join(BUILT_IN)}, or "file.py:Class".')
     if ":" in kind:
         file, _, class_name = kind.rpartition(":")
-        own = _class_from_file(Path(file), class_name, key)
+        own, code = _class_from_file(Path(file), class_name, key)
         try:
-            return validate(own, options, place, key, KEY_HOMES)
+            with code.importing():
+                return validate(own, options, place, key, KEY_HOMES)
         except SettingsError:
             raise
         except Exception as error:
@@ -73,14 +71,15 @@ def describe(strategy: Strategy) -> dict[str, Any]:
     """The table that would build `strategy`, with every default written out."""
     cls = type(strategy)
     target = f"{cls.__module__.removeprefix('carrysim.strategies.')}:{cls.__name__}"
-    origin = getattr(sys.modules.get(cls.__module__), "__file__", None) or cls.__module__
+    modules = ChainMap(code.modules, sys.modules) if (code := user_code(strategy)) else sys.modules
+    origin = getattr(modules.get(cls.__module__), "__file__", None) or cls.__module__
     kind = next((kind for kind, known in BUILT_IN.items() if known == target), f"{origin}:{cls.__name__}")
     return {"kind": kind, **to_jsonable_python(strategy, exclude_none=True, fallback=repr)}
 
 
-def source_digest(strategy: Strategy) -> str | None:
-    """A hash of a user's file and the neighbours that it imported, as they were loaded. None if built in."""
-    return _digests.get(type(strategy))
+def user_code(strategy: Strategy) -> UserCode | None:
+    """The code that `build_strategy` read for it. None if it is built in, or was made in Python."""
+    return vars(type(strategy)).get(_CODE)
 
 
 def explain_failure(error: BaseException, file: str | None) -> str:
@@ -99,42 +98,13 @@ def _summary(error: Exception) -> str:
     return f"{type(error).__name__}: {first_line.rstrip('.')}."
 
 
-@contextmanager
-def _importing_from(folder: Path) -> Iterator[list[Path]]:
-    """Let a user's file import its neighbours, and afterwards list their files in what this yields.
-
-    They are then forgotten, as another folder may use their names.
-    """
-    neighbours: list[Path] = []
-    known = set(sys.modules)
-    entry = f"{folder}{os.sep}"  # spelled so that it is not taken for an entry of the user's own
-    sys.path.append(entry)  # last, so that no neighbour hides a library
-    importlib.invalidate_caches()
+def _class_from_file(file: Path, class_name: str, key: str) -> tuple[type[Strategy], UserCode]:
     try:
-        yield neighbours
-    finally:
-        with suppress(ValueError):
-            sys.path.remove(entry)
-        for name in () if str(folder) in sys.path else sys.modules.keys() - known:
-            top = name.partition(".")[0]
-            origin = Path(getattr(sys.modules[name], "__dict__", {}).get("__file__") or folder / top)
-            is_neighbour = origin == folder / f"{top}.py" or origin.is_relative_to(folder / top)
-            if top not in known and is_neighbour and origin.exists():
-                neighbours.append(origin)
-                del sys.modules[name]
-
-
-def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
-    try:
-        source = file.read_bytes()
+        code = UserCode(file)
     except OSError as error:
         raise StrategyError(f"{key}.kind: cannot read {file}: {error.strerror}.") from None
-    module = types.ModuleType("carrysim_user_" + hashlib.sha256(bytes(file)).hexdigest()[:12])
-    module.__file__ = str(file)
-    sys.modules[module.__name__] = module  # pydantic looks annotations up there
     try:
-        with _importing_from(file.absolute().parent) as neighbours:
-            exec(compile(source, file, "exec"), module.__dict__)
+        module = code.run()
     except (Exception, SystemExit) as error:
         raise StrategyError(f"{key}: loading failed with {explain_failure(error, str(file))}") from error
     classes = {
@@ -151,6 +121,10 @@ def _class_from_file(file: Path, class_name: str, key: str) -> type[Strategy]:
         raise StrategyError(
             f"{key}.kind: {class_name} in {file} needs a method `decide(self, today, account)`."
         )
-    code = [source, *(path.read_bytes() for path in sorted(neighbours) if path.is_file())]
-    _digests[classes[class_name]] = hashlib.sha256(b"\0".join(code)).hexdigest()
-    return classes[class_name]
+    own = classes[class_name]
+    if not own.__module__.startswith("carrysim."):
+        setattr(own, _CODE, code)
+    if own.__module__ in (module.__name__, *code.modules):
+        for method in ("decide", "check_market"):
+            setattr(own, method, code.with_imports(inspect.getattr_static(own, method)))
+    return own, code

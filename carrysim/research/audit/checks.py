@@ -7,10 +7,10 @@ from typing import Literal
 
 import numpy as np
 
+from carrysim.research.audit.audited_strategy import AuditedStrategy, Stretch
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.findings import Difference, Finding
-from carrysim.research.audit.futures import BlinkeredDesk, with_other_future
-from carrysim.research.audit.subject import Stretch, Subject
+from carrysim.research.audit.futures import PastOnlyRunner, with_other_future
 
 # For the trials that build a whole market, or replay from the first day, for each day that they test.
 _SLOW_TRIAL_DAYS = 12
@@ -19,8 +19,8 @@ _Trial = Callable[[list[int]], Difference | None]
 """Reruns the strategy so as to test the decisions of these rows."""
 
 
-def check_repeat(subject: Subject) -> Finding:
-    if difference := subject.rerun([Stretch(subject.plan.rows, subject.plan.context)]):
+def check_repeat(audited: AuditedStrategy) -> Finding:
+    if difference := audited.rerun([Stretch(audited.plan.rows, audited.plan.context)]):
         cause = (
             "Two identical replays differ. It uses unseeded random numbers, the clock, or something left by "
             "the first replay. Draw from account.random()."
@@ -29,20 +29,20 @@ def check_repeat(subject: Subject) -> Finding:
     return Finding("repeat", "passed", "A second replay made the same decisions.")
 
 
-def check_restart(subject: Subject, days: int) -> Finding:
+def check_restart(audited: AuditedStrategy, days: int) -> Finding:
     def trial(rows: list[int]) -> Difference | None:
-        edges = sorted({subject.plan.rows.start, *rows, rows[-1] + 1})
-        return subject.rerun(Stretch(range(*span), subject.plan.context) for span in pairwise(edges))
+        edges = sorted({audited.plan.rows.start, *rows, rows[-1] + 1})
+        return audited.rerun(Stretch(range(*span), audited.plan.context) for span in pairwise(edges))
 
-    if subject.unsaveable:
-        return Finding("restart", "failed", "Its state cannot be saved.", subject.unsaveable)
-    if difference := _earliest(subject, trial, days):
+    if audited.unsaveable:
+        return Finding("restart", "failed", "Its state cannot be saved.", audited.unsaveable)
+    if difference := _earliest(audited, trial, days):
         cause = (
             "After a save and reload it decides differently, so it remembers something outside account.state: "
             "in a global, a class or private attribute, a cache, or a random generator of its own."
         )
         return Finding("restart", "failed", cause, difference)
-    tested = _tested(subject, days)
+    tested = _tested(audited, days)
     return Finding(
         "restart", "passed", f"The same when saved and reloaded on {tested}, and in a new process."
     )
@@ -56,16 +56,16 @@ def new_process_finding(difference: Difference) -> Finding:
     return Finding("restart", "failed", cause, difference)
 
 
-def check_market(subject: Subject, days: int, *, can_restart: bool) -> Finding:
-    context = subject.plan.context
+def check_market(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Finding:
+    context = audited.plan.context
 
     def altered(rows: range) -> Stretch:
         return Stretch(rows, with_other_future(context, context.market.days[rows[-1]]))
 
     days = min(days, _SLOW_TRIAL_DAYS)
     differences = {
-        "changed": _earliest(subject, partial(_up_to_each, subject, altered, can_restart), days),
-        "removed": subject.rerun([Stretch(subject.plan.rows, context, runner=BlinkeredDesk)]),
+        "changed": _earliest(audited, partial(_up_to_each, audited, altered, can_restart), days),
+        "removed": audited.rerun([Stretch(audited.plan.rows, context, runner=PastOnlyRunner)]),
     }
     if first := _first(differences):
         cause = (
@@ -73,12 +73,12 @@ def check_market(subject: Subject, days: int, *, can_restart: bool) -> Finding:
             "methods of `today` and `account`."
         )
         return Finding("market", "failed", cause, first[1])
-    summary = f"The same with the future removed on every day, and changed on {_tested(subject, days)}."
+    summary = f"The same with the future removed on every day, and changed on {_tested(audited, days)}."
     return Finding("market", "passed", summary)
 
 
-def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
-    context, watch = subject.plan.context, subject.watch
+def check_files(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Finding:
+    context, watch = audited.plan.context, audited.watch
 
     def altered(kind: Literal["changed", "removed"], rows: range) -> Stretch:
         return Stretch(rows, context, Alteration(context.market.days[rows[-1]], kind))
@@ -86,7 +86,7 @@ def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
     days = days if can_restart else min(days, _SLOW_TRIAL_DAYS)
     dated = ", ".join(str(file) for file, text in watch.read.items() if text and text.has_dates)
     differences = {
-        kind: _earliest(subject, partial(_up_to_each, subject, partial(altered, kind), can_restart), days)
+        kind: _earliest(audited, partial(_up_to_each, audited, partial(altered, kind), can_restart), days)
         for kind in ("changed", "removed")
         if dated
     }
@@ -102,7 +102,7 @@ def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
     parts = []
     if dated:
         parts.append(
-            f"The same on {_tested(subject, days)} with the future changed, and removed, in {dated}. "
+            f"The same on {_tested(audited, days)} with the future changed, and removed, in {dated}. "
             "This trusts each row's date to be the day on which it was known."
         )
     if short := [str(file) for file, text in watch.read.items() if text and not text.has_dates]:
@@ -111,32 +111,32 @@ def check_files(subject: Subject, days: int, *, can_restart: bool) -> Finding:
 
 
 def _up_to_each(
-    subject: Subject, altered: Callable[[range], Stretch], can_restart: bool, rows: list[int]
+    audited: AuditedStrategy, altered: Callable[[range], Stretch], can_restart: bool, rows: list[int]
 ) -> Difference | None:
     """Reach each of `rows` in a world whose future after that row is altered."""
-    first = subject.plan.rows.start
+    first = audited.plan.rows.start
     if can_restart:
-        return subject.rerun(altered(range(last + 1, row + 1)) for last, row in pairwise([first - 1, *rows]))
+        return audited.rerun(altered(range(last + 1, row + 1)) for last, row in pairwise([first - 1, *rows]))
     # A reload would itself move the decisions, so each trial starts from the first day.
-    return next(filter(None, (subject.rerun([altered(range(first, row + 1))]) for row in rows)), None)
+    return next(filter(None, (audited.rerun([altered(range(first, row + 1))]) for row in rows)), None)
 
 
-def _earliest(subject: Subject, trial: _Trial, days: int) -> Difference | None:
+def _earliest(audited: AuditedStrategy, trial: _Trial, days: int) -> Difference | None:
     """After a find, test the days before it more densely, until no earlier one turns up."""
-    rows, earliest = subject.plan.rows, None
-    while rows and (difference := trial(_sample(subject, rows, days))):
+    rows, earliest = audited.plan.rows, None
+    while rows and (difference := trial(_sample(audited, rows, days))):
         earliest = difference
         if len(rows) <= days:
             break
-        rows = range(rows.start, subject.plan.context.market.days.index(difference.date))
+        rows = range(rows.start, audited.plan.context.market.days.index(difference.date))
     return earliest
 
 
-def _sample(subject: Subject, rows: range, days: int) -> list[int]:
+def _sample(audited: AuditedStrategy, rows: range, days: int) -> list[int]:
     """At most `days` rows: the first ones, and others throughout. Most are days with an order."""
     if len(rows) <= days:
         return list(rows)
-    orders = [row for row in subject.decisions if row in rows]
+    orders = [row for row in audited.decisions if row in rows]
     few = days // 8
     chosen = {*rows[:few], *orders[: few + 1], *_spread(orders, days // 2)}
     others = [row for row in rows if row not in chosen]
@@ -148,12 +148,12 @@ def _spread(rows: Sequence[int], count: int) -> Iterator[int]:
     return (rows[at] for at in np.linspace(len(rows) - 1, 0, min(count, len(rows)), dtype=int).tolist())
 
 
-def _tested(subject: Subject, days: int) -> str:
-    total = len(subject.plan.rows)
+def _tested(audited: AuditedStrategy, days: int) -> str:
+    total = len(audited.plan.rows)
     return (
         "every day"
         if total <= days
-        else f"{len(_sample(subject, subject.plan.rows, days)):,} of {total:,} days"
+        else f"{len(_sample(audited, audited.plan.rows, days)):,} of {total:,} days"
     )
 
 

@@ -21,8 +21,8 @@ from typing import Any
 
 from numpy.lib.npyio import DataSource
 
+from carrysim.config.paths import is_installed
 from carrysim.research.audit.copies import Alteration, DatedText, read_dated
-from carrysim.research.imports import is_installed
 
 _CODE_SUFFIXES = {".py", ".so", ".pyd"}
 # Python's and numba's compiled code, which is first written under a longer name.

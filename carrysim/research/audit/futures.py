@@ -38,7 +38,7 @@ def with_other_future(context: RunContext, last_day: dt.date) -> RunContext:
     return altered
 
 
-class BlinkeredDesk(StrategyRunner):
+class PastOnlyRunner(StrategyRunner):
     """Behind each day's view stands a market that ends on that day, as it does in paper trading."""
 
     def _open_day(self, row: int) -> MarketView:

@@ -7,8 +7,8 @@ from dataclasses import replace
 from carrysim.analysis.summary import summarise
 from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
+from carrysim.research.audit.audited_strategy import AuditedStrategy
 from carrysim.research.audit.findings import Audit, Check, Finding
-from carrysim.research.audit.subject import Subject
 from carrysim.research.cores import Lost, on_cores
 from carrysim.research.figures import equity_days
 from carrysim.simulator.day import RunContext, StrategyRunner
@@ -24,31 +24,31 @@ def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, 
     """`days` is how many days get a reload of the strategy, and an altered copy of its files."""
     tables = plan.context.settings.strategies
     check_names(tables)
-    subjects = [Subject(name, table, plan) for name, table in tables.items()]
+    strategies = [AuditedStrategy(name, table, plan) for name, table in tables.items()]
     # All are replayed first, so that one that cannot run stops the audit early.
-    runners = [subject.record() for subject in subjects]
+    runners = [audited.record() for audited in strategies]
     audits: dict[str, Audit] = {}
-    for subject, runner in zip(subjects, runners, strict=True):
+    for audited, runner in zip(strategies, runners, strict=True):
         if progress:
-            progress(len(audits), len(subjects))
-        audits[subject.name] = _audit(subject, runner, days)
+            progress(len(audits), len(strategies))
+        audits[audited.name] = _audit(audited, runner, days)
     _restart_in_new_process(
-        [each for each in subjects if _restart(audits[each.name]).status == "passed"], audits
+        [each for each in strategies if _restart(audits[each.name]).status == "passed"], audits
     )
     return audits
 
 
-def _audit(subject: Subject, recorded: StrategyRunner, days: int) -> Audit:
-    findings = [checks.check_repeat(subject)]
+def _audit(audited: AuditedStrategy, recorded: StrategyRunner, days: int) -> Audit:
+    findings = [checks.check_repeat(audited)]
     if findings[0].status == "failed":
         findings += [Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT]
     else:
-        findings.append(checks.check_restart(subject, days))
+        findings.append(checks.check_restart(audited, days))
         can_restart = findings[-1].status == "passed"
-        findings.append(checks.check_market(subject, days, can_restart=can_restart))
-        findings.append(checks.check_files(subject, days, can_restart=can_restart))
+        findings.append(checks.check_market(audited, days, can_restart=can_restart))
+        findings.append(checks.check_files(audited, days, can_restart=can_restart))
 
-    plan = subject.plan
+    plan = audited.plan
     as_given = _statistics(recorded, plan)
     results, notes = {"as_given": as_given}, _ruin(recorded, "The replay")
     for name, context in (
@@ -57,19 +57,19 @@ def _audit(subject: Subject, recorded: StrategyRunner, days: int) -> Audit:
     ):
         label = f"The replay with {name.replace('_', ' ')}"
         try:
-            runner = subject.replay(context)
+            runner = audited.replay(context)
         except StrategyError as error:
             results[name] = dict.fromkeys(as_given)
             notes.append(f"{label} stopped: {error}")
         else:
             results[name] = _statistics(runner, plan)
             notes += _ruin(runner, label)
-    if not any(subject.decisions.values()):
+    if not any(audited.decisions.values()):
         notes.append("It never left cash, so there was little to compare.")
     ratio = as_given["information_ratio"] or 0
     if ratio > _IMPLAUSIBLE_RATIO and len(plan.rows) >= _YEAR_OF_DAYS:
         notes.append(f"An information ratio of {ratio:.1f} is too good to believe. Look for hindsight.")
-    return Audit(findings, len(subject.decisions), results, notes)
+    return Audit(findings, len(audited.decisions), results, notes)
 
 
 def _ruin(runner: StrategyRunner, label: str) -> list[str]:
@@ -81,11 +81,11 @@ def _restart(found: Audit) -> Finding:
     return next(finding for finding in found.findings if finding.check == "restart")
 
 
-def _restart_in_new_process(subjects: list[Subject], audits: dict[str, Audit]) -> None:
+def _restart_in_new_process(strategies: list[AuditedStrategy], audits: dict[str, Audit]) -> None:
     """A reload in this process leaves libraries' globals and the order of sets as they were."""
-    with closing(on_cores(Subject.rerun_second_half, subjects, workers=1)) as answers:
+    with closing(on_cores(AuditedStrategy.rerun_second_half, strategies, workers=1)) as answers:
         for index, answer in answers:
-            name = subjects[index].name
+            name = strategies[index].name
             if isinstance(answer, Lost):
                 raise StrategyError(f"Strategy '{name}', restarted in a new process: {answer.reason}")
             if answer is not None:

@@ -6,14 +6,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from functools import cache
-from modulefinder import ModuleFinder
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, Self
 
-from carrysim.research.imports import PACKAGE, forgetting_imports
+from carrysim.config.paths import PACKAGE
+from carrysim.research.imports import forgetting_imports
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.registry import build_strategy
+from carrysim.strategies.registry import build_strategy, user_code
 
 
 @cache
@@ -26,15 +26,6 @@ def engine_digest() -> str:
 def file_of(table: Mapping[str, Any]) -> str | None:
     """The file of a user's strategy, or None for a built-in one."""
     return str(table.get("kind")).rpartition(":")[0] or None
-
-
-def _named_neighbours(file: Path) -> list[Path]:
-    """The modules beside `file` that it could import later, inside a function."""
-    finder = ModuleFinder([str(file.parent)])
-    with suppress(SyntaxError, ImportError, AttributeError):  # the last is its answer to a namespace package
-        finder.run_script(str(file))
-    found = (getattr(module, "__file__", None) for module in finder.modules.values())
-    return [Path(path) for path in found if path and path.endswith(".py")]
 
 
 @dataclass(frozen=True)
@@ -52,15 +43,15 @@ class Source:
     @classmethod
     def capture(cls, name: str, table: Mapping[str, Any]) -> tuple[Self, type[Strategy]]:
         file = Path(file_of(table) or "")
-        with forgetting_imports() as imported:
-            sys.path.append(str(file.parent))  # or the loader forgets the neighbours before they are listed
+        with forgetting_imports():
             strategy = build_strategy(name, table)
+        code = user_code(strategy)
         beside, elsewhere = {}, {}
-        for path in sorted({file, *imported, *_named_neighbours(file)}):
+        for path, content in sorted({(file, file.read_bytes()), *(code.files.values() if code else ())}):
             if path.is_relative_to(file.parent):
-                beside[path.relative_to(file.parent).as_posix()] = path.read_bytes()
+                beside[path.relative_to(file.parent).as_posix()] = content
             else:
-                elsewhere[str(path)] = path.read_bytes()
+                elsewhere[str(path)] = content
         return cls(str(file), beside, elsewhere, file.name), type(strategy)
 
     def digest(self) -> str:

@@ -28,7 +28,7 @@ class Stretch(NamedTuple):
     runner: type[StrategyRunner] = StrategyRunner
 
 
-class Subject:
+class AuditedStrategy:
     """The strategy under audit. `record` fills `decisions`, by the market's row."""
 
     def __init__(self, name: str, table: Mapping[str, Any], plan: Plan) -> None:
