@@ -32,7 +32,7 @@ def sql(
 
 
 def check(ledger: LedgerOption = None) -> None:
-    """Rebuild every balance and equity from the fills and interest. Exits 0 only if the books reconcile."""
+    """Rebuild every fill, cost and balance from the decisions and settings. Exits 0 only if all agree."""
     from carrysim.storage.ledger import Ledger
     from carrysim.storage.reconcile import reconcile
 

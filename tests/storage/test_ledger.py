@@ -121,7 +121,7 @@ def test_check_passes_on_sound_books_and_fails_on_every_kind_of_tampering(ledger
 
 
 def test_check_notices_that_the_last_days_were_cut_from_every_table(ledger_address, result):
-    for table in ("equity", "positions", "fills"):
+    for table in TABLES:
         execute(ledger_address, f"DELETE FROM {table} WHERE date > '2015-09-20'")
     assert "not the 200 booked" in command("check", "--ledger", ledger_address).out
 
