@@ -48,7 +48,7 @@ def _history(
             if spans := [series.unseen for series in usable if series.unseen]:
                 unseen[name] = min(spans)
     tables = {part: side_by_side(columns[kind]) for part, kind in KINDS.items() if kind in columns}
-    return History(spot, **tables, source=STORED_SOURCE, notes=(), unseen=unseen)
+    return History(spot, **tables, source=STORED_SOURCE, notes=(), unseen=unseen, standby={}, delays={})
 
 
 def _spot(stored: Sequence[Observed]) -> pd.DataFrame:

@@ -3,6 +3,7 @@
 from collections.abc import Collection
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
@@ -25,7 +26,7 @@ _READERS = {
 def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> History:
     data = settings.data
     files = market_files(data)
-    tables = {part: _READERS[part](path, data, warn) for part, path in files.items()}
+    tables: dict[str, Any] = {part: _READERS[part](path, data, warn) for part, path in files.items()}
     if uses_files_alone(data):
         base = History(no_series(), no_series(), source=str(data.folder or files["spot"]))
     else:
