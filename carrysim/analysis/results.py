@@ -6,7 +6,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from carrysim.analysis.summary import leverage_of, summarise
+from carrysim.analysis.summary import HIDDEN_LOSS, leverage_of, mean_hides_loss, summarise
 from carrysim.config.errors import LedgerError
 from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
@@ -89,7 +89,7 @@ class Result:
         return self._stacked("signals")
 
     def __repr__(self) -> str:
-        return "\n".join([self.summary.round(2).to_string(), *self.run.notes, *ruin_notes(self)])
+        return "\n".join([self.summary.round(2).to_string(), *self.run.notes, *loss_notes(self)])
 
     def _stacked(self, table: str) -> pd.DataFrame:
         parts = {name: self.rows(table, name) for name in self.strategies}
@@ -97,13 +97,15 @@ class Result:
         return pd.concat(filled or parts, names=["strategy"]).reset_index()
 
 
-def ruin_notes(result: Result) -> list[str]:
-    """A mean of monthly returns can look fine for an account that lost everything."""
+def loss_notes(result: Result) -> list[str]:
+    """A mean of monthly returns can look fine for an account that lost much or everything."""
     return [
         f"{name} lost all its equity on {result.rows('equity', name).index[-1]:%Y-%m-%d} and stopped. "
         "Its figures end there, and its mean return and Sharpe ratio say nothing in its favour."
+        if is_ruined
+        else f"{name}: {HIDDEN_LOSS}"
         for name, figures in result.statistics.items()
-        if (figures["final_equity"] or 0.0) <= 0
+        if (is_ruined := (figures["final_equity"] or 0.0) <= 0) or mean_hides_loss(figures)
     ]
 
 

@@ -1,5 +1,6 @@
 """The headline figures of an account, from plain arrays. Returns, drawdown and costs are in percent."""
 
+import math
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -25,6 +26,10 @@ from carrysim.analysis.timeline import Timeline
 from carrysim.feeds.market import Floats
 
 COSTS = ("spot_cost", "swap_cost", "markup_cost")
+HIDDEN_LOSS = (
+    "The mean return is positive, but the account ended behind cash: a fall takes a larger rise to undo. "
+    "Judge it by its growth, not by its excess return or its Sharpe ratio."
+)
 _NO_GAIN_PERCENT = 1e-9
 
 
@@ -88,12 +93,17 @@ def summarise(days: pd.DataFrame, capital: float) -> Figures:
 
 def mean_hides_loss(summary: Mapping[str, Any]) -> bool:
     """Whether the mean excess return is a gain, though the account was ruined or ended behind cash."""
-    if (summary["excess"] or 0.0) <= _NO_GAIN_PERCENT:
+    if (summary.get("excess") or 0.0) <= _NO_GAIN_PERCENT:
         return False
     return bool(summary["final_equity"] <= 0 or (summary["excess_growth"] or 0.0) < 0)
 
 
-def total_cost(summary: Figures) -> float | None:
+def sharpe_rank(summary: Mapping[str, Any]) -> float:
+    """Higher is better. A ratio that is undefined or hides a loss ranks below all others."""
+    return -math.inf if summary["sharpe"] is None or mean_hides_loss(summary) else float(summary["sharpe"])
+
+
+def total_cost(summary: Mapping[str, float | None]) -> float | None:
     """All the costs of a summary, in percent a year."""
     costs = [cost for name in COSTS if (cost := summary[name]) is not None]
     return sum(costs) if costs else None

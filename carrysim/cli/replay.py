@@ -15,7 +15,7 @@ from carrysim.cli.options import (
     OptionalSettingsFile,
     StartOption,
 )
-from carrysim.cli.output import Figure, figure, print_json, print_table, progress_bar, say, tell, warn
+from carrysim.cli.output import figure, print_json, progress_bar, say, tell, warn
 from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -64,41 +64,39 @@ def replay(
 
 
 def _print_as_json(result: "Result") -> None:
+    from carrysim.analysis.results import loss_notes
+    from carrysim.analysis.summary import mean_hides_loss
+
     run = result.run
-    for note in run.notes:
+    notes = [*run.notes, *loss_notes(result)]
+    for note in notes:
         warn(note)
-    described = ("first_day", "last_day", "home", "fill_delay", "data_source", "notes")
+    described = ("first_day", "last_day", "home", "fill_delay", "data_source")
     print_json(
-        {"run": run.id, **{name: getattr(run, name) for name in described}, "strategies": result.statistics}
+        {
+            "run": run.id,
+            **{name: getattr(run, name) for name in described},
+            "notes": notes,
+            "mean_hides_loss": [name for name, each in result.statistics.items() if mean_hides_loss(each)],
+            "strategies": result.statistics,
+        }
     )
 
 
 def _print_comparison(result: "Result") -> None:
-    from carrysim.analysis.results import ruin_notes
-    from carrysim.analysis.summary import total_cost
+    from carrysim.analysis.results import loss_notes
+    from carrysim.cli.summary_table import print_summaries
 
     run = result.run
     money = ",.0f" if run.capital >= 10_000 else ",.2f" if run.capital >= 100 else ".5g"
     say(
         f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:{money}} {run.home}, on {run.data_source}\n"
     )
-    header = ["strategy", "final\nequity", "excess\n% a year", "volatility\n% a year", "Sharpe"]
-    header += ["its 95%\ninterval", "info.\nratio", "drawdown\n%", "costs\n% a year"]
-    rows = []
-    for name, figures in result.statistics.items():
-        low, high = figures["sharpe_low"], figures["sharpe_high"]
-        rows.append(
-            [
-                name,
-                figure(figures["final_equity"], money),
-                *(figure(figures[key]) for key in ("excess", "volatility", "sharpe")),
-                figure(None) if low is None else Figure(f"{figure(low)} to {figure(high)}"),
-                *map(figure, (figures["information_ratio"], figures["max_drawdown"], total_cost(figures))),
-            ]
-        )
-    print_table(header, rows)
-    say()
-    for note in (*run.notes, *ruin_notes(result)):
+    print_summaries(
+        ["strategy", "final\nequity"],
+        (([name, figure(each["final_equity"], money)], each) for name, each in result.statistics.items()),
+    )
+    for note in (*run.notes, *loss_notes(result)):
         say(f"Note: {note}")
     if run.first_day and run.last_day and (run.last_day - run.first_day).days < 360:
         say("Note: The run is shorter than a year, so its yearly figures are scaled up and mean little.")

@@ -1,5 +1,6 @@
 """`carrysim sweep`."""
 
+import math
 import sys
 from collections import Counter
 from contextlib import ExitStack, redirect_stdout
@@ -17,7 +18,7 @@ from carrysim.cli.options import (
     SettingsFile,
     StartOption,
 )
-from carrysim.cli.output import figure, print_csv, print_json, print_table, progress_bar, say, tell, warn
+from carrysim.cli.output import print_csv, print_json, progress_bar, say, tell, warn
 from carrysim.config.errors import SettingsError, StrategyError
 
 if TYPE_CHECKING:
@@ -27,13 +28,6 @@ if TYPE_CHECKING:
 Rows = list[dict[str, Any]]
 
 _MESSAGES_SHOWN = 10
-_SHOWN = {
-    "excess": "excess\n% a year",
-    "volatility": "volatility\n% a year",
-    "sharpe": "Sharpe",
-    "information_ratio": "info.\nratio",
-    "max_drawdown": "drawdown\n%",
-}
 
 
 def sweep(
@@ -133,24 +127,16 @@ def _print_csv(planned: "Sweep", rows: Rows) -> None:
 
 
 def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
-    from carrysim.analysis.summary import total_cost
+    from carrysim.analysis.summary import sharpe_rank
+    from carrysim.cli.summary_table import print_summaries
 
     names = _varied(planned)
     points = f"{len(rows):,} point{'s' * (len(rows) > 1)}"
     say(f"Run {run.id}: {points}, {run.first_day} to {run.last_day}, on {run.data_source}\n")
-    print_table(
-        ["strategy", *names, *_SHOWN.values(), "costs\n% a year"],
-        (
-            [
-                row["strategy"],
-                *_values(names, row),
-                *(figure(row[key]) for key in _SHOWN),
-                figure(total_cost(row)),
-            ]
-            for row in rows
-        ),
-    )
-    say()
+    print_summaries(["strategy", *names], (([row["strategy"], *_values(names, row)], row) for row in rows))
+    best = max(rows, key=sharpe_rank)
+    if len(rows) > 1 and math.isfinite(sharpe_rank(best)):
+        say(f"Best by Sharpe ratio: {planned.points[best['point'] - 1]}.")
     for note in run.notes:
         say(f"Note: {note}")
     if len(rows) > 1:

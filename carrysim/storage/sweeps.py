@@ -21,10 +21,13 @@ from sqlalchemy.dialects.postgresql import JSONB
 from carrysim.storage.bulk import storable
 from carrysim.storage.schema import metadata, run_column, runs
 
-FIGURES = (
+_FIRST_FIGURES = (
     *("final_equity", "growth", "excess", "volatility", "sharpe", "sharpe_low", "sharpe_high"),
     *("information_ratio", "max_drawdown", "spot_cost", "swap_cost", "markup_cost"),
 )
+# These come last, so that `SELECT *` and a CSV keep the older columns in their places.
+_LATER_FIGURES = ("excess_growth", "sortino", "expected_shortfall", "peak_leverage")
+FIGURES = (*_FIRST_FIGURES, *_LATER_FIGURES)
 
 
 sweeps = Table(
@@ -48,9 +51,10 @@ results = Table(
     Column("fill_delay", Integer, nullable=False),
     Column("first_day", Date),
     Column("last_day", Date),
-    *(Column(name, Double) for name in FIGURES),
+    *(Column(name, Double) for name in _FIRST_FIGURES),
     Column("warnings", Text),
     Column("error", Text),
+    *(Column(name, Double) for name in _LATER_FIGURES),
 )
 
 

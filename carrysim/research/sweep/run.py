@@ -8,6 +8,7 @@ from contextlib import AbstractContextManager, closing
 from dataclasses import dataclass, replace
 from typing import Any
 
+from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.settings import Settings
 from carrysim.observations.loading import load_history
@@ -146,6 +147,8 @@ def _row(number: int, point: Point, answer: Outcome | Lost) -> dict[str, Any]:
         "first_day": outcome.first_day,
         "last_day": outcome.last_day,
         **{name: outcome.statistics.get(name) for name in sweeps.FIGURES},
-        "warnings": "\n".join(outcome.warnings),
+        "warnings": "\n".join(
+            [*outcome.warnings, *([HIDDEN_LOSS] if mean_hides_loss(outcome.statistics) else [])]
+        ),
         "error": outcome.error,
     }
