@@ -103,13 +103,13 @@ def _print_comparison(result: "Result") -> None:
 
 
 def _write_report(ledger: "Ledger", result: "Result", path: Path) -> None:
-    from carrysim.analysis.report.books import read_books
+    from carrysim.analysis.report.contents import read_reported_run
     from carrysim.analysis.report.destination import write_page
     from carrysim.analysis.report.page import render
 
     with ledger:
-        books = read_books(ledger, result.run.id, warn)
-    write_page(render(books), path, ledger.location)
+        shown = read_reported_run(ledger, result.run.id, warn)
+    write_page(render(shown), path, ledger.location)
 
 
 def init(

@@ -14,7 +14,7 @@ from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet
 from carrysim.config.errors import DataError, SettingsError
 
 if TYPE_CHECKING:
-    from carrysim.analysis.report.books import Books
+    from carrysim.analysis.report.contents import ReportedRun
     from carrysim.analysis.report.tables import OtherAssets
     from carrysim.config.reading import ReadOptions
 
@@ -57,7 +57,7 @@ def report(
     sheet: Sheet = None,
 ) -> None:
     """Write a replay, paper account or calibration as one HTML page that works offline."""
-    from carrysim.analysis.report.books import read_books
+    from carrysim.analysis.report.contents import read_reported_run
     from carrysim.analysis.report.destination import check_destination, write_page
     from carrysim.analysis.report.page import render
     from carrysim.storage.ledger import Ledger
@@ -69,21 +69,23 @@ def report(
     )
     with Ledger(ledger) as opened:
         check_destination(out, opened.location)
-        books = read_books(opened, run, warn)
-    others = None if assets is None else _read_assets(assets, levels or [], options, books)
-    write_page(render(books, others), out, opened.location)
-    for note in books.run.notes:
+        shown = read_reported_run(opened, run, warn)
+    others = None if assets is None else _read_assets(assets, levels or [], options, shown)
+    write_page(render(shown, others), out, opened.location)
+    for note in shown.run.notes:
         warn(note)
-    say(f"Report of run {books.run.id}: {out.absolute()}")
+    say(f"Report of run {shown.run.id}: {out.absolute()}")
 
 
-def _read_assets(path: Path, levels: list[str], options: "ReadOptions", books: "Books") -> "OtherAssets":
+def _read_assets(
+    path: Path, levels: list[str], options: "ReadOptions", shown: "ReportedRun"
+) -> "OtherAssets":
     from carrysim.analysis.correlations import monthly_moves
     from carrysim.analysis.report.tables import OtherAssets
     from carrysim.feeds.folder import read_series_table
 
     values = read_series_table(path, options, warn)
-    month_ends = max((account.monthly.index for account in books.accounts), key=len)
+    month_ends = max((account.monthly.index for account in shown.accounts), key=len)
     try:
         moves = monthly_moves(values, month_ends, levels)
     except DataError as error:

@@ -1,1 +1,1 @@
-"""The HTML report: `books` reads a run, the section modules describe it in `parts`, and `page` renders them."""
+"""The HTML report: `contents` reads a run, the section modules describe it in `parts`, and `page` renders them."""

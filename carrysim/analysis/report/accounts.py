@@ -7,7 +7,7 @@ import pandas as pd
 
 from carrysim.analysis.attribution import profit_by_source, weights_of
 from carrysim.analysis.periods import performance_by_year
-from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
 from carrysim.analysis.report.parts import (
     BLUE,
@@ -17,11 +17,11 @@ from carrysim.analysis.report.parts import (
     RED,
     Block,
     Cell,
+    CellTable,
     Chart,
     Key,
     Section,
     Tab,
-    Table,
     number,
     shaded,
 )
@@ -37,26 +37,26 @@ _SHORT_TO_LONG = [
 _LATEST_EVENTS = 10
 
 
-def strategies(books: Books) -> Section:
-    tabs = [Tab(account.name, account.colour, _blocks(books, account)) for account in books.accounts]
+def strategies(report: ReportedRun) -> Section:
+    tabs = [Tab(account.name, account.colour, _blocks(report, account)) for account in report.accounts]
     return Section("strategies", "Strategies", "Strategy by strategy", tabs=tabs)
 
 
-def _blocks(books: Books, account: Account) -> list[Block]:
-    home = books.run.home
+def _blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
+    home = report.run.home
     if account.fills.empty:
         history = [Block("No trades", f"This account has held only {home}, and has earned what cash did.")]
     else:
         history = [_profit(account, home), _by_currency(account, home), _weights(account, home)]
-    history += [*signal_blocks(books, account), _calendar(account)]
+    history += [*signal_blocks(report, account), _calendar(account)]
     now = [
-        _holdings(account, home, is_folded=not books.paper),
-        *_latest_events(account, is_folded=not books.paper),
+        _holdings(account, home, is_folded=not report.paper),
+        *_latest_events(account, is_folded=not report.paper),
     ]
-    return now + history if books.paper else history + now
+    return now + history if report.paper else history + now
 
 
-def _profit(account: Account, home: str) -> Block:
+def _profit(account: ReportedAccount, home: str) -> Block:
     totals = profit_by_source(account.days)[list(_SOURCES)].cumsum()
     money = "%{y:,.6~r}"
     traces = [line(totals[source], name, colour, money) for source, (name, colour) in _SOURCES.items()]
@@ -67,7 +67,7 @@ def _profit(account: Account, home: str) -> Block:
     return Block("Profit by source", text, Chart({"": figure}, legend, _profit_height(account)), is_half=True)
 
 
-def _by_currency(account: Account, home: str) -> Block:
+def _by_currency(account: ReportedAccount, home: str) -> Block:
     parts = account.by_currency.sort_values("total")
     common = {"y": list(parts.index), "hovertemplate": "%{x:,.6~r}"}
     traces = [
@@ -95,11 +95,11 @@ def _by_currency(account: Account, home: str) -> Block:
     return Block("Profit by currency", f"Over the whole run, in {home}.", chart, is_half=True)
 
 
-def _profit_height(account: Account) -> int:
+def _profit_height(account: ReportedAccount) -> int:
     return max(320, 18 * len(account.by_currency))
 
 
-def _weights(account: Account, home: str) -> Block:
+def _weights(account: ReportedAccount, home: str) -> Block:
     weights = 100 * weights_of(account.positions, account.days["equity"], home)
     if weights.empty:
         return Block("Weights over time", "The account had no equity at any close.")
@@ -130,7 +130,7 @@ def _weights(account: Account, home: str) -> Block:
     )
 
 
-def _calendar(account: Account) -> Block:
+def _calendar(account: ReportedAccount) -> Block:
     dates = pd.DatetimeIndex(account.monthly.index)
     returns = dict(zip(zip(dates.year, dates.month, strict=True), 100 * account.monthly, strict=True))
     scale = 100 * float(account.monthly.abs().quantile(0.98))
@@ -149,10 +149,10 @@ def _calendar(account: Account) -> Block:
         for year, figures in performance_by_year(account.index).items()
     ]
     header = ["", *calendar.month_abbr[1:], "Year", "Volatility", "Info. ratio"]
-    return Block("Monthly returns", "Over cash, in percent.", Table(header, rows, "dense"))
+    return Block("Monthly returns", "Over cash, in percent.", CellTable(header, rows, "dense"))
 
 
-def _holdings(account: Account, home: str, *, is_folded: bool) -> Block:
+def _holdings(account: ReportedAccount, home: str, *, is_folded: bool) -> Block:
     last_day, equity = account.days.index[-1], account.days["equity"].iloc[-1]
     held = account.positions[(account.positions.index == last_day) & (account.positions["balance"] != 0)]
     held = held.assign(value=held["balance"] * held["price"]).sort_values("value", ascending=False)
@@ -175,14 +175,14 @@ def _holdings(account: Account, home: str, *, is_folded: bool) -> Block:
         Cell("Price", home),
         Cell("Rate", "% a year"),
     ]
-    return Block(f"Holdings on {last_day:%Y-%m-%d}", content=Table(header, rows), is_folded=is_folded)
+    return Block(f"Holdings on {last_day:%Y-%m-%d}", content=CellTable(header, rows), is_folded=is_folded)
 
 
-def _latest_events(account: Account, *, is_folded: bool) -> list[Block]:
+def _latest_events(account: ReportedAccount, *, is_folded: bool) -> list[Block]:
     events = account.events[account.events["kind"] != "roll"].tail(_LATEST_EVENTS)[::-1]
     rows = [
         [Cell(f"{date:%Y-%m-%d}", kind.replace("_", " ")), Cell(message, is_prose=True)]
         for date, kind, message in zip(events.index, events["kind"], events["message"], strict=True)
     ]
-    table = Table(["Date", Cell("Event", is_prose=True)], rows)
+    table = CellTable(["Date", Cell("Event", is_prose=True)], rows)
     return [Block("Latest orders and events", content=table, is_folded=is_folded)] if rows else []

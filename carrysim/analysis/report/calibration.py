@@ -13,11 +13,11 @@ from carrysim.analysis.report.parts import (
     Banner,
     Block,
     Cell,
+    CellTable,
     Chart,
     Facts,
     Key,
     Section,
-    Table,
     counted,
     number,
     probability,
@@ -65,7 +65,7 @@ def _scores(found: Calibration) -> Block:
     if len(found.folds) > 1:
         text += " In sample is the mean over the folds; out of sample is the joined account."
     return Block(
-        "Information ratios", text, Table(["Settings", "In sample", "Out of sample"], rows), is_half=True
+        "Information ratios", text, CellTable(["Settings", "In sample", "Out of sample"], rows), is_half=True
     )
 
 
@@ -139,7 +139,9 @@ def _parameters(found: Calibration) -> Block:
         for name, value in chosen.items()
     ]
     text = "The last fold's choice." if len(found.folds) > 1 else ""
-    return Block("The settings chosen", text, Table(["Setting", "Calibrated", "Expert", "Searched"], rows))
+    return Block(
+        "The settings chosen", text, CellTable(["Setting", "Calibrated", "Expert", "Searched"], rows)
+    )
 
 
 def _flat(parameters: dict[str, object]) -> dict[str, object]:
@@ -180,4 +182,4 @@ def _folds(found: Calibration) -> Block:
         Cell("Overfitting", "probability"),
     ]
     text = "Luck alone is what the best of so many tries would be expected to show in training with no edge."
-    return Block("Fold by fold" if len(rows) > 1 else "The spans", text, Table(header, rows))
+    return Block("Fold by fold" if len(rows) > 1 else "The spans", text, CellTable(header, rows))

@@ -4,16 +4,16 @@ from typing import Any
 
 import pandas as pd
 
-from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.parts import (
     Banner,
     Block,
     Cell,
+    CellTable,
     Facts,
     Range,
     Row,
     Section,
-    Table,
     counted,
     interval,
     number,
@@ -27,39 +27,39 @@ _WARNINGS_UNFOLDED = 3
 _UNDECIDED = "Too close to cash to tell"
 
 
-def name_cell(account: Account, note: str = "") -> Cell:
+def name_cell(account: ReportedAccount, note: str = "") -> Cell:
     return Cell(account.name, note, account.colour)
 
 
-def banners(books: Books) -> list[Banner]:
-    found = [Banner("caution", "Note", note) for note in books.run.notes]
-    if books.paper and books.paper.hold:
-        found.insert(0, Banner("alarm", "Trading is held", books.paper.hold))
-    for account in books.accounts:
+def banners(report: ReportedRun) -> list[Banner]:
+    found = [Banner("caution", "Note", note) for note in report.run.notes]
+    if report.paper and report.paper.hold:
+        found.insert(0, Banner("alarm", "Trading is held", report.paper.hold))
+    for account in report.accounts:
         for date, message in account.events["message"][account.events["kind"] == "ruin"].items():
             found.append(Banner("alarm", "Ruined", f"{account.name}, on {date:%Y-%m-%d}: {message}"))
-    if books.is_short:
-        days = counted(max(len(account.days) for account in books.accounts), "trading day")
+    if report.is_short:
+        days = counted(max(len(account.days) for account in report.accounts), "trading day")
         text = f"The run has only {days}. Its yearly figures are scaled up from that, and say little."
         found.append(Banner("caution", "Short run", text))
     return found
 
 
-def comparison(books: Books) -> Section:
+def comparison(report: ReportedRun) -> Section:
     ends = [
-        account.summary[end] or 0.0 for account in books.accounts for end in ("sharpe_low", "sharpe_high")
+        account.summary[end] or 0.0 for account in report.accounts for end in ("sharpe_low", "sharpe_high")
     ]
     least, most = min(0.0, *ends), max(0.0, *ends)
     rows: list[Row] = []
-    for account in books.accounts:
+    for account in report.accounts:
         summary, dates = account.summary, account.days.index
-        is_whole = (dates[0], dates[-1]) == (books.first_day, books.last_day)
+        is_whole = (dates[0], dates[-1]) == (report.first_day, report.last_day)
         marks = [summary["sharpe_low"], summary["sharpe"], summary["sharpe_high"], 0.0]
         places = [100 * (mark - least) / (most - least or 1) for mark in marks if mark is not None]
         rows.append(
             [
                 name_cell(account, "" if is_whole else f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"),
-                Cell(number(summary["sharpe"]), is_strong=not books.is_short),
+                Cell(number(summary["sharpe"]), is_strong=not report.is_short),
                 Cell(
                     interval(*marks[:3:2]),
                     colour=account.colour if len(places) == 4 else None,
@@ -80,18 +80,18 @@ def comparison(books: Books) -> Section:
         Cell("Information", "ratio"),
         Cell("Drawdown", "worst, %"),
         Cell("Costs", "% a year"),
-        Cell("Final equity", books.run.home),
+        Cell("Final equity", report.run.home),
     ]
-    if books.is_short:  # how far it has come says more than any ratio
+    if report.is_short:  # how far it has come says more than any ratio
         header[1:] = [header[-1], Cell("Over cash", "% so far"), *header[1:-1]]
-        for account, row in zip(books.accounts, rows, strict=True):
+        for account, row in zip(report.accounts, rows, strict=True):
             so_far = Cell(number(100 * (account.index.iloc[-1] - 1), signed=True), is_strong=True)
             row[1:] = [row[-1], so_far, *row[1:-1]]
-    block = Block("", _finding(books.accounts), Table(header, rows, "headline"))
+    block = Block("", _finding(report.accounts), CellTable(header, rows, "headline"))
     return Section("comparison", "Comparison", "Comparison", [block])
 
 
-def _finding(accounts: list[Account]) -> str:
+def _finding(accounts: list[ReportedAccount]) -> str:
     """What the intervals allow one to say."""
     groups: dict[str, list[str]] = {}
     for account in accounts:
@@ -103,7 +103,7 @@ def _finding(accounts: list[Account]) -> str:
     return " ".join(["Returns are after costs, and over what cash earned.", *sentences])
 
 
-def _verdict(account: Account) -> str | None:
+def _verdict(account: ReportedAccount) -> str | None:
     low, high = account.summary["sharpe_low"], account.summary["sharpe_high"]
     if account.days["equity"].iloc[-1] <= 0:
         return "Ruined"
@@ -114,8 +114,8 @@ def _verdict(account: Account) -> str | None:
     return _UNDECIDED
 
 
-def assumptions(books: Books) -> Section:
-    run = books.run
+def assumptions(report: ReportedRun) -> Section:
+    run = report.run
     delay = f"{counted(run.fill_delay, 'trading day')} after each decision."
     facts = {
         "Data": run.data_source,
@@ -124,20 +124,22 @@ def assumptions(books: Books) -> Section:
         "Fills": delay if run.fill_delay else "At the signal's own price (fill_delay = 0).",
         "Costs": _costs_in_words(run.settings["costs"]),
     }
-    if books.paper:
-        wakes = {"Last poll": books.paper.last_wake, "Next poll": books.paper.next_wake}
+    if report.paper:
+        wakes = {"Last poll": report.paper.last_wake, "Next poll": report.paper.next_wake}
         facts |= {name: when.replace("T", " ") for name, when in wakes.items() if when}
-    warnings = _warnings(books)
+    warnings = _warnings(report)
     if not warnings:
         facts["Warnings"] = "None."
     blocks = [Block("", content=Facts(facts))]
     header = [Cell("From"), Cell("Warning", is_prose=True)]
     first, rest = warnings[:_WARNINGS_UNFOLDED], warnings[_WARNINGS_UNFOLDED:]
     if first:
-        blocks.append(Block("", content=Table(header, first)))
+        blocks.append(Block("", content=CellTable(header, first)))
     if rest:
-        blocks.append(Block(counted(len(rest), "more warning"), content=Table(header, rest), is_folded=True))
-    return Section("assumptions", "Assumptions", "What the run assumed", [*blocks, *_details(books)])
+        blocks.append(
+            Block(counted(len(rest), "more warning"), content=CellTable(header, rest), is_folded=True)
+        )
+    return Section("assumptions", "Assumptions", "What the run assumed", [*blocks, *_details(report)])
 
 
 def _costs_in_words(costs: dict[str, Any]) -> str:
@@ -156,10 +158,10 @@ def _costs_in_words(costs: dict[str, Any]) -> str:
     )
 
 
-def _warnings(books: Books) -> list[list[Cell]]:
+def _warnings(report: ReportedRun) -> list[list[Cell]]:
     """Each distinct message once, with its first date. The gravest kinds come first."""
-    accounts = books.accounts
-    kinds = _WARNINGS[:-1] if books.calibration else _WARNINGS  # a walk-forward changes settings by design
+    accounts = report.accounts
+    kinds = _WARNINGS[:-1] if report.calibration else _WARNINGS  # a walk-forward changes settings by design
     found: dict[tuple[int, str], tuple[pd.Timestamp, dict[str, None]]] = {}
     for account in accounts:
         events = account.events[account.events["kind"].isin(kinds)]
@@ -175,25 +177,25 @@ def _warnings(books: Books) -> list[list[Cell]]:
     ]
 
 
-def _details(books: Books) -> list[Block]:
-    tables = books.run.settings["strategies"]
+def _details(report: ReportedRun) -> list[Block]:
+    tables = report.run.settings["strategies"]
     rows = [
         [
             name_cell(account),
             Cell(", ".join(f"{key} = {setting(value)}" for key, value in table.items()), is_prose=True),
         ]
-        for account in books.accounts
+        for account in report.accounts
         if (table := tables.get(account.name))
     ]
     header = [Cell("Strategy"), Cell("Settings", is_prose=True)]
-    blocks = [Block("Each strategy's settings", content=Table(header, rows), is_folded=True)]
-    if fills := [account.fills for account in books.accounts if len(account.fills)]:
+    blocks = [Block("Each strategy's settings", content=CellTable(header, rows), is_folded=True)]
+    if fills := [account.fills for account in report.accounts if len(account.fills)]:
         paid = pd.concat(fills).sort_index(kind="stable").groupby(["kind", "currency"])["spread_bp"].last()
         codes = sorted(set(paid.index.get_level_values("currency")))
         spreads = [
             [kind.title(), *(number(paid.get((kind, code)), 1) for code in codes)]
             for kind in ("spot", "swap")
         ]
-        table = Table(["bp", *codes], spreads, "dense")
+        table = CellTable(["bp", *codes], spreads, "dense")
         blocks.append(Block("Half-spreads paid, by currency", content=table, is_folded=True))
     return blocks

@@ -1,4 +1,4 @@
-"""Render a run's books as one HTML page that needs nothing else."""
+"""Render a run as one HTML page that needs nothing else."""
 
 import base64
 import hashlib
@@ -11,7 +11,7 @@ from jinja2 import Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from carrysim.analysis.report import accounts, calibration, overview, performance, tables
-from carrysim.analysis.report.books import Books
+from carrysim.analysis.report.contents import ReportedRun
 from carrysim.analysis.report.figures import Arrays
 from carrysim.analysis.report.parts import Cell, Chart
 from carrysim.analysis.report.tables import OtherAssets
@@ -21,20 +21,20 @@ from carrysim.config.version import VERSION
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
 
-def render(books: Books, assets: OtherAssets | None = None) -> str:
+def render(report: ReportedRun, assets: OtherAssets | None = None) -> str:
     sections = [
-        overview.comparison(books),
-        overview.assumptions(books),
-        *([calibration.section(books.calibration)] if books.calibration else []),
-        performance.equity(books),
-        performance.profit(books),
-        accounts.strategies(books),
-        performance.stability(books),
-        tables.statistics(books, assets),
+        overview.comparison(report),
+        overview.assumptions(report),
+        *([calibration.section(report.calibration)] if report.calibration else []),
+        performance.equity(report),
+        performance.profit(report),
+        accounts.strategies(report),
+        performance.stability(report),
+        tables.statistics(report, assets),
     ]
     banners = [
-        *([calibration.verdict(books.calibration)] if books.calibration else []),
-        *overview.banners(books),
+        *([calibration.verdict(report.calibration)] if report.calibration else []),
+        *overview.banners(report),
     ]
     arrays = Arrays()
 
@@ -43,8 +43,8 @@ def render(books: Books, assets: OtherAssets | None = None) -> str:
 
     scripts = [_plotly(), _asset("report.js")]
     return _template().render(
-        title=_title(books),
-        books=books,
+        title=_title(report),
+        report=report,
         banners=banners,
         sections=sections,
         version=VERSION,
@@ -70,11 +70,13 @@ def _template() -> Template:
     return environment.get_template("page.html")
 
 
-def _title(books: Books) -> str:
-    if books.paper:
-        return f"Paper account “{books.paper.name}”"
+def _title(report: ReportedRun) -> str:
+    if report.paper:
+        return f"Paper account “{report.paper.name}”"
     return (
-        f"Calibration of {books.calibration.strategy}" if books.calibration else books.run.kind.capitalize()
+        f"Calibration of {report.calibration.strategy}"
+        if report.calibration
+        else report.run.kind.capitalize()
     )
 
 

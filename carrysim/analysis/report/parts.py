@@ -49,7 +49,7 @@ Row = list[Cell | str]
 
 
 @dataclass(frozen=True)
-class Table:
+class CellTable:
     """Each row's first cell is its heading."""
 
     kind: ClassVar[str] = "table"
@@ -90,7 +90,7 @@ class Block:
 
     title: str
     text: str = ""
-    content: Table | Chart | Facts | None = None
+    content: CellTable | Chart | Facts | None = None
     is_half: bool = False
     is_folded: bool = False
 

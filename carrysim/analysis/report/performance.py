@@ -6,10 +6,21 @@ import math
 from carrysim.analysis.attribution import return_by_source
 from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
-from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import GREY, Block, Cell, Chart, Key, Row, Section, Table, number, shaded
+from carrysim.analysis.report.parts import (
+    GREY,
+    Block,
+    Cell,
+    CellTable,
+    Chart,
+    Key,
+    Row,
+    Section,
+    number,
+    shaded,
+)
 from carrysim.analysis.statistics import rolling_sharpe
 from carrysim.analysis.summary import cost_share
 from carrysim.analysis.timeline import Timeline
@@ -18,8 +29,8 @@ _LOG_SCALE_FROM = 3
 _MONTHS_FOR_LONG_WINDOW = 72
 
 
-def equity(books: Books) -> Section:
-    accounts, run = books.accounts, books.run
+def equity(report: ReportedRun) -> Section:
+    accounts, run = report.accounts, report.run
     falls = [
         line(
             100 * drawdowns(each.grown["equity"], run.capital),
@@ -31,8 +42,8 @@ def equity(books: Books) -> Section:
         )
         for each in accounts
     ]
-    days = (books.first_day.date(), books.last_day.date())
-    crises = [each for each in _crises_within(books) if each.start > days[0] or each.end < days[1]]
+    days = (report.first_day.date(), report.last_day.date())
+    crises = [each for each in _crises_within(report) if each.start > days[0] or each.end < days[1]]
     shapes = [
         {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "y0": 0, "y1": 1}
         | {"fillcolor": GREY, "opacity": 0.18, "line": {"width": 0}, "layer": "below"}
@@ -70,11 +81,11 @@ def equity(books: Books) -> Section:
     return Section("equity", "Equity", "Equity and drawdown", [Block("", text, chart)])
 
 
-def profit(books: Books) -> Section:
+def profit(report: ReportedRun) -> Section:
     rows: list[Row] = []
-    for account in books.accounts:
-        years = 1.0 if books.is_short else Timeline(account.days.index).years
-        parts = return_by_source(account.days, books.run.capital) / (years or math.nan)
+    for account in report.accounts:
+        years = 1.0 if report.is_short else Timeline(account.days.index).years
+        parts = return_by_source(account.days, report.run.capital) / (years or math.nan)
         active = parts[["carry", "currency_gain", "costs"]]
         rows.append(
             [
@@ -82,29 +93,31 @@ def profit(books: Books) -> Section:
                 *(number(part, signed=True) for part in active),
                 Cell(number(active.sum(skipna=False), signed=True), is_strong=True),
                 number(parts["cash_interest"], signed=True),
-                number(None if books.is_short else cost_share(account.summary), 1),
+                number(None if report.is_short else cost_share(account.summary), 1),
             ]
         )
     names = ("Carry", "Currency moves", "Costs", "Over cash", "Interest on cash")
-    unit = "% so far" if books.is_short else "% a year"
+    unit = "% so far" if report.is_short else "% a year"
     header = [Cell("Strategy"), *(Cell(name, unit) for name in names), Cell("Costs' share", "% of excess")]
     text = (
         "Carry is the interest earned beyond the home rate. Daily returns are added up here, so the total is "
         "not quite that of the monthly returns. Costs' share is of the excess return before them."
     )
-    return Section("profit", "Profit", "Where the profit came from", [Block("", text, Table(header, rows))])
+    return Section(
+        "profit", "Profit", "Where the profit came from", [Block("", text, CellTable(header, rows))]
+    )
 
 
-def stability(books: Books) -> Section:
-    return Section("stability", "Stability", "Good times and bad", [_rolling_sharpe(books), _crises(books)])
+def stability(report: ReportedRun) -> Section:
+    return Section("stability", "Stability", "Good times and bad", [_rolling_sharpe(report), _crises(report)])
 
 
-def _rolling_sharpe(books: Books) -> Block:
-    months = max(len(account.monthly) for account in books.accounts)
+def _rolling_sharpe(report: ReportedRun) -> Block:
+    months = max(len(account.monthly) for account in report.accounts)
     window = 36 if months >= _MONTHS_FOR_LONG_WINDOW else 12
     traces = [
         line(ratios, account.name, account.colour, "%{y:.2f}")
-        for account in books.accounts
+        for account in report.accounts
         if (ratios := rolling_sharpe(account.monthly, window, account.month_years)).notna().any()
     ]
     if not traces:
@@ -112,17 +125,17 @@ def _rolling_sharpe(books: Books) -> Block:
     figure = dated_figure(traces, [panel("", zeroline=True)])
     margin = 1.96 * (12 / window) ** 0.5
     text = f"Each point covers the {window} months up to it. Luck alone can move it by about ±{margin:.1f}."
-    return Block("Rolling Sharpe ratio", text, Chart({"": figure}, _legend(books.accounts), height=300))
+    return Block("Rolling Sharpe ratio", text, Chart({"": figure}, _legend(report.accounts), height=300))
 
 
-def _crises(books: Books) -> Block:
-    crises = _crises_within(books)
+def _crises(report: ReportedRun) -> Block:
+    crises = _crises_within(report)
     if not crises:
         return Block(
             "The known crises", "None of them falls in this run, so it shows nothing of how one would go."
         )
     spans = [
-        [performance_between(account.index, start, end) for account in books.accounts]
+        [performance_between(account.index, start, end) for account in report.accounts]
         for _, start, end in crises
     ]
     scale = max(abs(figures["total"] or 0.0) for row in spans for figures in row)
@@ -133,24 +146,24 @@ def _crises(books: Books) -> Block:
                 shaded(
                     figures["total"], scale, note=_part_note(account, start, end) if figures["days"] else ""
                 )
-                for account, figures in zip(books.accounts, row, strict=True)
+                for account, figures in zip(report.accounts, row, strict=True)
             ),
         ]
         for (name, start, end), row in zip(crises, spans, strict=True)
     ]
     text = "Return over cash, in percent. The dates are chosen with hindsight. A name zooms the equity chart."
-    return Block("The known crises", text, Table(["Crisis", *map(name_cell, books.accounts)], rows))
+    return Block("The known crises", text, CellTable(["Crisis", *map(name_cell, report.accounts)], rows))
 
 
-def _part_note(account: Account, start: dt.date, end: dt.date) -> str:
+def _part_note(account: ReportedAccount, start: dt.date, end: dt.date) -> str:
     dates = account.days.index
     return "in part" if dates[0].date() > start or dates[-1].date() < end else ""
 
 
-def _crises_within(books: Books) -> list[Crisis]:
-    first, last = books.first_day.date(), books.last_day.date()
+def _crises_within(report: ReportedRun) -> list[Crisis]:
+    first, last = report.first_day.date(), report.last_day.date()
     return [crisis for crisis in CRISES if crisis.start <= last and crisis.end >= first]
 
 
-def _legend(accounts: list[Account]) -> list[Key]:
+def _legend(accounts: list[ReportedAccount]) -> list[Key]:
     return [Key(account.name, account.colour, account.name) for account in accounts]

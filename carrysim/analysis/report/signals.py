@@ -14,7 +14,7 @@ from carrysim.analysis.conditional import (
     signal_table,
 )
 from carrysim.analysis.correlations import correlation
-from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import Trace, dated_figure, label, line, panel, spell_edges
 from carrysim.analysis.report.parts import (
     BLUE,
@@ -25,10 +25,10 @@ from carrysim.analysis.report.parts import (
     RED,
     Block,
     Cell,
+    CellTable,
     Chart,
     Key,
     Row,
-    Table,
     counted,
     interval,
     number,
@@ -44,21 +44,21 @@ _MARKS = {
 _LEGIBLE_YEARS = 5
 
 
-def signal_blocks(books: Books, account: Account) -> list[Block]:
-    signals = signal_table(books.result, account.name)
+def signal_blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
+    signals = signal_table(report.result, account.name)
     blocks = []
     if "side" in signals and signals["side"].dropna().isin(_SIDES).all():
-        blocks.append(_risk_metric(books, account, signals))
+        blocks.append(_risk_metric(report, account, signals))
         if "risk_metric" in signals:
-            blocks.append(_by_level(books, account))
+            blocks.append(_by_level(report, account))
     if {"expected_return", "expected_volatility", "expected_sharpe"} <= set(signals.columns):
-        blocks += _expectations(books, account)
-    if len(outcomes := forecast_outcomes(books.result, account.name)):
+        blocks += _expectations(report, account)
+    if len(outcomes := forecast_outcomes(report.result, account.name)):
         blocks.append(_forecasts(outcomes))
     return blocks
 
 
-def _risk_metric(books: Books, account: Account, signals: pd.DataFrame) -> Block:
+def _risk_metric(report: ReportedRun, account: ReportedAccount, signals: pd.DataFrame) -> Block:
     sides, index = signals["side"].dropna().astype(int), 100 * account.index
     spells = sides[sides != sides.shift()]
     strip = {
@@ -79,7 +79,7 @@ def _risk_metric(books: Books, account: Account, signals: pd.DataFrame) -> Block
     if "risk_metric" in signals:
         metric = signals["risk_metric"].reindex(sides.index)
         traces.append(line(metric, "Risk metric", BLUE, "%{y:.2f}", line={"width": 1}))
-    if len(thresholds := _thresholds(books, account)):
+    if len(thresholds := _thresholds(report, account)):
         steps = thresholds.reindex(sides.index).ffill()
         traces.append(
             line(steps, "Threshold", RED, "%{y:.2f}", mode="lines", line={"dash": "dot", "shape": "hv"})
@@ -116,16 +116,16 @@ def _risk_metric(books: Books, account: Account, signals: pd.DataFrame) -> Block
     return Block("Risk metric, flips and stops", text, chart)
 
 
-def _thresholds(books: Books, account: Account) -> pd.Series:
+def _thresholds(report: ReportedRun, account: ReportedAccount) -> pd.Series:
     """As each decision recorded it, since a walk-forward or a paper account may change it on the way."""
-    reasons = books.result.rows("decisions", account.name)["reasons"]
+    reasons = report.result.rows("decisions", account.name)["reasons"]
     recorded = pd.Series([json.loads(text).get("threshold") for text in reasons], reasons.index, dtype=object)
     return pd.to_numeric(recorded[recorded.map(np.isscalar).astype(bool)], errors="coerce").dropna()
 
 
-def _by_level(books: Books, account: Account) -> Block:
-    own = returns_by_risk_metric(books.result, account.name)
-    basket = returns_by_risk_metric(books.result, account.name, long_basket=True)
+def _by_level(report: ReportedRun, account: ReportedAccount) -> Block:
+    own = returns_by_risk_metric(report.result, account.name)
+    basket = returns_by_risk_metric(report.result, account.name, long_basket=True)
 
     def mean(figures: Figures) -> Cell:
         error = figures["standard_error"]
@@ -147,7 +147,7 @@ def _by_level(books: Books, account: Account) -> Block:
         "The mean return over cash on the first day that a reading could be traded on, with its 95% margin. The "
         "long basket is before costs, and leaves out neutral days. Flipping pays only where it loses."
     )
-    return Block(title, text, Table(header, rows))
+    return Block(title, text, CellTable(header, rows))
 
 
 def _band(low: float, high: float) -> str:
@@ -156,8 +156,8 @@ def _band(low: float, high: float) -> str:
     return f"{number(low, 1)} or more" if math.isinf(high) else f"{number(low, 1)} to {number(high, 1)}"
 
 
-def _expectations(books: Books, account: Account) -> list[Block]:
-    months = expected_and_realised(books.result, account.name).set_index("end")
+def _expectations(report: ReportedRun, account: ReportedAccount) -> list[Block]:
+    months = expected_and_realised(report.result, account.name).set_index("end")
     title = "Expected against realised"
     if months.empty:
         return [Block(title, "No decision has been held for a day yet.")]
@@ -182,11 +182,11 @@ def _expectations(books: Books, account: Account) -> list[Block]:
     )
     return [
         Block(title, text, Chart({"": dated_figure(traces, panels)}, legend, 440)),
-        _by_expected_sharpe(books, account),
+        _by_expected_sharpe(report, account),
     ]
 
 
-def _by_expected_sharpe(books: Books, account: Account) -> Block:
+def _by_expected_sharpe(report: ReportedRun, account: ReportedAccount) -> Block:
     rows = [
         [
             group.replace(">=", "≥"),
@@ -195,14 +195,14 @@ def _by_expected_sharpe(books: Books, account: Account) -> Block:
             interval(figures["sharpe_low"], figures["sharpe_high"]),
             *(number(figures[name]) for name in ("excess", "volatility", "skewness", "kurtosis")),
         ]
-        for group, figures in results_by_expected_sharpe(books.result, account.name).items()
+        for group, figures in results_by_expected_sharpe(report.result, account.name).items()
     ]
     header: Row = [
         *("Expected", "Months", Cell("Realised", "Sharpe ratio"), "95% interval"),
         *(Cell("Excess", "% a year"), Cell("Volatility", "% a year"), "Skewness", Cell("Kurtosis", "excess")),
     ]
     text = "Did the months that promised more deliver more?"
-    return Block("Results by expected Sharpe ratio", text, Table(header, rows))
+    return Block("Results by expected Sharpe ratio", text, CellTable(header, rows))
 
 
 def _forecasts(outcomes: pd.DataFrame) -> Block:
@@ -220,4 +220,4 @@ def _forecasts(outcomes: pd.DataFrame) -> Block:
         f"{counted(len(outcomes), 'forecast')}, each for one currency up to the next decision, in the funding "
         "currency. A forecast that never varies, such as the random walk's, has no correlation."
     )
-    return Block("Forecasts against outcomes", text, Table(header, rows))
+    return Block("Forecasts against outcomes", text, CellTable(header, rows))

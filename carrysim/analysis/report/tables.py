@@ -9,9 +9,9 @@ import pandas as pd
 from carrysim.analysis.correlations import asset_correlations
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.indicators import reid_indicators
-from carrysim.analysis.report.books import Account, Books
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import Block, Cell, Section, Table, counted, number, probability
+from carrysim.analysis.report.parts import Block, Cell, CellTable, Section, counted, number, probability
 from carrysim.analysis.significance import sharpe_difference_test
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures
 
@@ -50,8 +50,8 @@ class OtherAssets(NamedTuple):
     levels: Collection[str] = ()
 
 
-def statistics(books: Books, assets: OtherAssets | None) -> Section:
-    accounts = books.accounts
+def statistics(report: ReportedRun, assets: OtherAssets | None) -> Section:
+    accounts = report.accounts
     shape = Block(
         "The shape of returns",
         "Of monthly returns over cash. The adjusted ratio marks down negative skew and fat tails, the usual "
@@ -65,7 +65,7 @@ def statistics(books: Books, assets: OtherAssets | None) -> Section:
         "Of monthly total returns, interest on cash included, as in that paper. Its ratios are for one month "
         "and subtract no cash, so they flatter and cannot be compared with those above.",
         _by_strategy(
-            accounts, [reid_indicators(each.grown["equity"], books.run.capital) for each in accounts], _REID
+            accounts, [reid_indicators(each.grown["equity"], report.run.capital) for each in accounts], _REID
         ),
     )
     differences = [_differences(accounts)] if len(accounts) > 1 else []
@@ -74,16 +74,16 @@ def statistics(books: Books, assets: OtherAssets | None) -> Section:
 
 
 def _by_strategy(
-    accounts: Sequence[Account], columns: Sequence[Figures], names: dict[str, tuple[str, int]]
-) -> Table:
+    accounts: Sequence[ReportedAccount], columns: Sequence[Figures], names: dict[str, tuple[str, int]]
+) -> CellTable:
     rows = [
         [name, *(number(figures[key], places) for figures in columns)]
         for key, (name, places) in names.items()
     ]
-    return Table(["", *map(name_cell, accounts)], rows)
+    return CellTable(["", *map(name_cell, accounts)], rows)
 
 
-def _differences(accounts: Sequence[Account]) -> Block:
+def _differences(accounts: Sequence[ReportedAccount]) -> Block:
     title = "Do the Sharpe ratios really differ?"
     columns = accounts[:-1] if len(accounts) <= _MOST_FOR_ALL_PAIRS else accounts[:1]
     tests = {
@@ -97,7 +97,7 @@ def _differences(accounts: Sequence[Account]) -> Block:
             f"The test needs two strategies whose returns vary over the same {FEWEST_FOR_INFERENCE} months.",
         )
 
-    def cell(row: Account, column: Account) -> Cell:
+    def cell(row: ReportedAccount, column: ReportedAccount) -> Cell:
         if (row.name, column.name) not in tests:
             return Cell()
         if (test := tests[row.name, column.name]) is None:
@@ -113,10 +113,10 @@ def _differences(accounts: Sequence[Account]) -> Block:
         "The row's ratio less the column's, with the p-value of Ledoit and Wolf's bootstrap test. Bold is under "
         "0.05, which one pair in twenty reaches by luck."
     )
-    return Block(title, text, Table(["", *map(name_cell, columns)], rows))
+    return Block(title, text, CellTable(["", *map(name_cell, columns)], rows))
 
 
-def _correlations(accounts: Sequence[Account], assets: OtherAssets) -> Block:
+def _correlations(accounts: Sequence[ReportedAccount], assets: OtherAssets) -> Block:
     found = [asset_correlations(account.monthly, assets.values, assets.levels) for account in accounts]
     rows = []
     for name in assets.values.columns:
@@ -134,4 +134,4 @@ def _correlations(accounts: Sequence[Account], assets: OtherAssets) -> Block:
             [Cell(name, f"{measure}, {counted(max(each.pairs for each in across), 'month')}"), *cells]
         )
     text = "Monthly returns over cash against each asset's return or change. Bold has a t-value beyond ±2."
-    return Block("Correlation with other assets", text, Table(["Asset", *map(name_cell, accounts)], rows))
+    return Block("Correlation with other assets", text, CellTable(["Asset", *map(name_cell, accounts)], rows))

@@ -27,7 +27,7 @@ _READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
 
 
 @dataclass(frozen=True)
-class Account:
+class ReportedAccount:
     """One strategy's books. `positions` has only the days with a fill, and the first and last.
 
     `monthly` is its excess returns. `grown` is its `equity` and `cash` without deposits.
@@ -52,10 +52,10 @@ class Account:
 
 
 @dataclass(frozen=True)
-class Books:
+class ReportedRun:
     run: Run
     result: Result
-    accounts: list[Account]
+    accounts: list[ReportedAccount]
     paper: PaperAccount | None
     calibration: Calibration | None
 
@@ -73,7 +73,7 @@ class Books:
         return max(pd.DatetimeIndex(account.days.index)[-1] for account in self.accounts)
 
 
-def read_books(ledger: Ledger, run_id: int | None, warn: Warn) -> Books:
+def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> ReportedRun:
     """Run `run_id`, or else the newest that has booked days."""
     with ledger.reading() as connection:
         run = _choose_run(connection, run_id, warn)
@@ -91,7 +91,7 @@ def read_books(ledger: Ledger, run_id: int | None, warn: Warn) -> Books:
         sides = {name: read_exposures(connection, run, name) for name in names}
         result = Result(run, names, lambda table, name: rows[table, name], sides.__getitem__)
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
-        return Books(run, result, accounts, paper, read_calibration(connection, run.id))
+        return ReportedRun(run, result, accounts, paper, read_calibration(connection, run.id))
 
 
 def _choose_run(connection: Connection, run_id: int | None, warn: Warn) -> Run:
@@ -105,7 +105,7 @@ def _choose_run(connection: Connection, run_id: int | None, warn: Warn) -> Run:
     return find_run(connection, booked or newest)
 
 
-def _account(connection: Connection, result: Result, name: str, colour: str) -> Account:
+def _account(connection: Connection, result: Result, name: str, colour: str) -> ReportedAccount:
     """Positions are most of a ledger, so the database adds them up and picks the days that matter."""
     run, days, fills = result.run, result.rows("equity", name), result.rows("fills", name)
     held, filled = schema.positions.c, schema.fills.c
@@ -119,7 +119,7 @@ def _account(connection: Connection, result: Result, name: str, colour: str) -> 
     wanted = select(held.date, held.currency, held.balance, held.price, held.rate)
     positions = read_frame(connection, wanted.where(*ours, held.date.in_(dates)))
     months = monthly_returns(days, run.capital)
-    return Account(
+    return ReportedAccount(
         name=name,
         colour=colour,
         days=days,
