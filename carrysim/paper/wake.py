@@ -19,7 +19,7 @@ from carrysim.feeds.publication import FRANKFURT, newest_fixing
 from carrysim.observations.file_snapshot import FileSnapshot
 from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
-from carrysim.paper.locked_settings import accepted_changes, terms_of
+from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
 from carrysim.paper.record import OutdatedError, PaperRecord
 from carrysim.paper.stopper import Stopper
 from carrysim.simulator.day import RunContext, StrategyRunner
@@ -126,12 +126,13 @@ class Wake:
         strategies = build_strategies(settings.strategies)
         settings = spelled_out(settings, market, strategies)
         terms = terms_of(settings, strategies)
-        changes = accepted_changes(record.name, record.terms or terms, terms, self.accept_changes)
+        binding = binding_terms(record.terms, record.run, terms, strategies)
+        changes = accepted_changes(record.name, binding, terms, self.accept_changes)
 
         rows = self._unbooked_rows(market, start, record.last_day)
         first_row = min(market.between(start, None).start, len(market.days) - 1)
         runners = record.runners(RunContext(market, settings, first_row), strategies)
-        run = replace(new_run("paper", settings, read), status="open")
+        run = replace(new_run("paper", settings, files.history), status="open")
         if record.terms != terms or not record.has_schedule_of(run):
             feed = own_feed(record.name) if uses_files_alone(settings.data) else SHARED_FEED
             wanted = PaperAccount(record.name, 0, feed, json.dumps(terms), start)
