@@ -17,17 +17,6 @@ _SPLITS_AT_ONCE = 24
 _ROUNDING = 1e-12
 
 
-def expected_best_sharpe(trials: int, variance: float) -> float:
-    """The highest Sharpe ratio to expect from `trials` with no edge, whose ratios have this variance.
-
-    Bailey and López de Prado (2014), "The Deflated Sharpe Ratio".
-    """
-    if trials < 2:
-        return 0.0
-    first, second = (-_NORMAL.inv_cdf(tail) for tail in (1 / trials, 1 / (trials * math.e)))
-    return math.sqrt(variance) * ((1 - np.euler_gamma) * first + np.euler_gamma * second)
-
-
 def probabilistic_sharpe(
     sharpe: float, benchmark: float, periods: int, skewness: float, kurtosis: float
 ) -> float | None:
@@ -38,17 +27,18 @@ def probabilistic_sharpe(
     return _NORMAL.cdf((sharpe - benchmark) * math.sqrt((periods - 1) / variance))
 
 
-def deflated_sharpe(excess_returns: ArrayLike, trials: int, variance: float) -> float | None:
-    """The confidence that the best of `trials`, which made these returns, beats the best that luck gives."""
+def deflated_sharpe(excess_returns: ArrayLike, luck: float) -> float | None:
+    """The confidence that these returns beat `luck`, the ratio that their selection would reach with no edge.
+
+    Bailey and López de Prado (2014), "The Deflated Sharpe Ratio".
+    """
     returns = np.asarray(excess_returns, dtype=float)
     sharpe = sharpe_ratio(returns, 1)
     if sharpe is None:
         return None
     standard = (returns - returns.mean()) / returns.std()
     skewness, kurtosis = float((standard**3).mean()), float((standard**4).mean())
-    return probabilistic_sharpe(
-        sharpe, expected_best_sharpe(trials, variance), len(returns), skewness, kurtosis
-    )
+    return probabilistic_sharpe(sharpe, luck, len(returns), skewness, kurtosis)
 
 
 def overfit_probability(excess_returns: Floats, blocks: int = 16) -> float | None:

@@ -140,6 +140,8 @@ def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
 
 
 def _print_outcome(outcome: "Outcome") -> None:
+    from carrysim.research.figures import mean_of_all
+
     run, found = outcome.run, outcome.calibration
     is_walk = len(found.folds) > 1
     say(f"Run {run.id}: {found.evaluations:,} evaluations on {run.data_source}\n")
@@ -172,7 +174,9 @@ def _print_outcome(outcome: "Outcome") -> None:
         ],
     )
     scope = "mean of folds" if is_walk else "in training"
-    say(f"\nDeflated Sharpe ratio, {scope}: {figure(found.deflated_sharpe)} (above 0.95 is beyond luck)")
+    luck = figure(mean_of_all(fold.luck_sharpe for fold in found.folds))
+    say(f"\nSharpe ratio that this search reaches by luck, on shuffled prices, {scope}: {luck}")
+    say(f"Deflated Sharpe ratio, {scope}: {figure(found.deflated_sharpe)} (above 0.95 is beyond luck)")
     say(f"Probability of overfitting, {scope}: {figure(found.overfit_probability)} (0.50 is a coin toss)")
     say(
         f"p-value of the lead out of sample: {figure(found.p_against_cash, '.3f')} over cash, "

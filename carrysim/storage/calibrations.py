@@ -47,7 +47,8 @@ class Score:
 class Fold:
     """One training span and the test span that follows it. A split has one fold, number 1.
 
-    `luck_sharpe` is the yearly Sharpe ratio that the best of so many tries is expected to reach with no edge.
+    `luck_sharpe` is the yearly Sharpe ratio that the search is expected to reach with no edge, as measured on
+    so many `shuffles`. Where those are None, an earlier version took it from a formula that sets it too low.
     """
 
     fold: int
@@ -59,6 +60,7 @@ class Fold:
     luck_sharpe: float | None
     deflated_sharpe: float | None
     overfit_probability: float | None
+    shuffles: int | None = None
 
 
 @dataclass(frozen=True)
@@ -100,6 +102,10 @@ class Calibration:
     folds: list[Fold]
     candidates: list[Candidate]
 
+    @property
+    def luck_is_measured(self) -> bool:
+        return all(fold.shuffles for fold in self.folds)
+
     def score(self, role: Role) -> Score:
         return next(score for score in self.scores if score.role == role)
 
@@ -137,6 +143,7 @@ folds = _table(
     *_required(Date, "train_start", "train_end", "test_start", "test_end"),
     *_required(BigInteger, "evaluations"),
     *_figures("luck_sharpe", "deflated_sharpe", "overfit_probability"),
+    Column("shuffles", Integer),
 )
 candidates = _table(
     "calibration_candidates",

@@ -7,7 +7,6 @@ from scipy import stats
 
 from carrysim.analysis.overfitting import (
     deflated_sharpe,
-    expected_best_sharpe,
     overfit_probability,
     probabilistic_sharpe,
 )
@@ -20,7 +19,8 @@ from carrysim.analysis.statistics import sharpe_ratio
 )
 def test_the_deflated_ratio_matches_bailey_and_lopez_de_prados_example(trials, skewness, kurtosis, printed):
     # A yearly ratio of 2.5 over 1,250 days, from trials whose yearly ratios have a variance of 1/2.
-    luck = expected_best_sharpe(trials, 0.5 / 250)
+    quantiles = stats.norm.ppf([1 - 1 / trials, 1 - 1 / (trials * math.e)])
+    luck = math.sqrt(0.5 / 250) * (quantiles @ [1 - np.euler_gamma, np.euler_gamma])
     assert probabilistic_sharpe(2.5 / 250**0.5, luck, 1_250, skewness, kurtosis) == pytest.approx(
         printed, abs=5e-5
     )
@@ -31,7 +31,7 @@ def test_constant_returns_have_no_sharpe_ratio_and_no_deflated_one():
     equity = 1.001 ** np.arange(251)
     for returns in (exact, equity[1:] / equity[:-1] - 1):
         assert sharpe_ratio(returns, 252) is None
-        assert deflated_sharpe(returns, 100, 0.001) is None
+        assert deflated_sharpe(returns, 0.1) is None
 
 
 def test_normal_returns_enter_with_a_kurtosis_of_3():
@@ -41,24 +41,18 @@ def test_normal_returns_enter_with_a_kurtosis_of_3():
     right, with_excess = (
         stats.norm.cdf(sharpe * math.sqrt(5 / (1 + (kurtosis - 1) / 4 * sharpe**2))) for kurtosis in (3, 0)
     )
-    assert deflated_sharpe(returns, 1, 0.0) == pytest.approx(right, abs=1e-12)
+    assert deflated_sharpe(returns, 0.0) == pytest.approx(right, abs=1e-12)
     assert with_excess - right > 0.03
 
 
 def test_skewed_returns_are_deflated_with_scipys_moments():
     returns = 0.0115 - np.random.default_rng(0).exponential(0.01, 500)
     sharpe = returns.mean() / returns.std(ddof=1)
-    quantiles = stats.norm.ppf([1 - 1 / 50, 1 - 1 / (50 * math.e)])
-    luck = 0.04 * (quantiles @ [1 - np.euler_gamma, np.euler_gamma])
+    luck = 0.09
     variance = 1 - stats.skew(returns) * sharpe + (stats.kurtosis(returns, fisher=False) - 1) / 4 * sharpe**2
     expected = stats.norm.cdf((sharpe - luck) * math.sqrt(499 / variance))
     assert 0.01 < expected < 0.99
-    assert deflated_sharpe(returns, 50, 0.04**2) == pytest.approx(expected, abs=1e-12)
-
-
-def test_the_expected_best_is_near_the_mean_of_simulated_maxima():
-    maxima = np.random.default_rng(0).normal(0, 2, (1_000, 500)).max(axis=1)
-    assert expected_best_sharpe(500, 4.0) == pytest.approx(maxima.mean(), rel=0.02)
+    assert deflated_sharpe(returns, luck) == pytest.approx(expected, abs=1e-12)
 
 
 @pytest.mark.parametrize("candidates", [2, 7, 12])

@@ -49,6 +49,12 @@ def test_its_runs_can_be_listed_and_reported(frozen):
     assert "Probability of overfitting" in Path("r.html").read_text(encoding="utf-8")
 
 
+def test_case_32_the_report_doubts_a_deflated_ratio_whose_luck_was_not_measured(frozen):
+    succeeds("report", *LEDGER, "--run", 4, "--out", "r.html")
+    page, is_measured = Path("r.html").read_text(encoding="utf-8"), "shuffles" in frozen
+    assert ("on shuffled prices" in page, "Calibrate again" in page) == (is_measured, not is_measured)
+
+
 def test_its_paper_account_goes_on_as_if_it_had_never_stopped(frozen):
     write_inputs()
     succeeds("status", *LEDGER, "--as-of", PAPER_DAYS[7])

@@ -40,7 +40,7 @@ def add_calibration(ledger):
         *("basket", "split", {"size": [2, 18]}, chosen, "no_edge", "No edge shown: it lost."),
         *(5000, 0.61, 0.72, 0.83, None),
         scores=[Score(role, None, *pair) for role, pair in ratios.items()],
-        folds=[Fold(1, *dates, 5000, 1.9, 0.61, 0.72)],
+        folds=[Fold(1, *dates, 5000, 1.9, 0.61, 0.72, 8)],
         candidates=[Candidate(1, role, None, {"size": 5}, *pair) for role, pair in ratios.items()],
     )
     with Ledger(ledger) as opened, opened.writing() as connection:

@@ -30,6 +30,10 @@ _METHODS = {
     "rolling": "Walk-forward on a rolling window",
     "expanding": "Walk-forward on an expanding window",
 }
+_UNMEASURED = (
+    "An earlier version of carrysim took luck from a formula that sets it too low, so that pure noise often "
+    "passed. Calibrate again to measure it."
+)
 # By role, in drawing order: the name, colour, Plotly's symbol and size, and the legend's mark.
 _ROLES = {
     "sampled": ("Drawn at random", GREY, "circle", 5, "●"),
@@ -70,10 +74,14 @@ def _scores(found: Calibration) -> Block:
 
 
 def _evidence(found: Calibration) -> Block:
+    meaning = (
+        "the confidence that the training result beats what the same search finds on shuffled prices."
+        if found.luck_is_measured
+        else f"do not rely on it. {_UNMEASURED}"
+    )
     facts = {
         "Method": f"{_METHODS[found.method]}; {counted(found.evaluations, 'evaluation')}.",
-        "Deflated Sharpe ratio": f"{number(found.deflated_sharpe)}: the confidence that the training result "
-        "beats the luckiest of so many tries.",
+        "Deflated Sharpe ratio": f"{number(found.deflated_sharpe)}: {meaning}",
         "Probability of overfitting": f"{number(found.overfit_probability)}: how often the best settings on half "
         "of the training days rank below the median on the other half.",
         "Against cash": f"p {probability(found.p_against_cash)}, out of sample and one-sided.",
@@ -181,5 +189,9 @@ def _folds(found: Calibration) -> Block:
         Cell("Deflated", "Sharpe ratio"),
         Cell("Overfitting", "probability"),
     ]
-    text = "Luck alone is what the best of so many tries would be expected to show in training with no edge."
+    text = (
+        "Luck alone is what the same search reaches in training when the days of the prices are shuffled."
+        if found.luck_is_measured
+        else f"Do not rely on luck alone or the deflated ratio. {_UNMEASURED}"
+    )
     return Block("Fold by fold" if len(rows) > 1 else "The spans", text, CellTable(header, rows))

@@ -5,14 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from carrysim.analysis.overfitting import deflated_sharpe, expected_best_sharpe, overfit_probability
-from carrysim.analysis.statistics import sharpe_ratio
-from carrysim.config.currencies import TRADING_DAYS_A_YEAR
+from carrysim.analysis.overfitting import deflated_sharpe, overfit_probability
+from carrysim.analysis.timeline import Timeline
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.objective import PrecomputedSpan, excess_indices, information_ratios
-from carrysim.research.calibration.precomputed import precompute_span
-from carrysim.research.calibration.search import Search
+from carrysim.research.calibration.luck import luck_sharpe, shuffled_searches
+from carrysim.research.calibration.precomputed import CompiledObjective, precompute_span
+from carrysim.research.calibration.search import Job, Objective, Search, daily_returns
 from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
 from carrysim.research.calibration.target import CalibrationTarget
@@ -25,18 +24,19 @@ _RECORDED_CANDIDATES = 500
 
 
 class FoldStudy:
-    """A fold's `searches`, which know its training span alone. Run them, and then read the rest.
+    """A fold's `searches`, which know its training span alone. Run its `jobs`, and then read the rest.
 
-    `budgets` gives each seed's evaluations.
+    `budgets` gives each seed's evaluations, and `folds` the number of folds in all.
     """
 
     def __init__(
         self,
         number: int,
+        folds: int,
         window: Window,
         context: RunContext,
         target: CalibrationTarget,
-        training: PrecomputedSpan,
+        training: Objective,
         space: Space,
         budgets: dict[int, int],
     ) -> None:
@@ -44,6 +44,9 @@ class FoldStudy:
         self.window = window
         self.space = space
         self.searches = [Search(training, space, *budget) for budget in budgets.items()]
+        self.shuffled = shuffled_searches(self.searches, context.market, window.train, folds)
+        self.jobs: list[Job] = [*self.searches, *self.shuffled]
+        self._folds = folds
         self._context = context
         self._target = target
         self._training = training
@@ -64,24 +67,19 @@ class FoldStudy:
         return self.space.parameters(search.best)
 
     def summary(self) -> Fold:
-        """The overfitting measures. They use the first populations, as later trials were chosen with hindsight."""
-        evaluations = sum(search.done for search in self.searches)
-        sample = _spread(np.vstack([search.sampled for search in self.searches]), _MEASURED_CANDIDATES)
-        returns = _returns(self._training, sample)
-        sharpes = [sharpe for column in returns.T if (sharpe := sharpe_ratio(column, 1)) is not None]
-        luck = deflated = None
-        if len(sharpes) > 1:
-            # Luck alone spreads ratios no wider than their sampling error. More than that is skill or costs.
-            variance = min(float(np.var(sharpes, ddof=1)), 1 / (len(returns) - 1))
-            luck = expected_best_sharpe(evaluations, variance) * math.sqrt(TRADING_DAYS_A_YEAR)
-            deflated = deflated_sharpe(
-                _returns(self._training, self.winner.best[None])[:, 0], evaluations, variance
-            )
         days, (train, test) = self._context.market.days, self.window
+        luck, deflated = luck_sharpe(self.winner, self.searches, self.shuffled), None
+        if luck is not None:
+            deflated = deflated_sharpe(daily_returns(self._training, self.winner.best[None])[:, 0], luck)
+            luck *= math.sqrt(Timeline(self._context.market.dates[train.start : train.stop]).rows_a_year)
+        # The first populations alone, as later trials were chosen with hindsight.
+        sample = _spread(np.vstack([search.sampled for search in self.searches]), _MEASURED_CANDIDATES)
+        overfit = overfit_probability(daily_returns(self._training, sample))
+        evaluations = sum(search.done for search in self.searches)
         spans = days[train[0]], days[train[-1]], days[test[0]], days[test[-1]]
-        return Fold(self.number, *spans, evaluations, luck, deflated, overfit_probability(returns))
+        return Fold(self.number, *spans, evaluations, luck, deflated, overfit, len(self.shuffled))
 
-    def candidates(self, folds: int) -> list[Candidate]:
+    def candidates(self) -> list[Candidate]:
         space, winner = self.space, self.winner
         passive, expert = (
             candidate_of(strategy, space.indicators)
@@ -93,15 +91,15 @@ class FoldStudy:
             ("expert", None, expert),
             *(("seed", search.seed, search.best) for search in self.searches),
         ]
-        share = math.ceil(_RECORDED_CANDIDATES / folds / len(self.searches))
+        share = math.ceil(_RECORDED_CANDIDATES / self._folds / len(self.searches))
         for search in self.searches:
             entries += [("sampled", search.seed, row) for row in _spread(search.sampled, share)]
             entries += [("searched", search.seed, row) for row in _spread(np.array(search.searched), share)]
         rows = np.array([row for _, _, row in entries])
-        testing = precompute_span(self._context, self._target.expert, self.window.test, int(rows[:, 0].max()))
+        span = precompute_span(self._context, self._target.expert, self.window.test, int(rows[:, 0].max()))
         trained, tested = (
-            [None if math.isnan(ratio) else ratio for ratio in information_ratios(span, rows).tolist()]
-            for span in (self._training, testing)
+            [None if math.isnan(ratio) else ratio for ratio in objective.information_ratios(rows).tolist()]
+            for objective in (self._training, CompiledObjective(self._context, self.window.test, span))
         )
         unmanaged = {"size": self._target.passive.size, "managed": False}
         return [
@@ -115,11 +113,3 @@ class FoldStudy:
 def _spread(rows: Floats, most: int) -> Floats:
     """Up to `most` of the rows, evenly spaced."""
     return rows.take(np.linspace(0, len(rows) - 1, min(most, len(rows))).astype(int), axis=0)
-
-
-def _returns(span: PrecomputedSpan, candidates: Floats) -> Floats:
-    """Daily excess returns, with a column for each candidate that was not ruined."""
-    indices = excess_indices(span, candidates)
-    indices = indices[:, indices[-1] > 0]
-    returns: Floats = indices / np.vstack([np.ones_like(indices[:1]), indices[:-1]]) - 1
-    return returns

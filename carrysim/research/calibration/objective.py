@@ -66,8 +66,10 @@ class PrecomputedSpan(NamedTuple):
     scores: Floats  # day, indicator
     spot_spread: Floats  # currency
     swap_spread: Floats  # currency
+    columns: NDArray[np.int64]  # each currency's in the market
     fill_delay: int
     years: float
+    rows_a_year: float
 
 
 def information_ratios(span: PrecomputedSpan, candidates: Floats) -> Floats:
@@ -280,4 +282,4 @@ def _information_ratio(span: PrecomputedSpan, accounts: Any, lane: int) -> float
     if not (accounts.lowest[lane] > 0 and spread > _NO_VARIATION):
         return nan
     growth = log(accounts.close[lane]) / span.years
-    return expm1(growth) / (spread * sqrt(252)) if growth < _MAX_LOG_GROWTH else nan
+    return expm1(growth) / (spread * sqrt(span.rows_a_year)) if growth < _MAX_LOG_GROWTH else nan

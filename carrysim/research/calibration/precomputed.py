@@ -1,14 +1,16 @@
 """Work out once, with the strategy's own code, all that the candidates on a span have in common."""
 
 from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Self
 
 import numpy as np
 
-from carrysim.analysis.statistics import DAYS_A_YEAR
+from carrysim.analysis.timeline import Timeline
 from carrysim.config.currencies import split_pair
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
-from carrysim.research.calibration.objective import PrecomputedSpan
+from carrysim.research.calibration.objective import PrecomputedSpan, excess_indices, information_ratios
 from carrysim.simulator.costs import BASIS_POINT
 from carrysim.simulator.day import RunContext
 from carrysim.strategies.account_view import AccountView
@@ -17,6 +19,25 @@ from carrysim.strategies.irdav_basket import SIX_MONTHS, basket_weights, rank_pa
 from carrysim.strategies.sizing import leverage_for
 
 _BY_DAY = ("long_growth", "short_growth", "fresh", "expires", "month", "starts_month", "leverage", "scores")
+
+
+@dataclass(frozen=True)
+class CompiledObjective:
+    """The search's `Objective` on the market's `rows`, of which `span` was precomputed."""
+
+    context: RunContext
+    rows: range
+    span: PrecomputedSpan
+
+    def information_ratios(self, candidates: Floats) -> Floats:
+        return information_ratios(self.span, candidates)
+
+    def excess_indices(self, candidates: Floats) -> Floats:
+        return excess_indices(self.span, candidates)
+
+    def repriced(self, marks: Floats) -> Self:
+        long, short = _growth(self.context, self.rows, marks, self.span.columns.tolist())
+        return replace(self, span=self.span._replace(long_growth=long, short_growth=short))
 
 
 def precompute_span(context: RunContext, strategy: Irdav, rows: range, largest_size: int) -> PrecomputedSpan:
@@ -46,8 +67,9 @@ def precompute_span(context: RunContext, strategy: Irdav, rows: range, largest_s
     for row, expired in market.expiries.items():
         if row in rows:
             expires[row - rows.start, expired] = True
+    timeline = Timeline(market.dates[days])
     return PrecomputedSpan(
-        *_growth(context, days, columns),
+        *_growth(context, rows, market.marks[days], columns),
         fresh=np.array(market.fresh[days, columns], order="C"),
         expires=np.array(expires[:, columns], order="C"),
         month=month,
@@ -57,8 +79,10 @@ def precompute_span(context: RunContext, strategy: Irdav, rows: range, largest_s
         scores=np.array(market.risk_scores(SIX_MONTHS)[days], order="C"),
         spot_spread=np.array(context.costs.spot_bp)[columns] * BASIS_POINT,
         swap_spread=np.array(context.costs.swap_bp)[columns] * BASIS_POINT,
+        columns=np.array(columns, dtype=np.int64),
         fill_delay=context.settings.fill_delay,
-        years=_years(context, rows),
+        years=timeline.years,
+        rows_a_year=timeline.rows_a_year,
     )
 
 
@@ -75,19 +99,16 @@ def precompute_spans(
     for rows in spans:
         span = longest[rows.start]
         cut = {name: getattr(span, name)[: len(rows)] for name in _BY_DAY}
-        precomputed.append(span._replace(**cut, years=_years(context, rows)))
+        timeline = Timeline(context.market.dates[rows.start : rows.stop])
+        precomputed.append(span._replace(**cut, years=timeline.years, rows_a_year=timeline.rows_a_year))
     return precomputed
 
 
-def _years(context: RunContext, rows: range) -> float:
-    return (context.market.days[rows[-1]] - context.market.days[rows[0]]).days / DAYS_A_YEAR
-
-
-def _growth(context: RunContext, days: slice, columns: list[int]) -> tuple[Floats, Floats]:
+def _growth(context: RunContext, rows: range, marks: Floats, columns: list[int]) -> tuple[Floats, Floats]:
     """Each day's factor on the value of a long and of a short position, in units of the cash account."""
-    market = context.market
+    market, days = context.market, slice(rows.start, rows.stop)
     markup = 0.0 if context.costs.daily_markup is None else context.costs.daily_markup[columns]
-    rates, marks = market.daily_rates[days][:-1], market.marks[days, columns]
+    rates, marks = market.daily_rates[days][:-1], marks[:, columns]
     calendar_days = np.diff(market.dates[days]).astype(float)[:, None]
     # Before its first price a currency is marked at 0, and cannot be held.
     moves = np.divide(marks[1:], marks[:-1], out=np.ones(marks[1:].shape), where=marks[:-1] > 0)

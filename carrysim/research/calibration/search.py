@@ -1,16 +1,17 @@
-"""Differential evolution over the compiled objective: one search a seed, side by side in threads."""
+"""Differential evolution over an objective: one search a seed, side by side in threads."""
 
 import math
 from collections.abc import Sequence
 from concurrent.futures import FIRST_EXCEPTION, ThreadPoolExecutor, wait
 from threading import Event
+from typing import Protocol
 
 import numba
 import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.objective import LANES, PrecomputedSpan, information_ratios
+from carrysim.research.calibration.objective import LANES
 from carrysim.research.calibration.space import Space
 from carrysim.simulator.replay import Progress
 
@@ -23,6 +24,38 @@ _KEPT_TRIALS = 100
 _UNDEFINED = 1e100
 
 
+class Objective(Protocol):
+    """What a new account makes of each candidate on one span. Threads may call it at once."""
+
+    def information_ratios(self, candidates: Floats) -> Floats:
+        """NaN where there is none."""
+
+    def excess_indices(self, candidates: Floats) -> Floats:
+        """A row a day and a column a candidate. An account is 0 from the day of its ruin."""
+
+    def repriced(self, marks: Floats) -> "Objective":
+        """The same with these `Market.marks` on the span's days. Baskets, sizing and indicators stay."""
+
+
+class Job(Protocol):
+    """It has made `done` of its `evaluations`."""
+
+    evaluations: int
+
+    @property
+    def done(self) -> int: ...
+
+    def run(self, cancelled: Event) -> None: ...
+
+
+def daily_returns(objective: Objective, candidates: Floats) -> Floats:
+    """Excess returns, with a column for each candidate that was not ruined."""
+    indices = objective.excess_indices(candidates)
+    indices = indices[:, indices[-1] > 0]
+    returns: Floats = indices / np.vstack([np.ones_like(indices[:1]), indices[:-1]]) - 1
+    return returns
+
+
 class Search:
     """One seed's search on one training span, which makes exactly `evaluations` evaluations.
 
@@ -30,27 +63,34 @@ class Search:
     `searched` an even selection of the later trials. `best_ratio` is -inf if no candidate had a ratio.
     """
 
-    def __init__(self, span: PrecomputedSpan, space: Space, seed: int, evaluations: int) -> None:
+    def __init__(self, objective: Objective, space: Space, seed: int, evaluations: int) -> None:
         self.seed = seed
         self.evaluations = evaluations
         self.done = 0
-        self._tape = span
-        self._space = space
+        self.objective = objective
+        self.space = space
+        self.population = _population(evaluations)
         self._rng = np.random.default_rng(seed)
-        self._first_points = _latin_hypercube(self._rng, _population(evaluations), space.dimensions)
+        self._first_points = _latin_hypercube(self._rng, self.population, space.dimensions)
         self._trials: list[Floats] = []
         self.sampled = space.candidates(self._first_points)
         self.searched: list[Floats] = []
         self.best, self.best_ratio = self.sampled[0], -math.inf
+        self._bests: list[tuple[int, Floats]] = []
 
-    def run(self, cancelled: Event) -> None:
+    def best_after(self, evaluations: int) -> Floats | None:
+        """The best of the generations that were complete by then, if any candidate had a ratio."""
+        return next((best for done, best in reversed(self._bests) if done <= evaluations), None)
+
+    def run(self, cancelled: Event, stop_after: int | None = None) -> None:
+        """`stop_after` ends it early, with the generation that reaches so many evaluations."""
         differential_evolution(
             self._energies,  # type: ignore[arg-type]  # the stubs lack the vectorized form
-            Bounds(np.zeros(self._space.dimensions), np.ones(self._space.dimensions)),
+            Bounds(np.zeros(self.space.dimensions), np.ones(self.space.dimensions)),
             args=(cancelled,),
             strategy=self._trial,
             init=self._first_points,
-            maxiter=math.ceil(self.evaluations / len(self._first_points)) - 1,
+            maxiter=math.ceil((stop_after or self.evaluations) / self.population) - 1,
             tol=0,
             atol=-1,  # the objective has plateaus, on which a level population has not converged
             polish=False,
@@ -63,12 +103,13 @@ class Search:
         if cancelled.is_set():
             raise InterruptedError
         points = columns.T
-        candidates = self._space.candidates(points[: self.evaluations - self.done])
-        ratios = information_ratios(self._tape, candidates)
+        candidates = self.space.candidates(points[: self.evaluations - self.done])
+        ratios = self.objective.information_ratios(candidates)
         energies = np.full(len(points), _UNDEFINED)
         np.negative(ratios, out=energies[: len(ratios)], where=~np.isnan(ratios))
         if ratios[best := int(energies.argmin())] > self.best_ratio:
-            self.best, self.best_ratio = candidates[best], float(ratios[best])
+            self.best, self.best_ratio = candidates[best].copy(), float(ratios[best])
+            self._bests.append((self.done + len(candidates), self.best))
         if self.done:
             stride = math.ceil(self.evaluations / _KEPT_TRIALS)
             self.searched += list(candidates[-self.done % stride :: stride].copy())
@@ -91,7 +132,7 @@ class Search:
         return self._trials[member]
 
 
-def run_searches(searches: Sequence[Search], progress: Progress | None = None) -> None:
+def run_searches(searches: Sequence[Job], progress: Progress | None = None) -> None:
     """The searches share nothing, so the number of threads changes no result."""
     cancelled, total = Event(), sum(search.evaluations for search in searches)
     with ThreadPoolExecutor(numba.config.NUMBA_NUM_THREADS) as pool:

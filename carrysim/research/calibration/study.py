@@ -15,7 +15,7 @@ from carrysim.feeds.history import History
 from carrysim.feeds.view import MarketView
 from carrysim.research.calibration import spans
 from carrysim.research.calibration.folds import FoldStudy
-from carrysim.research.calibration.precomputed import precompute_spans
+from carrysim.research.calibration.precomputed import CompiledObjective, precompute_spans
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
 from carrysim.research.calibration.space import Bounds, Space, checked_bounds, default_sizes
@@ -88,7 +88,7 @@ def calibrate(
     run = new_run("calibration", tested, history, market.days[rows[0]])
 
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
-        run_searches([search for fold in folds for search in fold.searches], progress)
+        run_searches([job for fold in folds for job in fold.jobs], progress)
         rivals = {"passive": target.passive, "expert": target.expert}
         runners = simulate(
             plan, {"calibrated": _fitted(target, folds, [fold.winner for fold in folds]), **rivals}
@@ -138,7 +138,8 @@ def _prepare(context: RunContext, target: CalibrationTarget, request: Request, w
         sizes = default_sizes(len(target.expert.tradable_pairs(tuple(priced))))
         limits = bounds if "size" in request.bounds else {**bounds, "size": sizes}
         space = Space(limits, market.indicators, tuple(name for name in scored if name in indicators))
-        folds.append(FoldStudy(number, window, context, target, span, space, budget))
+        training = CompiledObjective(context, window.train, span)
+        folds.append(FoldStudy(number, len(windows), window, context, target, training, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
         for message in context.warnings.get(row, ()):
@@ -201,7 +202,7 @@ def _assess(
     folds: Sequence[FoldStudy],
     runners: Sequence[StrategyRunner],
 ) -> Calibration:
-    candidates = [candidate for fold in folds for candidate in fold.candidates(len(folds))]
+    candidates = [candidate for fold in folds for candidate in fold.candidates()]
     summaries = [fold.summary() for fold in folds]
     indices = {runner.name: excess_index(equity_days(runner)) for runner in runners}
     roles: tuple[Role, ...] = ("calibrated", "passive", "expert")

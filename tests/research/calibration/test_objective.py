@@ -97,6 +97,22 @@ def test_a_ruined_account_has_no_ratio(options):
     assert "ruin" in set(result.events["kind"])
 
 
+@pytest.mark.parametrize(
+    "dates",
+    [
+        pd.bdate_range("2015-01-01", periods=360).delete(slice(200, 260)),
+        pd.date_range("2015-01-02", periods=300, freq="W-FRI"),
+    ],
+    ids=["gap", "weekly"],
+)
+def test_it_annualises_other_spacings_as_the_statistics_do(dates):
+    history = random_history(days=300)
+    spaced = dataclasses.replace(
+        history, spot=history.spot.set_axis(dates), risk=history.risk.set_axis(dates)
+    )
+    assert assert_same_as_the_event_loop(spaced, Irdav()).statistics["s"]["information_ratio"] is not None
+
+
 def test_it_needs_no_risk_indicator():
     history = dataclasses.replace(random_history(days=250), risk=no_series())
     assert len(assert_same_as_the_event_loop(history, Irdav(threshold=-5)).fills)

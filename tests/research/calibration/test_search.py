@@ -1,3 +1,6 @@
+from threading import Event
+from types import SimpleNamespace
+
 import numba
 import numpy as np
 import pytest
@@ -6,9 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from carrysim.config.loading import load_settings
-from carrysim.research.calibration import search
-from carrysim.research.calibration.objective import information_ratios
-from carrysim.research.calibration.precomputed import precompute_span
+from carrysim.research.calibration.precomputed import CompiledObjective, precompute_span
 from carrysim.research.calibration.search import Search, run_searches
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, checked_bounds
 from carrysim.simulator.replay import plan_replay
@@ -19,9 +20,9 @@ SPACE = Space(PAPER_BOUNDS, ("vix", "high_yield"), ("vix", "high_yield"))
 
 
 @pytest.fixture(scope="module")
-def span():
+def objective():
     plan = plan_replay(load_settings({"start": "2015-07-01"}), random_history(), print)
-    return precompute_span(plan.context, Irdav(), plan.rows, 18)
+    return CompiledObjective(plan.context, plan.rows, precompute_span(plan.context, Irdav(), plan.rows, 18))
 
 
 @given(arrays(float, (1, 9), elements=st.floats(0, 1)))
@@ -46,40 +47,48 @@ def test_no_basket_is_larger_than_the_number_of_pairs():
 
 
 @pytest.mark.parametrize("budget", [10, 11, 333, 2_000])
-def test_a_search_makes_exactly_its_evaluations_and_keeps_the_best(span, monkeypatch, budget):
+def test_a_search_makes_exactly_its_evaluations_and_keeps_the_best(objective, budget):
     seen = []
 
-    def counted(span, candidates):
-        seen.extend(ratios := information_ratios(span, candidates))
+    def counted(candidates):
+        seen.extend(ratios := objective.information_ratios(candidates))
         return ratios
 
-    monkeypatch.setattr(search, "information_ratios", counted)
-    run_searches([found := Search(span, SPACE, 0, budget)])
+    run_searches([found := Search(SimpleNamespace(information_ratios=counted), SPACE, 0, budget)])
     assert len(seen) == found.done == budget
-    assert found.best_ratio == max(seen) == information_ratios(span, found.best[None])[0]
+    assert found.best_ratio == max(seen) == objective.information_ratios(found.best[None])[0]
 
 
-def test_a_search_beats_as_many_random_draws(span):
-    run_searches([found := Search(span, SPACE, 0, 4_000)])
+def test_a_search_that_stops_early_is_the_start_of_the_whole_one(objective):
+    whole, stopped = (Search(objective, SPACE, 0, 2_000) for _ in range(2))
+    whole.run(Event())
+    stopped.run(Event(), 3 * stopped.population)
+    assert stopped.done == 3 * stopped.population
+    assert stopped.best_ratio < whole.best_ratio
+    np.testing.assert_array_equal(whole.best_after(stopped.done), stopped.best)
+
+
+def test_a_search_beats_as_many_random_draws(objective):
+    run_searches([found := Search(objective, SPACE, 0, 4_000)])
     drawn = SPACE.candidates(np.random.default_rng(0).random((4_000, SPACE.dimensions)))
-    assert found.best_ratio > information_ratios(span, drawn).max()
+    assert found.best_ratio > objective.information_ratios(drawn).max()
 
 
-def test_results_depend_on_the_seed_and_not_on_the_number_of_threads(span, monkeypatch):
+def test_results_depend_on_the_seed_and_not_on_the_number_of_threads(objective, monkeypatch):
     def bests(threads):
         monkeypatch.setattr(numba.config, "NUMBA_NUM_THREADS", threads)
-        run_searches(searches := [Search(span, SPACE, seed, 700) for seed in range(3)])
+        run_searches(searches := [Search(objective, SPACE, seed, 700) for seed in range(3)])
         return [tuple(each.best) for each in searches]
 
     assert bests(1) == bests(3)
     assert len(set(bests(2))) == 3
 
 
-def test_an_interrupt_stops_every_search(span):
+def test_an_interrupt_stops_every_search(objective):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
-    searches = [Search(span, SPACE, seed, 10**7) for seed in range(3)]
+    searches = [Search(objective, SPACE, seed, 10**7) for seed in range(3)]
     with pytest.raises(KeyboardInterrupt):
         run_searches(searches, interrupt)
     assert all(each.done < each.evaluations for each in searches)
