@@ -46,11 +46,17 @@ def evened(returns: ArrayLike, years: ArrayLike) -> tuple[Floats, float]:
         return values[:0], 0.0
     if lengths.min() == lengths.max():
         return values, 1 / float(lengths[0])
-    gain, equal_periods = float(values.sum()), total**2 / float(lengths @ lengths)
-    if equal_periods < _FEWEST_EQUAL_PERIODS:
+    gain = float(values.sum())
+    # A gap is one observation, so it weighs no more than a month. A part month weighs less.
+    weights = 1 / np.maximum(lengths, 1 / 12)
+    shares = weights * lengths
+    if shares.sum() ** 2 < _FEWEST_EQUAL_PERIODS * (shares @ shares):
         return np.array([gain]), 1 / total
-    scale = math.sqrt((1 - 1 / count) / (1 - 1 / equal_periods))
-    return gain / count + scale * (values - gain / total * lengths), count / total
+    surprises = (values - gain / total * lengths) * np.sqrt(weights)
+    yearly_variance = float(surprises @ surprises) / float(shares @ (1 - lengths / total))
+    spread = deviation(surprises)
+    scale = math.sqrt(yearly_variance * total / count) / spread if spread else 0.0
+    return gain / count + scale * (surprises - surprises.sum() / count), count / total
 
 
 def yearly_mean(returns: Floats, periods_a_year: float) -> float | None:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.analysis.attribution import profit_by_source, weights_of
+from carrysim.analysis.drawdowns import worst_drawdowns
 from carrysim.analysis.periods import performance_by_year
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
@@ -35,6 +36,7 @@ _SHORT_TO_LONG = [
     *([0.5 + tint**2 / 2, f"{BLUE}{round(255 * tint):02x}"] for tint in _TINTS),
 ]
 _LATEST_EVENTS = 10
+_WORST_DRAWDOWNS = 5
 
 
 def strategies(report: ReportedRun) -> Section:
@@ -48,7 +50,7 @@ def _blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
         history = [Block("No trades", f"This account has held only {home}, and has earned what cash did.")]
     else:
         history = [_profit(account, home), _by_currency(account, home), _weights(account, home)]
-    history += [*signal_blocks(report, account), _calendar(account)]
+    history += [*signal_blocks(report, account), _calendar(account), *_drawdowns(report, account)]
     now = [
         _holdings(account, home, is_folded=not report.paper),
         *_latest_events(account, is_folded=not report.paper),
@@ -150,6 +152,31 @@ def _calendar(account: ReportedAccount) -> Block:
     ]
     header = ["", *calendar.month_abbr[1:], "Year", "Volatility", "Info. ratio"]
     return Block("Monthly returns", "Over cash, in percent.", CellTable(header, rows, "dense"))
+
+
+def _drawdowns(report: ReportedRun, account: ReportedAccount) -> list[Block]:
+    last_day = account.days.index[-1]
+    unfinished = "never" if account.days["equity"].iloc[-1] <= 0 else "not yet"
+    rows = [
+        [
+            Cell(f"{peak:%Y-%m-%d}", zoom=(f"{peak:%Y-%m-%d}", f"{recovery or last_day:%Y-%m-%d}")),
+            Cell(number(100 * depth, 1), is_strong=True),
+            Cell(f"{trough:%Y-%m-%d}"),
+            Cell(unfinished if recovery is None else f"{recovery:%Y-%m-%d}"),
+            Cell(number((trough - peak).days, 0)),
+            Cell(number(None if recovery is None else (recovery - trough).days, 0)),
+            Cell(number(((recovery or last_day) - peak).days, 0)),
+        ]
+        for depth, peak, trough, recovery in worst_drawdowns(
+            account.grown["equity"], report.run.capital, _WORST_DRAWDOWNS
+        )
+    ]
+    header = [
+        *(Cell("Peak"), Cell("Fall", "%"), Cell("Trough"), Cell("Recovered")),
+        *(Cell(name, "days") for name in ("Falling", "Recovering", "Below the peak")),
+    ]
+    text = "Of equity, in calendar days. A peak's date zooms the equity chart."
+    return [Block("The worst drawdowns", text, CellTable(header, rows))] if rows else []
 
 
 def _holdings(account: ReportedAccount, home: str, *, is_folded: bool) -> Block:

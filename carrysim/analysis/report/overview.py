@@ -20,7 +20,7 @@ from carrysim.analysis.report.parts import (
     setting,
 )
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
-from carrysim.analysis.summary import total_cost
+from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss, total_cost
 
 _WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
 _WARNINGS_UNFOLDED = 3
@@ -38,11 +38,22 @@ def banners(report: ReportedRun) -> list[Banner]:
     for account in report.accounts:
         for date, message in account.events["message"][account.events["kind"] == "ruin"].items():
             found.append(Banner("alarm", "Ruined", f"{account.name}, on {date:%Y-%m-%d}: {message}"))
+    for account in filter(_hides_loss, report.accounts):
+        text = (
+            f"{account.name} ended {number(100 * (1 - account.index.iloc[-1]), 1)}% behind cash, though its mean "
+            "return and its Sharpe ratio are positive."
+        )
+        found.append(Banner("caution", "The mean hides a loss", text))
     if report.is_short:
         days = counted(max(len(account.days) for account in report.accounts), "trading day")
         text = f"The run has only {days}. Its yearly figures are scaled up from that, and say little."
         found.append(Banner("caution", "Short run", text))
     return found
+
+
+def _hides_loss(account: ReportedAccount) -> bool:
+    """Ruin has its own, graver, warning."""
+    return mean_hides_loss(account.summary) and account.days["equity"].iloc[-1] > 0
 
 
 def comparison(report: ReportedRun) -> Section:
@@ -54,39 +65,48 @@ def comparison(report: ReportedRun) -> Section:
     for account in report.accounts:
         summary, dates = account.summary, account.days.index
         is_whole = (dates[0], dates[-1]) == (report.first_day, report.last_day)
+        is_misleading = mean_hides_loss(summary)
         marks = [summary["sharpe_low"], summary["sharpe"], summary["sharpe_high"], 0.0]
         places = [100 * (mark - least) / (most - least or 1) for mark in marks if mark is not None]
         rows.append(
             [
                 name_cell(account, "" if is_whole else f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"),
-                Cell(number(summary["sharpe"]), is_strong=not report.is_short),
+                number(summary["final_equity"], 0),
+                number(summary["max_drawdown"], 1),
+                number(summary["growth"]),
+                number(summary["peak_leverage"], 1),
+                Cell(
+                    number(summary["sharpe"]),
+                    "misleads" if is_misleading else "",
+                    is_strong=not (report.is_short or is_misleading),
+                ),
                 Cell(
                     interval(*marks[:3:2]),
                     colour=account.colour if len(places) == 4 else None,
                     range=Range(*places) if len(places) == 4 else None,
                 ),
                 *(number(summary[key]) for key in ("excess", "volatility", "information_ratio")),
-                number(summary["max_drawdown"], 1),
                 number(total_cost(summary)),
-                number(summary["final_equity"], 0),
             ]
         )
     header = [
         Cell("Strategy"),
+        Cell("Final equity", report.run.home),
+        Cell("Drawdown", "worst, %"),
+        Cell("Growth", "% a year"),
+        Cell("Leverage", "peak"),
         Cell("Sharpe", "ratio"),
         Cell("95% interval", "of the Sharpe ratio"),
         Cell("Excess", "% a year"),
         Cell("Volatility", "% a year"),
-        Cell("Information", "ratio"),
-        Cell("Drawdown", "worst, %"),
+        Cell("Info.", "ratio"),
         Cell("Costs", "% a year"),
-        Cell("Final equity", report.run.home),
     ]
     if report.is_short:  # how far it has come says more than any ratio
-        header[1:] = [header[-1], Cell("Over cash", "% so far"), *header[1:-1]]
+        header.insert(3, Cell("Over cash", "% so far"))
         for account, row in zip(report.accounts, rows, strict=True):
             so_far = Cell(number(100 * (account.index.iloc[-1] - 1), signed=True), is_strong=True)
-            row[1:] = [row[-1], so_far, *row[1:-1]]
+            row.insert(3, so_far)
     block = Block("", _finding(report.accounts), CellTable(header, rows, "headline"))
     return Section("comparison", "Comparison", "Comparison", [block])
 
@@ -100,7 +120,12 @@ def _finding(accounts: list[ReportedAccount]) -> str:
     sentences = [f"{verdict}: {', '.join(names)}." for verdict, names in sorted(groups.items())]
     if len(groups.get(_UNDECIDED, ())) == len(accounts):
         sentences = ["Every interval includes zero, so no strategy here is shown to beat cash."]
-    return " ".join(["Returns are after costs, and over what cash earned.", *sentences])
+    return " ".join(
+        [
+            "Returns are after costs. Growth is of equity; the excess return and the ratios are over what cash earned.",
+            *sentences,
+        ]
+    )
 
 
 def _verdict(account: ReportedAccount) -> str | None:
@@ -109,6 +134,8 @@ def _verdict(account: ReportedAccount) -> str | None:
         return "Ruined"
     if low is None or high is None or len(account.monthly) < FEWEST_FOR_INFERENCE:
         return None
+    if low > 0 and mean_hides_loss(account.summary):
+        return "Behind cash, despite the mean"
     if low > 0 or high < 0:
         return f"{'Ahead of' if low > 0 else 'Behind'} cash at 95% confidence"
     return _UNDECIDED
@@ -165,7 +192,10 @@ def _warnings(report: ReportedRun) -> list[list[Cell]]:
     found: dict[tuple[int, str], tuple[pd.Timestamp, dict[str, None]]] = {}
     for account in accounts:
         events = account.events[account.events["kind"].isin(kinds)]
-        for date, kind, message in zip(events.index, events["kind"], events["message"], strict=True):
+        listed = list(zip(events.index, events["kind"], events["message"], strict=True))
+        if _hides_loss(account):
+            listed.append((account.days.index[-1], "ruin", HIDDEN_LOSS))
+        for date, kind, message in listed:
             first, names = found.get(key := (_WARNINGS.index(kind), message), (date, {}))
             found[key] = min(first, date), {**names, account.name: None}
     return [

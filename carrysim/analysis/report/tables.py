@@ -13,7 +13,13 @@ from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import Block, Cell, CellTable, Section, counted, number, probability
 from carrysim.analysis.significance import sharpe_difference_test
-from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures
+from carrysim.analysis.statistics import (
+    FEWEST_FOR_INFERENCE,
+    Figures,
+    expected_shortfall,
+    percent,
+    returns_of,
+)
 
 # Beyond this the pairs are too many to read, so each strategy is tested against the first.
 _MOST_FOR_ALL_PAIRS = 6
@@ -23,6 +29,12 @@ _SHAPE = {
     "skewness": ("Skewness", 2),
     "kurtosis": ("Excess kurtosis", 2),
     "months": ("Months", 0),
+}
+_LOSSES = {
+    "excess_growth": ("Growth over cash, % a year", 2),
+    "sortino": ("Sortino ratio, the usual one", 2),
+    "expected_shortfall": ("Expected shortfall of a month, %", 2),
+    "daily_shortfall": ("Expected shortfall of a day, %", 2),
 }
 _REID = {
     "hit_rate": ("Hit rate, %", 1),
@@ -36,7 +48,7 @@ _REID = {
     "sharpe": ("Sharpe ratio of a month", 2),
     "average_sharpe": ("Mean of six-month Sharpe", 2),
     "sharpe_variance": ("Variance of six-month Sharpe", 2),
-    "sortino": ("Sortino ratio", 2),
+    "sortino": ("Sortino ratio, Reid's", 2),
     "growth": ("Growth, % a year", 2),
     "worst_period": ("Worst month, %", 2),
     "best_period": ("Best month, %", 2),
@@ -60,6 +72,12 @@ def statistics(report: ReportedRun, assets: OtherAssets | None) -> Section:
             accounts, [describe_months(each.monthly, each.month_years) for each in accounts], _SHAPE
         ),
     )
+    losses = Block(
+        "The downside",
+        "Over cash. The Sortino ratio is the Sharpe ratio with only losses counted as risk. Expected shortfall is "
+        "the mean of the worst one in twenty.",
+        _by_strategy(accounts, [_downside(each) for each in accounts], _LOSSES),
+    )
     reid = Block(
         "Reid's indicators",
         "Of monthly total returns, interest on cash included, as in that paper. Its ratios are for one month "
@@ -70,7 +88,14 @@ def statistics(report: ReportedRun, assets: OtherAssets | None) -> Section:
     )
     differences = [_differences(accounts)] if len(accounts) > 1 else []
     correlations = [] if assets is None else [_correlations(accounts, assets)]
-    return Section("statistics", "Statistics", "Statistics", [*differences, shape, *correlations, reid])
+    return Section(
+        "statistics", "Statistics", "Statistics", [*differences, shape, losses, *correlations, reid]
+    )
+
+
+def _downside(account: ReportedAccount) -> Figures:
+    daily = returns_of(account.index.to_numpy(), 1.0)
+    return {**account.summary, "daily_shortfall": percent(expected_shortfall(daily))}
 
 
 def _by_strategy(

@@ -2,6 +2,7 @@
 
 import shutil
 from contextlib import contextmanager
+from itertools import pairwise
 
 import pytest
 
@@ -120,6 +121,21 @@ def test_a_tab_shows_its_strategy_alone_and_the_legend_hides_one(desktop):
     entry.click()
     assert lines.count() == before - 2  # its equity and its drawdown
     entry.click()
+
+
+def test_a_phone_shows_equity_and_drawdown_and_log_labels_keep_apart(browser, tmp_path):
+    wild = {"a_long_name_for_a_strategy": {"kind": "long_short", "leverage": 55}}
+    ledger, printed = replayed(tmp_path, wild, capital=50_000_000)
+    assert -100 < printed["strategies"]["a_long_name_for_a_strategy"]["max_drawdown"] < -90
+    with opened(browser, reported(ledger), 360) as page:
+        for heading in ("Final equity", "Drawdown"):
+            box = page.locator("#comparison thead th", has_text=heading).bounding_box()
+            assert box["x"] + box["width"] <= 360 - 14
+        assert page.eval_on_selector("#equity .chart", "plot => plot.layout.yaxis.type") == "log"
+        labels = [label.bounding_box() for label in page.locator("#equity .ytick text").all()]
+        labels.sort(key=lambda box: box["y"])
+        assert len(labels) >= 3
+        assert all(upper["y"] + upper["height"] < lower["y"] for upper, lower in pairwise(labels))
 
 
 def test_a_calibration_with_one_booked_day_draws_and_fits_a_phone(browser, tmp_path):

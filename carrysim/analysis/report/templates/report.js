@@ -3,6 +3,7 @@
 const DAY = 864e5;
 const YEAR = 365.25 * DAY;
 const SPANS = [1, 5, 10];
+const TICK_PIXELS = 22;
 // A drag that zooms cannot also scroll, so on a touch screen zooming is switched on by a button.
 const IS_TOUCH = matchMedia("(pointer: coarse)").matches;
 
@@ -34,7 +35,7 @@ function styled(layout) {
     delete given.title;
   }
   return {
-    template: { layout: { xaxis: { ...axis, ...spike }, yaxis: { ...axis, ...spike, ticklabelstandoff: 4 } } },
+    template: { layout: { xaxis: { ...axis, ...spike, ticklabelstandoff: 6 }, yaxis: { ...axis, ...spike, ticklabelstandoff: 4 } } },
     font: { family: css.fontFamily, size: 12, color: colour("muted") },
     hoverlabel: { namelength: -1, bgcolor: colour("card"), bordercolor: colour("axis"), font: { color: colour("ink") } },
     margin: { l: 30, r: 8, t: result.annotations.length ? 24 : 6, b: 24 },
@@ -57,6 +58,19 @@ function fittedRange(traces, isLog, from, to) {
   if (!(least < most)) return null;
   if (isLog) [least, most] = [Math.log10(least), Math.log10(most)];
   return [least - (most - least) / 20, most + (most - least) / 20];
+}
+
+/** Round values for a log axis, the roundest first, each taken only if its label has room. Plotly's own collide. */
+function logTicks([low, high], pixels) {
+  const ticks = [];
+  const hasRoom = (at) => ticks.every((tick) => (Math.abs(Math.log10(tick) - at) * pixels) / (high - low) >= TICK_PIXELS);
+  for (const digits of high - low > 1.3 ? [1, 5, 2] : [1, 5, 2, 3, 7, 1.5, 4]) {
+    for (let power = Math.floor(low); power <= high; power++) {
+      const at = power + Math.log10(digits);
+      if (at >= low && at <= high && hasRoom(at)) ticks.push(Number(`${digits}e${power}`));
+    }
+  }
+  return ticks.sort((one, other) => one - other);
 }
 
 class Chart {
@@ -123,10 +137,16 @@ class Chart {
     layout.xaxis.range = [from - margin, to + margin].map((time) => new Date(time).toISOString().slice(0, 19));
     if (isShort) Object.assign(layout.xaxis, { dtick: DAY, tickformat: "%b %-d<br>%Y" });
     for (const [name, axis] of Object.entries(layout)) {
-      if (!this.span || !name.startsWith("yaxis")) continue;
+      const isLog = axis.type === "log";
+      if (!name.startsWith("yaxis") || !(this.span || isLog)) continue;
       const lines = data.filter((trace) => trace.type === "scatter" && trace.visible && trace.yaxis === name.replace("axis", ""));
-      const range = fittedRange(lines, axis.type === "log", iso(from), iso(to));
+      const range = fittedRange(lines, isLog, iso(from), iso(to));
       if (range) axis.range = range;
+      // Over a narrower range the axis is nearly linear, and Plotly's even steps serve.
+      if (range && isLog && range[1] - range[0] > Math.log10(3)) {
+        const height = this.plot.clientHeight - layout.margin.t - layout.margin.b;
+        axis.tickvals = logTicks(range, height * (axis.domain[1] - axis.domain[0]));
+      }
     }
   }
 
