@@ -10,7 +10,7 @@ import pandas as pd
 
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.results import Result
-from carrysim.analysis.statistics import Figures, deviation, percent, without_deposits, yearly_deviation
+from carrysim.analysis.statistics import Figures, deviation, percent, row_volatility, without_deposits
 from carrysim.analysis.timeline import DAYS_A_YEAR, Timeline
 
 RISK_METRIC_EDGES = (-1.0, -0.5, 0.0, 0.5, 1.0, 1.5, 2.0)
@@ -44,7 +44,7 @@ def _holdings(result: Result, strategy: str) -> pd.DataFrame:
     daily = equity[1:] / equity[:-1] - cash[1:] / cash[:-1]
     dates = Timeline(days.index).dates
     volatilities = [
-        yearly_deviation(daily[first:stop], Timeline(dates[first : stop + 1]).rows_a_year)
+        row_volatility(daily[first:stop], Timeline(dates[first : stop + 1]))
         for first, stop in zip(opens, closes, strict=True)
     ]
     columns = {

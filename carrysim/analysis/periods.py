@@ -9,8 +9,8 @@ from carrysim.analysis.drawdowns import max_drawdown
 from carrysim.analysis.statistics import (
     Figures,
     percent,
-    period_returns,
-    yearly_deviation,
+    returns_of,
+    row_volatility,
     yearly_growth,
 )
 from carrysim.analysis.timeline import Timeline
@@ -61,7 +61,7 @@ def performance_between(
     ratio = float(days.iloc[-1]) / opening
     timeline = Timeline(index.index[max(first - 1, 0) : stop])
     growth = yearly_growth(ratio, timeline.calendar_days)
-    volatility = yearly_deviation(period_returns(days, opening), timeline.rows_a_year)
+    volatility = row_volatility(returns_of(days.to_numpy(dtype=float), opening), timeline)
     return {
         "growth": percent(growth),
         "volatility": percent(volatility),

@@ -180,6 +180,12 @@ def excess_index(days: pd.DataFrame) -> pd.Series:
     return days["equity"] / days["cash"]
 
 
+def row_volatility(returns: Floats, timeline: Timeline) -> float | None:
+    """The yearly volatility of the returns of the timeline's last rows."""
+    scales = timeline.gap_scales[len(timeline.dates) - len(returns) :]
+    return yearly_deviation(returns * scales, timeline.rows_a_year)
+
+
 def growth_over_volatility(index: Floats, timeline: Timeline) -> float | None:
     """The information ratio of an index that starts from 1."""
     spread = deviation(returns_of(index, 1.0))

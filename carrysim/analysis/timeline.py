@@ -42,6 +42,20 @@ class Timeline:
         return TRADING_DAYS_A_YEAR * len(steps) / (daily + missed)
 
     @cached_property
+    def gap_scales(self) -> Floats:
+        """For each row, the factor that gives its return the variance of an average row's. 1 if there is no gap.
+
+        Without it the one return across a long gap would weigh as much as all the rows that it replaces.
+        """
+        steps = np.diff(self._days)
+        is_gap = steps >= _GAP_DAYS
+        if not is_gap.any():
+            return np.ones(len(self._days))
+        ordinary = steps[~is_gap].mean() if not is_gap.all() else 1.0
+        scales = np.sqrt(steps.mean() / np.where(is_gap, steps, ordinary))
+        return np.append(1.0, scales)
+
+    @cached_property
     def month_ends(self) -> NDArray[np.intp]:
         """Each month's last row. A first row that is also its month's last covers no time, and joins the next."""
         first, last = self.dates[[0, -1]].astype("datetime64[M]")

@@ -91,8 +91,9 @@ def test_fewer_rows_of_one_walk_give_about_its_figures(dates):
     # Three standard errors of a deviation.
     sampling = 3 / math.sqrt(2 * min(len(dates), 240))
     assert thinned["volatility"] == approx(10, rel=sampling)
-    assert thinned["information_ratio"] == approx(whole["information_ratio"], rel=sampling)
-    assert performance_between(days["equity"])["volatility"] == approx(10, rel=sampling)
+    by_row = performance_between(days["equity"])
+    assert by_row["information_ratio"] == approx(whole["information_ratio"], rel=sampling)
+    assert by_row["volatility"] == approx(10, rel=sampling)
     assert thinned["sharpe_high"] - thinned["sharpe"] == approx(1.96 / math.sqrt(20), rel=0.25)
 
 

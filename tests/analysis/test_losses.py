@@ -25,6 +25,7 @@ from tests.support.markets import (
     write_settings,
 )
 from tests.support.reports import Page
+from tests.support.sweeping import InProcess
 
 approx = pytest.approx
 NO_COSTS = dict.fromkeys(("spot_cost", "swap_cost", "markup_cost"), 0.0)
@@ -118,8 +119,9 @@ def test_case_35_every_output_of_a_replay_flags_a_positive_mean_beside_a_loss(cr
     assert (peak, fall["Fall %"], fall["Recovered"]) == ("2021-01-14", "-90.0", "not yet")
 
 
-def test_case_35_a_sweep_never_names_a_hidden_loss_as_its_best(crash):
-    command = ("sweep", *crash, "--vary", "strategies.s.leverage=20,2", "--workers", 1)
+def test_case_35_a_sweep_never_names_a_hidden_loss_as_its_best(crash, monkeypatch):
+    monkeypatch.setattr("carrysim.research.cores.on_cores", InProcess())
+    command = ("sweep", *crash, "--vary", "strategies.s.leverage=20,2")
     wild, tame = csv.DictReader(io.StringIO(succeeds(*command, "--csv").out))
     assert float(wild["peak_leverage"]) == approx(91)
     assert (HIDDEN_LOSS in wild["warnings"], HIDDEN_LOSS in tame["warnings"]) == (True, False)

@@ -124,7 +124,7 @@ def test_a_tab_shows_its_strategy_alone_and_the_legend_hides_one(desktop):
 
 
 def test_a_phone_shows_equity_and_drawdown_and_log_labels_keep_apart(browser, tmp_path):
-    wild = {"a_long_name_for_a_strategy": {"kind": "long_short", "leverage": 55}}
+    wild = {"a_long_name_for_a_strategy": {"kind": "long_short", "leverage": 40}}
     ledger, printed = replayed(tmp_path, wild, capital=50_000_000)
     assert -100 < printed["strategies"]["a_long_name_for_a_strategy"]["max_drawdown"] < -90
     with opened(browser, reported(ledger), 360) as page:
