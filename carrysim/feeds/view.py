@@ -1,6 +1,7 @@
 """What a strategy may see of the market: today and the past."""
 
 import datetime as dt
+from collections.abc import Collection
 from math import isnan
 from typing import NamedTuple
 
@@ -24,14 +25,17 @@ class MarketView:
     month's first trading day, and on the run's.
     """
 
-    __slots__ = ("_market", "_row", "date", "day_number", "starts_month")
+    __slots__ = ("_market", "_row", "day_number", "starts_month")
 
     def __init__(self, market: Market, row: int, day_number: int, starts_month: bool) -> None:
         self._market = market
         self._row = row
-        self.date: dt.date = market.days[row]
         self.day_number = day_number
         self.starts_month = starts_month
+
+    @property
+    def date(self) -> dt.date:
+        return self._market.days[self._row]
 
     @property
     def home(self) -> str:
@@ -55,10 +59,15 @@ class MarketView:
     def rates_percent(self) -> dict[str, float]:
         """The interest rate of each of `currencies`, in percent a year."""
         market, row = self._market, self._row
-        quotes = zip(
-            market.currencies, market.prices[row].tolist(), market.rates_percent[row].tolist(), strict=True
-        )
-        return {code: rate for code, price, rate in quotes if not isnan(price + rate)}
+        rates = market.rates_percent[row].tolist()
+        quotes = zip(market.currencies, market.prices[row].tolist(), rates, strict=False)
+        # Only NaN differs from itself.
+        return {code: rate for code, price, rate in quotes if price == price and rate == rate}
+
+    @property
+    def rates(self) -> pd.Series:
+        """`rates_percent` as a Series."""
+        return pd.Series(self.rates_percent, dtype=float)
 
     def window(self, days: int) -> Window:
         """The last `days` prices as an array, for the currencies that have all of them and a rate."""
@@ -66,8 +75,17 @@ class MarketView:
         if first < 0:
             return Window((), np.empty((days, 0)))
         prices = market.prices[first : self._row + 1]
-        complete = np.flatnonzero(~np.isnan(prices.sum(axis=0) + market.rates_percent[self._row]))
+        rates = market.rates_percent[self._row]
+        # Column by column, as the selection below is, so that the caller's sums round alike either way.
+        whole = prices.copy(order="F")
+        if not isnan(whole.sum() + sum(rates.tolist())):
+            return Window(market.currencies, whole)
+        complete = np.flatnonzero(~np.isnan(whole.sum(axis=0) + rates))
         return Window(tuple(market.currencies[column] for column in complete.tolist()), prices[:, complete])
+
+    def days_a_year(self, days: int) -> float:
+        """The trading days in a year, going by the last `days`: 252 for weekdays, about 52 for weekly prices."""
+        return self._market.pace.rows_a_year(self._row, _checked(days))
 
     def prices(self, days: int) -> pd.DataFrame:
         """`window` as a table: home currency per unit, a row a date."""
@@ -92,6 +110,15 @@ class MarketView:
         """Today's z-score of each of `indicators` over `days` trading days, NaN where there is none."""
         scores: list[float] = self._market.risk_scores(days)[self._row].tolist()
         return scores
+
+    def z_scores(self, days: int) -> pd.Series:
+        """`risk_scores` as a Series, by indicator."""
+        return pd.Series(self.risk_scores(days), index=list(self.indicators), dtype=float)
+
+    def risk_warnings(self, days: int, chosen: Collection[str] | None = None) -> list[str]:
+        """A sentence for each indicator, or each `chosen` one, whose z-score fails from today on."""
+        faults, is_first = self._market.score_faults(days), self.day_number == 0
+        return faults.warnings(self._row, is_first, chosen) if is_first or self._row in faults.rows else []
 
     def implied_vol_percent(self, pair: str) -> float | None:
         """The pair's implied volatility, whichever way round it is quoted, if the market has one."""

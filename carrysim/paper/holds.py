@@ -36,8 +36,10 @@ def _holds(market: Market, settings: Settings, rows: range, is_new: bool) -> Ite
         remedy = f"in {files[part]}" if part in files else "with `carrysim correct SERIES DATE VALUE`"
         for jump in jumps(market, settings.data):
             yield Hold(
-                max(jump.row, rows.start) if is_new and jump.is_typo else jump.row,
-                f"{jump.description}. Correct it {remedy}, or if it is real add {jump.date} to `accept_jumps` "
+                max(jump.row, rows.start) if is_new and jump.spoils(rows) else jump.row,
+                f"{jump.refusal} A slipped decimal point can be corrected {remedy}."
+                if jump.remedy
+                else f"{jump.description}. Correct it {remedy}, or if it is real add {jump.date} to `accept_jumps` "
                 "under [data].",
             )
     if "rates" not in files:  # a file may list only the days on which a rate changed

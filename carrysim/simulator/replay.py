@@ -13,7 +13,7 @@ from carrysim.config.errors import DataError, SettingsError, Warn
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.feeds.market import Market
-from carrysim.feeds.quality import price_jumps
+from carrysim.feeds.quality import check_prices
 from carrysim.simulator.day import RunContext, StrategyRunner
 from carrysim.simulator.events import ForcedClose, Ruin
 from carrysim.simulator.tables import TABLES, JournalTables
@@ -47,12 +47,7 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
     rows = _rows(market, settings)
     check_rates(market, settings, rows, warn)
     _warn_of_gaps(market, rows, warn)
-    for jump in price_jumps(market, settings.data):
-        if jump.is_typo and jump.row < rows.stop:
-            raise DataError(
-                f"{history.source}: {jump.description} and straight back, which looks like a typing error. "
-                f"Correct it, or if it is real add {jump.date} to `accept_jumps` under [data]."
-            )
+    check_prices(market, settings.data, rows, warn)
     return Plan(RunContext(market, settings, rows.start), rows)
 
 
@@ -173,7 +168,7 @@ def _warn_of_gaps(market: Market, rows: range, warn: Warn) -> None:
     if len(gaps) > 2 and (usual := np.median(gaps)) >= 5:
         warn(
             f"The prices in {market.history.source} are about {usual:.0f} days apart. Windows and fill_delay "
-            "count each as one trading day, and volatilities and the information ratio assume 252 a year."
+            "count each as one trading day. Yearly figures go by that spacing."
         )
     elif len(gaps) and gaps[longest := int(gaps.argmax())] > _LONG_GAP_DAYS:
         warn(

@@ -112,6 +112,9 @@ class Irdav(Strategy):
             account.warn(
                 f"No risk indicator has {SIX_MONTHS} days of values, so the basket cannot flip short."
             )
+        chosen = self.risk_weights and [name for name, weight in self.risk_weights.items() if weight]
+        for warning in today.risk_warnings(SIX_MONTHS, chosen):
+            account.warn(warning)
         has_started = "wait" in state
         side, state["wait"], state["peak"], state["trough"], stop = advance(
             before,

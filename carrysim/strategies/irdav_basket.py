@@ -37,6 +37,7 @@ def rank_pairs(today: MarketView, pairs: Sequence[str]) -> list[RankedPair]:
     rates = today.rates_percent
     currencies, prices = today.window(SIX_MONTHS + 1)
     log_returns = dict(zip(currencies, np.log(prices[1:] / prices[:-1]).T, strict=True))
+    to_yearly = today.days_a_year(SIX_MONTHS) ** 0.5
     ranked = []
     for pair in pairs:
         base, quote = split_pair(pair)
@@ -47,7 +48,7 @@ def rank_pairs(today: MarketView, pairs: Sequence[str]) -> list[RankedPair]:
             ranked.append(RankedPair(pair, gap, implied, implied=True))
         elif base in log_returns and quote in log_returns:
             daily = float((log_returns[base] - log_returns[quote]).std(ddof=1))
-            ranked.append(RankedPair(pair, gap, daily * 252**0.5 * 100, implied=False))
+            ranked.append(RankedPair(pair, gap, daily * to_yearly * 100, implied=False))
     return sorted(ranked, key=lambda entry: (-entry.irdav, entry.pair))
 
 

@@ -5,6 +5,7 @@ from typing import Literal
 import numpy as np
 from pydantic import Field
 
+from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.config.limits import MAX_WINDOW_DAYS
 from carrysim.config.model import Number, WholeNumber
 from carrysim.feeds.market import Floats
@@ -41,9 +42,10 @@ class MeanVariance(Strategy):
         rates = today.rates_percent
         monthly_rates = np.array([rates[code] for code in currencies]) / 100 / 12
         mean = monthly_rates[1:] - monthly_rates[0]
+        days_a_month = _DAYS_A_MONTH * (today.days_a_year(self.window) / TRADING_DAYS_A_YEAR)
         if self.trend:
-            mean += _DAYS_A_MONTH * returns.mean(axis=0)
-        to_monthly = _DAYS_A_MONTH * np.outer(1 + monthly_rates[1:], 1 + monthly_rates[1:])  # eq. 2
+            mean += days_a_month * returns.mean(axis=0)
+        to_monthly = days_a_month * np.outer(1 + monthly_rates[1:], 1 + monthly_rates[1:])  # eq. 2
 
         risk = self._daily_covariance(currencies[1:], returns) * to_monthly
         inverted = self._to_invert(risk)

@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from carrysim.config.currencies import TRADING_DAYS_A_YEAR
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy
@@ -23,7 +22,7 @@ def leverage_for(
         )
         return 0.0
     returns = (prices[1:] / prices[:-1] - 1) @ np.array([weights.get(code, 0.0) for code in currencies])
-    volatility = float(returns.std(ddof=1) * np.sqrt(TRADING_DAYS_A_YEAR))
+    volatility = float(returns.std(ddof=1) * np.sqrt(today.days_a_year(strategy.volatility_window)))
     account.explain(unlevered_volatility=volatility)
     if volatility * strategy.max_leverage <= strategy.target_volatility:
         return strategy.max_leverage

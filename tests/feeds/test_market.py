@@ -30,7 +30,9 @@ def test_a_day_between_two_values_sees_the_earlier_one():
 
 def test_nothing_is_back_filled_and_an_indicator_lapses_after_14_days():
     history = History(
-        table({"AUDUSD": 1}, JANUARY), table({"USD": 1}, JANUARY), table({"vix": 20}, ["2024-01-05"])
+        table({"AUDUSD": 1}, JANUARY),
+        table({"USD": 1}, JANUARY),
+        table({"vix": 20}, ["2024-01-05"]),
     )
     assert view(history, 30).risk(31)["vix"].dropna().index.day.tolist() == list(range(5, 20))
 
@@ -73,6 +75,14 @@ def test_a_view_ends_today_and_what_it_returns_cannot_change_the_market():
     assert before.index[-1].date() == today.risk(100).index[-1].date() == today.date
     today.window(10).prices[:] = 0
     pd.testing.assert_frame_equal(today.prices(10), before)
+
+
+def test_rates_and_z_scores_also_come_with_labels():
+    today = view(random_history(days=50), 40)
+    assert today.rates.to_dict() == today.rates_percent
+    window = today.risk(20)
+    expected = (window.iloc[-1] - window.mean()) / window.std()
+    assert today.z_scores(20).to_dict() == pytest.approx(expected.to_dict())
 
 
 def test_z_scores_agree_with_pandas_and_do_not_exist_for_gaps_or_constants():

@@ -84,9 +84,10 @@ def test_the_metric_is_the_weighted_mean_of_the_scores_that_exist():
     assert metric == pytest.approx((z["a"] + 3 * z["b"]) / 4)
 
 
-def test_with_no_score_the_basket_is_long_with_one_warning():
+def test_with_no_score_the_basket_is_long_and_the_indicator_is_named():
     result = trade(stress=[9], risk={"empty": None}, risk_weights={"empty": 1})
-    assert (sides(result, 2), announced(result)) == ([1, 1], [(0, "warning")])
+    assert (sides(result, 2), announced(result)) == ([1, 1], [(0, "warning")] * 2)
+    assert "The indicator empty has no z-score" in result.events["message"].sum()
 
 
 def last_decision(history, **options):
