@@ -4,6 +4,7 @@ import csv
 import json
 import logging
 import re
+import shutil
 import sys
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import contextmanager
@@ -66,8 +67,13 @@ def figure(value: float | None, spec: str = ",.2f") -> Figure:
     )
 
 
-def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None) -> None:
-    """Aligned columns that are never cut short. A heading may have several lines."""
+def print_table(
+    header: Sequence[str], rows: Iterable[Sequence[Any]], title: str | None = None, labels: int = 0
+) -> None:
+    """Aligned columns that are never cut short. A heading may have several lines.
+
+    If the first `labels` columns name the rows, a table too wide for the terminal is split, and repeats them.
+    """
     from rich.cells import cell_len
 
     rows = list(rows)
@@ -81,17 +87,25 @@ def print_table(header: Sequence[str], rows: Iterable[Sequence[Any]], title: str
     body = [["" if value is None else plain(value).replace("\n", "\\n") for value in row] for row in rows]
     widths = [max(map(cell_len, column)) for column in zip(*head, *body, strict=True)]
 
-    def line(cells: Sequence[str]) -> str:
-        pads = (" " * (width - cell_len(cell)) for cell, width in zip(cells, widths, strict=True))
-        aligned = (
-            pad + cell if right else cell + pad
-            for cell, pad, right in zip(cells, pads, is_numeric, strict=True)
-        )
-        return "  ".join(aligned).rstrip()
+    def line(cells: Sequence[str], columns: list[int]) -> str:
+        pads = ((at, " " * (widths[at] - cell_len(cells[at]))) for at in columns)
+        return "  ".join(pad + cells[at] if is_numeric[at] else cells[at] + pad for at, pad in pads).rstrip()
 
     if title:
         say(title)
-    print("\n".join(map(line, [*head, ["-" * width for width in widths], *body])))
+    lines = [*head, ["-" * width for width in widths], *body]
+    print("\n\n".join("\n".join(line(cells, part) for cells in lines) for part in _parts(widths, labels)))
+
+
+def _parts(widths: list[int], labels: int) -> list[list[int]]:
+    """The columns of each part of a table."""
+    room = shutil.get_terminal_size().columns if labels and sys.stdout.isatty() else sys.maxsize
+    parts = [list(range(labels))]
+    for column in range(labels, len(widths)):
+        if len(parts[-1]) > labels and sum(widths[at] + 2 for at in parts[-1]) + widths[column] > room:
+            parts.append(list(range(labels)))
+        parts[-1].append(column)
+    return parts
 
 
 @contextmanager

@@ -4,7 +4,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from carrysim.analysis.summary import mean_hides_loss, total_cost
-from carrysim.cli.output import figure, print_table, say
+from carrysim.cli.output import Figure, figure, print_table, say
 
 _MARK = "!"
 _HEADINGS = {
@@ -12,7 +12,7 @@ _HEADINGS = {
     "excess": "excess\n%/yr",
     "volatility": "vol.\n%/yr",
     "sharpe": "Sharpe",
-    "sharpe_margin": "95%\n+/-",
+    "interval": "its 95%\ninterval",
     "information_ratio": "info.\nratio",
     "max_drawdown": "drawdown\n%",
     "peak_leverage": "peak\nleverage",
@@ -27,6 +27,7 @@ def print_summaries(header: Sequence[str], rows: Iterable[tuple[Sequence[Any], M
     print_table(
         [*header, *_HEADINGS.values(), *([""] if is_marked else [])],
         (line if is_marked else line[:-1] for line in lines),
+        labels=len(header),
     )
     say()
     if is_marked:
@@ -34,6 +35,8 @@ def print_summaries(header: Sequence[str], rows: Iterable[tuple[Sequence[Any], M
 
 
 def _cells(summary: Mapping[str, Any]) -> list[str]:
-    margin = None if summary["sharpe_high"] is None else summary["sharpe_high"] - summary["sharpe"]
-    shown = {**summary, "sharpe_margin": margin, "costs": total_cost(summary)}
-    return [*(figure(shown[key]) for key in _HEADINGS), _MARK if mean_hides_loss(summary) else ""]
+    shown = {key: figure(summary[key]) for key in _HEADINGS if key in summary}
+    low, high = summary["sharpe_low"], summary["sharpe_high"]
+    shown["interval"] = figure(None) if low is None else Figure(f"{figure(low)} to {figure(high)}")
+    shown["costs"] = figure(total_cost(summary))
+    return [*(shown[key] for key in _HEADINGS), _MARK if mean_hides_loss(summary) else ""]

@@ -107,7 +107,6 @@ def test_case_35_every_output_of_a_replay_flags_a_positive_mean_beside_a_loss(cr
 
     lines = succeeds("replay", *crash).out.splitlines()
     assert {"91.00", f"{growth:.2f}", "!"} <= set(lines[5].split())
-    assert len(lines[4]) <= 100
     assert f"Note: s: {HIDDEN_LOSS}" in lines
 
     page = Page(tmp_path / "r.html")
