@@ -106,7 +106,10 @@ def _standard_names(file: DatedFile, kind: Kind, warn: Warn) -> dict[str, str]:
 
 def _table(file: DatedFile, columns: dict[str, pd.Series]) -> pd.DataFrame:
     table = pd.DataFrame(columns).sort_index()
-    if file.period_months:
-        # A value for 2024-01 cannot have been known before that month's end.
-        table.index = pd.DatetimeIndex(table.index) + pd.offsets.MonthEnd(file.period_months)
+    table.index = known_days(pd.DatetimeIndex(table.index), file.period_months)
     return table
+
+
+def known_days(days: pd.DatetimeIndex, period_months: int) -> pd.DatetimeIndex:
+    """A value for 2024-01 cannot have been known before that month's end."""
+    return days + pd.offsets.MonthEnd(period_months) if period_months else days

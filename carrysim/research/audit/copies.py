@@ -10,13 +10,17 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_FILE_BYTES
-from carrysim.feeds.tables.dates import is_date, parse_dates
+from carrysim.config.reading import ReadOptions
+from carrysim.feeds.folder import known_days
+from carrysim.feeds.tables.dated import open_dated
+from carrysim.feeds.tables.dates import is_date, is_date_number, parse_dates
 from carrysim.feeds.tables.grid import Column, Origin
 
 # Room for a header, or for a few settings. More could hold a series that the audit cannot date.
@@ -29,7 +33,6 @@ _COMMENT = re.compile(r"\s*#(?!\d)")
 _DATE_SETTING = re.compile(
     r"""\s*"?([A-Za-z_][\w.-]*)"?\s*[=:]\s*["']?\d{4}-\d\d-\d\d["']?,?\s*(?:#.*)?""", re.DOTALL
 )
-_COMPACT_DATE = re.compile(r"(?:19|20)\d\d[01]\d[0-3]\d")
 # Whole numbers may be keys, which have to stay distinct. Removing the rows tests those.
 _DECIMAL = re.compile(r'[ "]*[-+]?\d*[.,]\d+(?:[eE][-+]?\d+)?[ "]*')
 
@@ -82,11 +85,16 @@ def read_dated(file: Path, date_order: str | None) -> DatedText | None:
         rows = [re.split(f"({separator}|[\r\n]+)", line) for line in lines]
         found = _dates({at: rows[at] for at in data}, date_order)
         if found and _is_little(lines[at] for at in data if at not in found):
-            dates = [found.get(at) for at in range(len(lines))]
-            return DatedText(lines, _with_other_values(rows, dates), dates, pack)
-    return (
-        DatedText(lines, lines, [None] * len(lines), pack) if _is_little(lines[at] for at in data) else None
-    )
+            break
+    else:
+        found = _dates_as_a_market_file(file, date_order)
+        rows = [
+            re.split(r"([;\t|\r\n]+)" if ";" in lines[-1] else r"([,\s]+)", line) for line in lines if found
+        ]
+    if not _is_little(lines[at] for at in data if at not in found):
+        return None
+    dates = [found.get(at) for at in range(len(lines))]
+    return DatedText(lines, _with_other_values(rows, dates) if found else lines, dates, pack)
 
 
 def _data_lines(lines: list[str]) -> list[int]:
@@ -117,7 +125,9 @@ def _zipped(name: str, content: bytes) -> bytes:
 
 def _date_text(cell: str) -> str | None:
     text = cell.strip(' "')
-    return text if _ISO_DATE.fullmatch(text) or _COMPACT_DATE.fullmatch(text) or is_date(text) else None
+    # A shorter number, such as 2019, is a date only where the table's layout says so.
+    is_compact = len(text) == 8 and text.isdigit() and is_date_number(text)
+    return text if _ISO_DATE.fullmatch(text) or is_compact or is_date(text) else None
 
 
 def _dates(rows: dict[int, list[str]], order: str | None) -> dict[int, dt.date]:
@@ -132,13 +142,32 @@ def _dates(rows: dict[int, list[str]], order: str | None) -> dict[int, dt.date]:
         column = Column(Origin(""), "", np.array([*cells.values()], dtype=object), np.array([*cells]))
         for tried in dict.fromkeys((None, order)):
             try:
-                days = parse_dates(column, tried, lambda message: None).days.tolist()
+                parsed = parse_dates(column, tried, lambda message: None)
             except DataError:
                 continue
-            for line, day in zip(cells, days, strict=True):
+            for line, day in zip(cells, _known_on(parsed.days, parsed.months), strict=True):
                 dates[line] = min(dates.get(line, day), day)
             break
     return dates
+
+
+def _dates_as_a_market_file(file: Path, order: str | None) -> dict[int, dt.date]:
+    """For dates that only a table's layout reveals: 201901, a serial number, or columns of year and month."""
+    try:
+        table = open_dated(file, ReadOptions.model_validate({"date_order": order}), lambda message: None)
+        return {
+            line - 1: day
+            for series in table.series()
+            for line, day in zip(
+                series.cells.lines.tolist(), _known_on(series.values.index, table.period_months), strict=True
+            )
+        }
+    except DataError:
+        return {}
+
+
+def _known_on(days: Any, period_months: int) -> list[dt.date]:
+    return [*known_days(pd.DatetimeIndex(days), period_months).date]
 
 
 def _is_little(lines: Iterable[str]) -> bool:

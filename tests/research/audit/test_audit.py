@@ -208,3 +208,30 @@ def test_pythons_own_bytecode_is_not_taken_for_the_strategys_writing(tmp_path, m
     found = carrysim("audit", settings, "--days", 8, "--json").json["strategies"]["s"]
     assert found["checks"]["files"]["status"] == "passed"
     assert list((tmp_path / "bytecode").rglob("suspects_data*.pyc"))
+
+
+MONTHLY_CLOSE = """
+import pandas as pd
+from carrysim import Strategy
+
+class Reads(Strategy):
+    path: str
+    months_back: int
+
+    def decide(self, today, account):
+        if today.starts_month:
+            closes = pd.read_csv(self.path, index_col=0)["EURUSD"]
+            return {"EUR": closes.get(str(pd.Period(today.date, "M") - self.months_back), 1.0) - 1}
+"""
+
+
+def test_this_months_close_from_a_file_dated_by_month_is_reading_ahead(tmp_path):
+    HISTORY.spot.groupby(HISTORY.spot.index.to_period("M")).last().to_csv(path := tmp_path / "closes.csv")
+    (tmp_path / "reads.py").write_text(MONTHLY_CLOSE)
+    strategies = {
+        name: {"kind": "reads.py:Reads", "path": str(path), "months_back": back}
+        for name, back in (("this", 0), ("last", 1))
+    }
+    settings = write_settings(tmp_path / "a.toml", strategies=strategies)
+    found = carrysim("audit", settings, "--data", write_market(tmp_path / "m", HISTORY), "--json").json
+    assert [each["verdict"] for each in found["strategies"].values()] == ["failed", "passed"]

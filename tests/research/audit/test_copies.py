@@ -1,6 +1,7 @@
 import datetime as dt
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from carrysim.config.loading import load_settings
@@ -74,3 +75,25 @@ def test_another_future_changes_every_later_value_and_no_earlier_one():
     assert (real.prices[31:, 1:] != other.prices[31:, 1:]).all()
     assert (real.risk[31:] != other.risk[31:]).all()
     assert (real.rates_percent[-1] != other.rates_percent[-1]).all()
+
+
+@pytest.mark.parametrize(
+    ("header", "layout", "months"),
+    [
+        ("month", "{day:%Y-%m}", 1),
+        ("month", "{day:%b %Y}", 1),
+        ("month", "{day:%YM%m}", 1),
+        ("month", "{day:%Y%m}", 1),
+        ("year,month", "{day:%Y},{day.month}", 1),
+        ("quarter", "{day:%Y}-Q{day.quarter}", 3),
+        ("year", "{day:%Y}", 12),
+    ],
+)
+def test_a_row_for_a_period_is_known_at_its_end_as_in_a_market_file(tmp_path, header, layout, months):
+    starts = pd.date_range("2019-01-01", periods=8, freq=f"{months}MS")
+    lines = [f"{header},close\n", *(f"{layout.format(day=day)},{n}.5\n" for n, day in enumerate(starts))]
+    text, third_end = read(tmp_path, "".join(lines)), starts[3].date() - dt.timedelta(days=1)
+    assert text.altered(Alteration(third_end, "removed")).decode() == "".join(lines[:4])
+    assert text.altered(Alteration(third_end - dt.timedelta(days=1), "removed")).decode() == "".join(
+        lines[:3]
+    )
