@@ -10,7 +10,8 @@ from carrysim.config.settings import PaperSettings
 # By name, since APScheduler 3 counts the days from Monday and cron from Sunday.
 WEEKDAYS = "mon-fri"
 # Timers stand still while a laptop sleeps, so the scheduler is made to look at the clock this often.
-_HEARTBEAT_SECONDS = 30
+# It is short because on Windows Ctrl-C does not cut a wait short.
+_HEARTBEAT_SECONDS = 1
 
 
 def weekday_trigger(paper: PaperSettings) -> Any:
@@ -51,12 +52,27 @@ class Alarm:
         return moment
 
     def wait(self, retry_at: dt.datetime | None) -> bool:
-        """Until it rings (True), or until `retry_at` if that comes first."""
-        while True:
-            left = (retry_at - dt.datetime.now(dt.UTC)).total_seconds() if retry_at else _HEARTBEAT_SECONDS
+        """Until it rings (True), or else until `retry_at` or until the clock is found to have been set back."""
+        before = _now()
+        while not self._follow_clock_back() and (now := _now()) >= before:
+            left = (retry_at - now).total_seconds() if retry_at else _HEARTBEAT_SECONDS
             if self._rung.wait(min(left, _HEARTBEAT_SECONDS)):
                 self._rung.clear()
                 return True
             if left <= 0:
-                return False
+                break
             self.scheduler.wakeup()
+            before = now
+        return False
+
+    def _follow_clock_back(self) -> bool:
+        """The scheduler keeps the time that it once worked out, however wrong the clock was then."""
+        planned = self.next_ring
+        due = self.job.trigger.get_next_fire_time(None, _now())
+        if due < planned:
+            self.job.modify(next_run_time=due)
+        return bool(due < planned)
+
+
+def _now() -> dt.datetime:
+    return dt.datetime.now(dt.UTC)

@@ -7,7 +7,7 @@ import pytest
 
 from carrysim.config.settings import PaperSettings
 from carrysim.feeds.publication import is_publishing_day, newest_fixing
-from carrysim.paper import trader
+from carrysim.paper import schedule, trader
 from carrysim.paper.schedule import Alarm, weekday_trigger
 from carrysim.paper.stopper import Stopper
 from tests.support.commands import finish, start, succeeds
@@ -39,6 +39,31 @@ def test_a_late_alarm_still_rings(lateness):
     with Alarm(PaperSettings()) as alarm:
         alarm.job.modify(next_run_time=now - lateness)
         assert alarm.wait(now + dt.timedelta(seconds=30))
+
+
+def test_a_clock_that_was_a_month_ahead_does_not_put_off_the_next_wake():
+    now = dt.datetime.now(dt.UTC)
+    with Alarm(PaperSettings()) as alarm:
+        right = alarm.next_ring
+        alarm.job.modify(next_run_time=right + dt.timedelta(days=28))
+        assert not alarm.wait(now + dt.timedelta(seconds=30))
+        assert alarm.next_ring == right
+
+
+def test_a_retry_that_was_planned_on_a_wrong_clock_is_not_waited_for(monkeypatch):
+    now, month = dt.datetime.now(dt.UTC), dt.timedelta(days=30)
+    readings = iter([now + month, now, now])
+    with Alarm(PaperSettings()) as alarm:
+        monkeypatch.setattr(schedule, "_now", lambda: next(readings))
+        assert not alarm.wait(now + month + dt.timedelta(minutes=15))
+
+
+def test_the_alarm_waits_a_second_at_most_at_a_time_so_that_windows_sees_ctrl_c(monkeypatch):
+    waits = []
+    with Alarm(PaperSettings()) as alarm:
+        monkeypatch.setattr(alarm._rung, "wait", lambda seconds: waits.append(seconds) or len(waits) == 3)
+        assert alarm.wait(None)
+    assert max(waits) <= 1
 
 
 def test_the_ecb_rests_on_weekends_and_target_holidays():
