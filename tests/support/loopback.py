@@ -41,13 +41,15 @@ class Response:
 
 
 class Loopback:
-    """Answers each request with `answer(request)`, a Response. `requests` is the log."""
+    """Answers each request with `answer(request)`, a Response. `requests` is the log. `tls` is an SSLContext."""
 
-    def __init__(self, answer):
+    def __init__(self, answer, tls=None):
         self.requests = []
         self._server = _Server(("127.0.0.1", 0), _Handler)
         self._server.answer, self._server.log, self._server.closing = answer, self.requests, threading.Event()
-        self.url = f"http://127.0.0.1:{self._server.server_port}"
+        if tls:
+            self._server.socket = tls.wrap_socket(self._server.socket, server_side=True)
+        self.url = f"{'https' if tls else 'http'}://127.0.0.1:{self._server.server_port}"
         threading.Thread(target=self._server.serve_forever, args=(0.01,), daemon=True).start()
 
     def asked(self, service):

@@ -24,6 +24,10 @@ from carrysim.feeds.series import SeriesKey
 
 _PERCENT_A_YEAR = "percent a year"
 _POINTS = "index points"
+# How long a service is waited for when nothing is needed from it.
+_PATIENCE_SECONDS = 3
+# How far FRED's copy of an OECD series may be behind it.
+_COPY_LAG = timedelta(days=92)
 
 # Under other names than the OFR's, since their units differ.
 _STRESS_FALLBACKS = {
@@ -48,18 +52,27 @@ class Plan:
     async def run(self) -> None:
         await asyncio.gather(
             self._spot(),
-            self._three_month_rates(),
-            self._policy_rates(),
+            self._rates(),
             self._singapore_rate(),
             self._vix(),
             self._stress(),
             self._commodities(),
         )
         # Last, so that trouble with one of these cannot mark FRED as down before a fallback needs it.
-        await self._yen_call_rate()
+        needs_yen_history = not any(self.harvest.is_stored(_rate("JPY", each)) for each in ("oecd", "bis"))
+        if needs_yen_history:
+            await self._yen_call_rate()
         for name, indicator in self.settings.indicators.items():
             key, lag = SeriesKey("risk", name, "fred"), calendar_days(indicator.lag_days)
             await self._take_from_fred(key, indicator.series, f"units of {indicator.series}", lag)
+        if not self.harvest.has_failed("fred"):
+            with self.harvest.without_need_of("fred"):
+                async with asyncio.timeout(_PATIENCE_SECONDS):
+                    await self._copied_rates(
+                        [code for code in self.currencies if self._may_outlive_oecd(code)]
+                    )
+                    if not needs_yen_history:
+                        await self._yen_call_rate()
 
     async def _spot(self) -> None:
         keys = {code: SeriesKey("spot", f"EUR{code}", "ecb") for code in self.currencies if code != "EUR"}
@@ -87,6 +100,41 @@ class Plan:
                 self.harvest.add(key, f"{quote} per {base}", tuesday_of_next_week, values, after)
         self.harvest.note_fallback("ecb", "prices", keys)
 
+    async def _rates(self) -> None:
+        """The other kind of rate is kept up to date too, but is waited for only if it is new or stands in."""
+        kinds = {"oecd": (OECD_AREAS, self._three_month_rates), "bis": (BIS_AREAS, self._policy_rates)}
+        first, second = ("oecd", "bis") if self.settings.rates == "three_month" else ("bis", "oecd")
+        reserve = asyncio.create_task(kinds[second][1]())
+        await kinds[first][1]()
+        if all(
+            self.harvest.is_alive(_rate(code, first)) and self.harvest.is_stored(_rate(code, second))
+            for code in self.currencies
+            if code in kinds[second][0]
+        ):
+            with self.harvest.without_need_of(second):
+                await asyncio.wait_for(reserve, _PATIENCE_SECONDS)
+        else:
+            await reserve
+        await self._copied_rates([code for code in self.currencies if self._needs_copy(code)])
+
+    def _needs_copy(self, code: str) -> bool:
+        """FRED copies the OECD's series. Where one has ended, the policy rate covers, unless the copy goes on."""
+        harvest, original = self.harvest, _rate(code, "oecd")
+        if code not in FRED_RATE_AREAS or harvest.is_alive(original):
+            return False
+        if not harvest.is_alive(_rate(code, "bis")):
+            return True
+        is_wanted = self.settings.rates == "three_month"
+        return is_wanted and (not harvest.was_answered(original) or harvest.is_recent(_rate(code, "fred")))
+
+    def _may_outlive_oecd(self, code: str) -> bool:
+        """Whether the OECD's series has ended, and FRED's copy is not yet known to have ended with it."""
+        harvest, original, copy = self.harvest, _rate(code, "oecd"), _rate(code, "fred")
+        has_ended = harvest.was_answered(original) and not harvest.is_alive(original)
+        if code not in FRED_RATE_AREAS or not has_ended or harvest.was_answered(copy):
+            return False
+        return harvest.newest.get(copy, date.min) + _COPY_LAG < harvest.newest.get(original, date.max)
+
     async def _three_month_rates(self) -> None:
         keys = {code: SeriesKey("rate", code, "oecd") for code in self.currencies if code in OECD_AREAS}
         for codes, since in self._batches(keys):
@@ -95,8 +143,9 @@ class Plan:
                     await oecd.three_month_rates(self.services["oecd"], codes, since)
                 ).items():
                     self.harvest.add(keys[code], _PERCENT_A_YEAR, _three_month_lag(code), values)
-        lacking = [code for code in keys if code in FRED_RATE_AREAS and not self.harvest.is_alive(keys[code])]
-        copies = [SeriesKey("rate", code, "fred") for code in lacking]
+
+    async def _copied_rates(self, codes: Sequence[str]) -> None:
+        copies = [_rate(code, "fred") for code in codes]
         for key in copies:
             series_id = f"IR3TIB01{FRED_RATE_AREAS[key.name]}M156N"
             await self._take_from_fred(key, series_id, _PERCENT_A_YEAR, _three_month_lag(key.name))
@@ -226,6 +275,10 @@ class Plan:
     async def _take_from_fred(self, key: SeriesKey, series_id: str, unit: str, lag: Lag) -> None:
         with self.harvest.asking("fred"):
             self.harvest.add(key, unit, lag, await self._ask_fred(series_id, self.harvest.since(key)))
+
+
+def _rate(currency: str, source: str) -> SeriesKey:
+    return SeriesKey("rate", currency, source)
 
 
 def _three_month_lag(currency: str) -> Lag:

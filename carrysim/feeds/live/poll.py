@@ -1,6 +1,7 @@
 """One round of questions to the live services."""
 
 import asyncio
+import logging
 import os
 from collections.abc import Mapping, Sequence
 from concurrent.futures import ThreadPoolExecutor
@@ -11,7 +12,6 @@ from carrysim.feeds.live import fred
 from carrysim.feeds.live.catalog import CURRENCIES, WITH_HISTORY
 from carrysim.feeds.live.harvest import Harvest, Poll
 from carrysim.feeds.live.plan import YEN_CALL_RATE, Plan
-from carrysim.feeds.live.secrecy import hidden_from_logs
 from carrysim.feeds.live.service import Service
 from carrysim.feeds.series import SeriesKey
 
@@ -33,14 +33,16 @@ def poll(
     services = {name: Service(name, settings) for name in DEFAULT_URLS}
     services["fred_api"] = Service("fred_api", settings, key, fred.API_SPACING_SECONDS)
     plan = Plan(settings, services, harvest, sorted(WITH_HISTORY.intersection(currencies)), today)
-    with hidden_from_logs(key):
-        if _in_event_loop():
-            # A notebook has a loop running already, and a thread can hold only one.
-            with ThreadPoolExecutor(1) as thread:
-                thread.submit(asyncio.run, _run(plan)).result()
-        else:
-            asyncio.run(_run(plan))
-    return harvest.result(ended=[YEN_CALL_RATE])
+    if _in_event_loop():
+        # A notebook has a loop running already, and a thread can hold only one.
+        with ThreadPoolExecutor(1) as thread:
+            thread.submit(asyncio.run, _run(plan)).result()
+    else:
+        asyncio.run(_run(plan))
+    result = harvest.result(ended=[YEN_CALL_RATE])
+    for note in result.notes:
+        logging.getLogger("carrysim").info("Note: %s", note)
+    return result
 
 
 async def _run(plan: Plan) -> None:

@@ -5,24 +5,23 @@ It is asynchronous because that lets one deadline cover a whole exchange, howeve
 
 import asyncio
 import csv
-import ipaddress
-import ssl
 import time
 import zlib
 from collections.abc import Callable, Mapping
 from contextlib import aclosing
 from email.utils import mktime_tz, parsedate_tz
-from functools import cache
 from typing import TypeVar
 from xml.etree.ElementTree import ParseError
 
 import httpx
 from tenacity import AsyncRetrying, RetryCallState, retry_if_exception_type
 
+from carrysim.config.errors import SettingsError
+from carrysim.config.secrets import redacted, remember
 from carrysim.config.sources import SourceSettings
 from carrysim.config.version import VERSION
+from carrysim.feeds.live.client import connection_problem, is_untrusted, make_client
 from carrysim.feeds.live.replies import Reply, SourceError, UnavailableError
-from carrysim.feeds.live.secrecy import redact
 
 Parsed = TypeVar("Parsed")
 
@@ -44,11 +43,11 @@ class _RefusedError(SourceError):
 
 
 class _BusyError(UnavailableError):
-    def __init__(self, response: httpx.Response) -> None:
+    def __init__(self, response: httpx.Response, hint: str) -> None:
         self.status = response.status_code
         self.retry_after = _seconds_from_now(response.headers.get("Retry-After", ""))
         advice = f", asking for a wait of {self.retry_after:.0f} s" if self.retry_after else ""
-        super().__init__(f"HTTP {self.status}{advice}")
+        super().__init__(f"HTTP {self.status}{advice}{hint if self.status == 429 else ''}")
 
 
 class Service:
@@ -59,6 +58,7 @@ class Service:
     ) -> None:
         self.enabled = settings.service(name).enabled
         self.secret = secret
+        remember(secret)
         self.max_bytes = int(settings.max_megabytes * 2**20)
         self._name = name
         self._settings = settings
@@ -113,7 +113,8 @@ class Service:
             limit = self._settings.timeout_seconds
             raise UnavailableError(f"no answer for {limit:g} s (sources.timeout_seconds)") from None
         except (httpx.HTTPError, httpx.InvalidURL, OSError, UnicodeError, zlib.error) as error:
-            raise UnavailableError(f"the connection failed: {str(error) or type(error).__name__}") from None
+            failure = _RefusedError if is_untrusted(error) else UnavailableError
+            raise failure(connection_problem(error, self._base_url)) from None
         finally:
             self._next_turn = time.monotonic() + self._spacing_seconds
         try:
@@ -140,10 +141,11 @@ class Service:
 
     async def _receive(self, response: httpx.Response) -> Reply:
         status = response.status_code
+        hint = f"; another sources.{self._name}.user_agent may be let in"
         if status in (408, 429) or status >= 500:
-            raise _BusyError(response)
+            raise _BusyError(response, hint)
         if status in (401, 403):
-            raise _RefusedError(f"HTTP {status}; another sources.{self._name}.user_agent may be let in")
+            raise _RefusedError(f"HTTP {status}{hint}")
         body = bytearray()
         async for chunk in response.aiter_raw():
             body += chunk
@@ -178,14 +180,10 @@ class Service:
         if agent := self._settings.service(self._name).user_agent or default_agent:
             headers["User-Agent"] = agent
         try:
-            return httpx.AsyncClient(
-                headers=headers,
-                timeout=self._settings.timeout_seconds,
-                verify=_certificates(),
-                trust_env=not _is_loopback(httpx.URL(self._base_url).host),
-            )
-        except (ImportError, ValueError, OSError) as error:
-            raise _RefusedError(f"the environment's proxy or certificates cannot be used: {error}") from None
+            timeout = self._settings.timeout_seconds
+            return make_client(httpx.AsyncClient, self._base_url, headers=headers, timeout=timeout)
+        except SettingsError as error:
+            raise _RefusedError(str(error)) from None
 
     def _give_up(self, state: RetryCallState) -> bool:
         busy = _busy(state)
@@ -202,7 +200,7 @@ class Service:
 
     def _fit_to_show(self, message: str) -> str:
         """A message may quote the server, so it loses the key and any control codes."""
-        printable = "".join(c if c.isprintable() else " " for c in redact(message, self.secret))
+        printable = "".join(c if c.isprintable() else " " for c in redacted(message))
         return printable[:_MAX_MESSAGE_LENGTH]
 
 
@@ -218,16 +216,3 @@ def _seconds_from_now(retry_after: str) -> float:
         return max(0.0, mktime_tz(moment) - time.time() if moment else float(int(retry_after)))
     except (ValueError, OverflowError):
         return 0.0
-
-
-def _is_loopback(host: str) -> bool:
-    try:
-        return host == "localhost" or ipaddress.ip_address(host).is_loopback
-    except ValueError:
-        return False
-
-
-@cache
-def _certificates() -> ssl.SSLContext:
-    """Loading them takes longer than a small request, so every client shares one set."""
-    return httpx.create_ssl_context()

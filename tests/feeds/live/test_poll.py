@@ -8,6 +8,7 @@ import pytest
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.live.catalog import dead_after_days, preferred_sources
 from carrysim.feeds.live.poll import poll
+from tests.support.loopback import Response
 from tests.support.polling import (
     CURRENCIES,
     TODAY,
@@ -20,7 +21,7 @@ from tests.support.polling import (
     small_market,
     values,
 )
-from tests.support.services import DOWN
+from tests.support.services import DOWN, THROTTLED
 
 SPOT, RATES, RISK = small_market()
 EURJPY, USDJPY = ("spot", "EURJPY", "ecb"), ("spot", "USDJPY", "fred")
@@ -123,7 +124,7 @@ def test_a_new_currency_gets_its_whole_history_and_the_others_do_not(services):
     asked = {
         request.path.split(".")[-1]: request.query.get("startPeriod") for request in services.asked("bis")
     }
-    assert asked == {"XM+US": "2013-04-24", "GB": None}
+    assert asked == {"XM+US": "2013-04-24", "GB": "1998-12-01"}
 
 
 def test_no_row_is_dated_after_today(services):
@@ -246,3 +247,47 @@ def test_every_series_has_a_place_in_the_order_of_preference_and_an_age_limit(se
 def test_the_rates_setting_decides_which_rates_come_first():
     assert preferred_sources("rate", SourceSettings())[:4] == ("oecd", "fred", "singstat", "bis")
     assert preferred_sources("rate", SourceSettings(rates="policy"))[:3] == ("bis", "fred_overnight", "oecd")
+
+
+def test_a_refusal_with_429_gets_the_hint_of_a_403(services):
+    services.outages["yahoo"] = THROTTLED
+    assert "another sources.yahoo.user_agent may be let in" in ask(services, retries=0).failures["yahoo"]
+
+
+@pytest.fixture
+def ended_series(services, monkeypatch):
+    """The OECD's GBP series and FRED's copy have ended. Gives what a first poll stored."""
+    monkeypatch.setattr("carrysim.feeds.live.plan._PATIENCE_SECONDS", 0.5)
+    services.stopped |= {("oecd", "GBR"): date(2013, 1, 1), ("fred", "IR3TIB01GBM156N"): date(2012, 12, 1)}
+    return newest_dates(ask(services)) | {("rate", "JPY", "fred_overnight"): date(2016, 9, 1)}
+
+
+def test_a_series_that_has_ended_gets_one_note_of_what_covers_it_and_fred_is_left_alone(
+    services, ended_series
+):
+    services.requests.clear()
+    services.outages["fred"] = Response(delivery="hang")
+    result = ask(services, newest=ended_series)
+    assert (result.failures, result.warnings, services.asked("fred")) == ({}, [], [])
+    assert result.notes == [
+        "The GBP rate is covered by the policy rate from bis: oecd's series ended on 2013-01-01."
+    ]
+
+
+@pytest.mark.parametrize(
+    ("spare", "rates"), [("fred", "three_month"), ("bis", "three_month"), ("oecd", "policy")]
+)
+def test_a_source_that_is_not_needed_may_hang(services, monkeypatch, spare, rates):
+    monkeypatch.setattr("carrysim.feeds.live.plan._PATIENCE_SECONDS", 0.3)
+    newest = newest_dates(ask(services))
+    services.outages[spare] = Response(delivery="hang")
+    result = ask(services, newest=newest, rates=rates, timeout_seconds=600)
+    assert (result.failures, result.warnings) == ({}, [])
+    assert f"{spare} gave no answer. Nothing is needed from it today." in result.notes
+
+
+def test_the_source_that_covers_an_ended_series_is_needed(services, ended_series):
+    services.outages["bis"] = DOWN
+    result = ask(services, newest=ended_series, retries=0)
+    assert list(result.failures) == ["bis"]
+    assert any("GBP looks dead" in warning for warning in result.warnings)
