@@ -11,7 +11,8 @@ from carrysim.analysis.results import Result, result_from_ledger, result_from_ru
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings, with_options
 from carrysim.config.settings import Settings
-from carrysim.observations.loading import load_history
+from carrysim.feeds.history import History
+from carrysim.observations.loading import MarketData, load_history, load_market_data
 from carrysim.simulator import replay as simulator
 from carrysim.simulator.comparison import default_comparison
 from carrysim.storage.ledger import Ledger
@@ -25,7 +26,7 @@ def replay(
     settings: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     *,
     strategies: Mapping[str, Strategy | Mapping[str, Any]] | None = None,
-    data: str | os.PathLike[str] | None = None,
+    data: MarketData | None = None,
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
     ledger: str | os.PathLike[str] | None = None,
@@ -34,13 +35,14 @@ def replay(
 
     `settings` is a TOML file, a mapping of the same shape, or None for the default comparison.
     `strategies` replaces its strategies, each by an object or a table such as {"kind": "irdav"}.
-    `data` is a market folder. Only with `ledger`, a path or URL, is the run stored or stored data used.
+    `data` is a market folder, or its tables as DataFrames: {"spot": prices, "rates": rates}.
+    Only with `ledger`, a path or URL, is the run stored or stored data used.
     Warnings go to the logger "carrysim".
     """
     if not isinstance(settings, Mapping):
         _check_paths(settings=settings)
-    _check_paths(data=data, ledger=ledger)
-    loaded = with_options(load_settings(settings), data, start, end)
+    _check_paths(ledger=ledger)
+    loaded = with_options(load_settings(settings), None, start, end)
     built = None
     if strategies is not None:
         built = _as_strategies(strategies)
@@ -49,7 +51,8 @@ def replay(
             loaded.strategies, "settings" if isinstance(settings, Mapping) else str(settings)
         )
     with nullcontext() if ledger is None else Ledger(ledger, create=True) as opened:
-        result = run_replay(loaded, built, opened)
+        loaded, history = load_market_data(loaded, data, opened, _log.warning)
+        result = run_replay(loaded, built, opened, history=history)
     for note in result.run.notes:
         _log.warning(note)
     return result
@@ -70,9 +73,11 @@ def run_replay(
     strategies: Mapping[str, Strategy] | None,
     ledger: Ledger | None,
     progress: simulator.Progress | None = None,
+    history: History | None = None,
 ) -> Result:
     """With no `strategies`, those of the settings are compared as far as the market allows."""
-    plan = simulator.plan_replay(settings, load_history(settings, ledger, _log.warning), _log.warning)
+    history = history or load_history(settings, ledger, _log.warning)
+    plan = simulator.plan_replay(settings, history, _log.warning)
     if strategies is None:
         plan, strategies = default_comparison(plan, _log.warning)
     run, runners = simulator.replay(plan, strategies, ledger, progress)

@@ -1,16 +1,18 @@
-"""The files of a market folder.
+"""The tables of a market, from a folder's files or from DataFrames.
 
 Each reader gives a table of float64 with NaN for missing values, indexed by sorted, unique dates.
 """
 
 from pathlib import Path
 
+import numpy as np
 import pandas as pd
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
+from carrysim.feeds.frames import PlainFrame, Source, open_source
 from carrysim.feeds.series import Kind
-from carrysim.feeds.tables.dated import DatedFile, open_dated
+from carrysim.feeds.tables.dated import DatedFile
 from carrysim.feeds.tables.files import SUFFIXES
 from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
@@ -36,52 +38,54 @@ def find_file(folder: Path, stem: str) -> Path | None:
     return found[0] if found else None
 
 
-def read_spot(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+def read_spot(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Prices, a column a pair such as EURUSD, in the file's own direction."""
-    return _read(path, "spot", options, warn)
+    return _read(source, "spot", options, warn)
 
 
-def read_rates(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+def read_rates(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Percent a year, a column a currency."""
-    return _read(path, "rate", options, warn)
+    return _read(source, "rate", options, warn)
 
 
-def read_risk(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+def read_risk(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """A column an indicator, named as in the file."""
-    return _read(path, "risk", options, warn)
+    return _read(source, "risk", options, warn)
 
 
-def read_implied_vol(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+def read_implied_vol(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Percent a year, a column a pair."""
-    return _read(path, "implied_vol", options, warn)
+    return _read(source, "implied_vol", options, warn)
 
 
-def read_series_table(path: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+def read_series_table(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Any dated columns of numbers, named and valued as in the file: 5% is 5."""
-    file = open_dated(path, options, warn)
-    return _table(file, {series.name: series.values for series in file.series()})
+    file = open_source(source, options, warn)
+    return dated_columns({series.name: series.values for series in file.series()}, file.period_months)
 
 
-def _read(path: Path, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    file = open_dated(path, options, warn)
+def _read(source: Source, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    file = open_source(source, options, warn)
     names = _standard_names(file, kind, warn)
     named = [(names[series.name], series) for series in file.series(names)]
-    table = _table(file, interpret(kind, named, options, Doubts(warn, may_be_made_up=True)))
+    columns = interpret(kind, named, options, Doubts(warn, may_be_made_up=True))
     averages = [
-        str(name)
-        for name, values in table.items()
-        if is_dated_at_period_start(values) and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
+        name
+        for name, values in columns.items()
+        if not file.period_months
+        and is_dated_at_period_start(values)
+        and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
     ]
     if averages:
         warn(
-            f"{path}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
+            f"{source}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
             "If they are monthly averages, that is look-ahead: date each row on the day it was published, "
             "or use `carrysim import --lag`."
         )
-    return table
+    return dated_columns(columns, file.period_months)
 
 
-def _standard_names(file: DatedFile, kind: Kind, warn: Warn) -> dict[str, str]:
+def _standard_names(file: DatedFile | PlainFrame, kind: Kind, warn: Warn) -> dict[str, str]:
     example = NAME_EXAMPLES[kind]
     if not file.has_names:
         raise DataError(f"{file.origin} has no header. Add one that names each column: {example}.")
@@ -104,9 +108,15 @@ def _standard_names(file: DatedFile, kind: Kind, warn: Warn) -> dict[str, str]:
     return names
 
 
-def _table(file: DatedFile, columns: dict[str, pd.Series]) -> pd.DataFrame:
-    table = pd.DataFrame(columns).sort_index()
-    table.index = known_days(pd.DatetimeIndex(table.index), file.period_months)
+def dated_columns(columns: dict[str, pd.Series], period_months: int) -> pd.DataFrame:
+    """A copy of the series, side by side. `period_months` is the length of the period that a date stands for."""
+    index = next(iter(columns.values())).index
+    if all(values.index.is_(index) for values in columns.values()):
+        cells = np.stack([values.to_numpy() for values in columns.values()])
+        table = pd.DataFrame(cells.T, index, list(columns), copy=False)
+    else:
+        table = pd.DataFrame(columns).sort_index()
+    table.index = known_days(pd.DatetimeIndex(table.index), period_months)
     return table
 
 

@@ -1,19 +1,27 @@
-"""Choose and load a run's market data: a folder, the stored observations, or the built-in sample."""
+"""Choose and load a run's market data: a folder, DataFrames, the stored observations, or the built-in sample."""
 
-from collections.abc import Collection
+import os
+from collections.abc import Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-from carrysim.config.errors import DataError, Warn
+import pandas as pd
+
+from carrysim.config.errors import DataError, SettingsError, Warn, suggest
+from carrysim.config.loading import revise, with_options
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
 from carrysim.feeds import folder
+from carrysim.feeds.frames import Source, as_source
 from carrysim.feeds.history import History, no_series
 from carrysim.feeds.sample import sample_history
 from carrysim.feeds.series import KINDS
 from carrysim.observations.assembly import shared_history
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
+
+MarketData = str | os.PathLike[str] | Mapping[str, pd.DataFrame | pd.Series | str | os.PathLike[str] | None]
+"""A market folder, or its tables by name."""
 
 _READERS = {
     "spot": folder.read_spot,
@@ -23,10 +31,37 @@ _READERS = {
 }
 
 
+def load_market_data(
+    settings: Settings, data: MarketData | None, ledger: Ledger | None, warn: Warn
+) -> tuple[Settings, History]:
+    """The market that an API function's `data` names, and the settings as they stand with it."""
+    if not isinstance(data, Mapping):
+        if not isinstance(data, str | os.PathLike | None):
+            raise SettingsError(
+                f"`data` is of the type {type(data).__name__}. Give a folder's path, or its tables by name, as in "
+                '{"spot": prices, "rates": rates}.'
+            )
+        settings = with_options(settings, data)
+        return settings, load_history(settings, ledger, warn)
+    for part in data:
+        if part not in MARKET_FILES:
+            raise SettingsError(f"`data` has no part {part!r}. {suggest(str(part), MARKET_FILES)}")
+    given = {part: as_source(f'data["{part}"]', table) for part, table in data.items() if table is not None}
+    # The tables take the folder's place, and that of any single file for the same part.
+    replaced = {"folder": None, "source": "auto", **dict.fromkeys(given)}
+    if any(getattr(settings.data, key) != value for key, value in replaced.items()):
+        settings = revise(settings, data=settings.data.model_copy(update=replaced))
+    sources = market_files(settings.data) | given
+    for part in ("spot", "rates"):
+        if part not in sources:
+            raise DataError(f'`data` has no "{part}". As a market folder does, it needs "spot" and "rates".')
+    return settings, History(**_read(sources, settings.data, warn))
+
+
 def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> History:
     data = settings.data
     files = market_files(data)
-    tables: dict[str, Any] = {part: _READERS[part](path, data, warn) for part, path in files.items()}
+    tables = _read(files, data, warn)
     if uses_files_alone(data):
         base = History(no_series(), no_series(), source=str(data.folder or files["spot"]))
     else:
@@ -37,6 +72,10 @@ def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> Histo
         source=", ".join([base.source, *own_files]),
         notes=() if "rates" in tables else base.notes,
     )
+
+
+def _read(sources: Mapping[str, Source], data: DataSettings, warn: Warn) -> dict[str, Any]:
+    return {part: _READERS[part](source, data, warn) for part, source in sources.items()}
 
 
 def with_parts(base: History, other: History, parts: Collection[str]) -> History:

@@ -30,10 +30,13 @@ def true_direction(
     inverse = quote + base
     if inverse in quoted_as:
         return inverse
-    if pair in quoted_as or base not in PER_DOLLAR or quote not in PER_DOLLAR or not prices.count():
+    if pair in quoted_as or base not in PER_DOLLAR or quote not in PER_DOLLAR:
         return pair
     low, high = PER_DOLLAR[quote][0] / PER_DOLLAR[base][1], PER_DOLLAR[quote][1] / PER_DOLLAR[base][0]
-    level = float(np.nanmedian(prices))
+    values = prices.to_numpy()
+    if not ((values < low) | (values > high)).any():
+        return pair
+    level = float(np.nanmedian(values))
     beyond = max(low / level, level / high)
     if beyond > _DOUBTFUL and low <= 1 / level <= high:
         message = (

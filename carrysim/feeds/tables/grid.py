@@ -56,9 +56,11 @@ class Grid:
 
 @dataclass(frozen=True)
 class Column:
+    """`cells` are text, or the numbers of a DataFrame that needs no parsing."""
+
     origin: Origin
     name: str
-    cells: NDArray[np.object_]
+    cells: NDArray[Any]
     lines: NDArray[np.int64]
 
     def at(self, row: int | np.integer[Any]) -> str:
@@ -82,8 +84,9 @@ def keyword(text: str) -> str:
     return " ".join(re.findall(r"[^\W_]+", re.sub(r"\(.*?\)|\[.*?\]", "", tidy(text)).casefold()))
 
 
-def quote(text: str) -> str:
+def quote(cell: object) -> str:
     """A user's text, short and safe to print."""
+    text = str(cell)
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 

@@ -47,7 +47,8 @@ def volatilities_in_percent(
 def is_dated_at_period_start(values: pd.Series) -> bool:
     """True of monthly, quarterly and yearly averages as FRED and the OECD date them."""
     dates = values.index.to_numpy()[~np.isnan(values.to_numpy())]
-    return len(dates) > 1 and bool((dates == dates.astype("datetime64[M]")).all())
+    # The first two settle it for daily values, and months are slow to work out.
+    return len(dates) > 1 and all((some == some.astype("datetime64[M]")).all() for some in (dates[:2], dates))
 
 
 def _refuse(series: FileSeries, wrong: NDArray[np.bool_], reason: str) -> None:
@@ -60,7 +61,7 @@ def _refuse(series: FileSeries, wrong: NDArray[np.bool_], reason: str) -> None:
 
 
 def _check_rate_sizes(rates: dict[str, FileSeries], doubts: Doubts) -> None:
-    sizes = {code: np.abs(np.nan_to_num(series.values.to_numpy())).max() for code, series in rates.items()}
+    sizes = {code: np.fmax.reduce(np.abs(series.values.to_numpy())) for code, series in rates.items()}
     largest = {code: size for code, size in sizes.items() if size > 0}
     all_small = all(
         size < (_SMALL_HIGH_YIELD if code in _HIGH_YIELDING else _SMALL_RATE)
@@ -76,7 +77,7 @@ def _check_rate_sizes(rates: dict[str, FileSeries], doubts: Doubts) -> None:
         doubts.about(message, (series.values for series in rates.values()))
         return
     for code in sorted(largest.keys() - _HIGH_YIELDING):
-        if (level := rates[code].values.median()) > _HUGE_RATE:
+        if largest[code] > _HUGE_RATE and (level := rates[code].values.median()) > _HUGE_RATE:
             doubts.warn(
                 f"{rates[code].place} was read as about {level:g}% a year. If these are basis points, divide "
                 f"them by 100. If not, confirm with {how_to_set('rate_unit', 'percent')}."
