@@ -7,6 +7,8 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from typing import Any, SupportsIndex
 
+import pandas as pd
+
 from carrysim.analysis.results import Result, result_from_ledger, result_from_runners
 from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings, with_options
@@ -18,14 +20,17 @@ from carrysim.simulator.comparison import default_comparison
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategies, build_strategy
+from carrysim.strategies.table import WeightsTable
 
 _log = logging.getLogger("carrysim")
+_DAYS_BEFORE_COMPILING = 5_000
+_days_replayed = 0
 
 
 def replay(
     settings: str | os.PathLike[str] | Mapping[str, Any] | None = None,
     *,
-    strategies: Mapping[str, Strategy | Mapping[str, Any]] | None = None,
+    strategies: Mapping[str, Strategy | Mapping[str, Any] | pd.DataFrame] | None = None,
     data: MarketData | None = None,
     start: dt.date | str | None = None,
     end: dt.date | str | None = None,
@@ -80,10 +85,19 @@ def run_replay(
     plan = simulator.plan_replay(settings, history, _log.warning)
     if strategies is None:
         plan, strategies = default_comparison(plan, _log.warning)
-    run, runners = simulator.replay(plan, strategies, ledger, progress)
+    run, runners = simulator.replay(
+        plan, strategies, ledger, progress, compiled=_is_worth_compiling(plan, strategies)
+    )
     for message in (*simulator.warnings_of(runners), *simulator.idle_warnings(runners)):
         _log.warning(message)
-    return result_from_runners(run, runners) if ledger is None else result_from_ledger(ledger, run.id)
+    return result_from_runners(run, runners)
+
+
+def _is_worth_compiling(plan: simulator.Plan, strategies: Mapping[str, Strategy]) -> bool:
+    """A process's first replay never waits for numba. One that has replayed decades is likely to go on."""
+    global _days_replayed
+    earlier, _days_replayed = _days_replayed, _days_replayed + len(plan.rows) * len(strategies)
+    return earlier >= _DAYS_BEFORE_COMPILING
 
 
 def _check_paths(**arguments: object) -> None:
@@ -107,8 +121,11 @@ def _as_strategies(given: object) -> dict[str, Strategy]:
 def _as_strategy(name: str, given: object) -> Strategy:
     if isinstance(given, Strategy):
         return given
+    if isinstance(given, pd.DataFrame):
+        return WeightsTable(table=given)
     if isinstance(given, Mapping):
         return build_strategy(name, given)
     raise SettingsError(
-        f'strategies[{name!r}] is {given!r}. Give a Strategy object, such as Momentum(), or {{"kind": "irdav"}}.'
+        f"strategies[{name!r}] is {given!r}. Give a Strategy object, such as Momentum(), "
+        'a DataFrame of weights, or {"kind": "irdav"}.'
     )

@@ -5,15 +5,20 @@ from functools import cached_property
 
 import numpy as np
 import pandas as pd
+from sqlalchemy import Connection
 
-from carrysim.analysis.summary import HIDDEN_LOSS, leverage_of, mean_hides_loss, summarise
+from carrysim.analysis.statistics import Figures
+from carrysim.analysis.summary import HIDDEN_LOSS, Closes, leverage_of, mean_hides_loss, summarise_closes
+from carrysim.analysis.summary import summarise as summarise_rows
+from carrysim.analysis.timeline import Timeline
 from carrysim.config.errors import LedgerError
-from carrysim.simulator.day import StrategyRunner
+from carrysim.simulator.journal import Journal
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.runs import Run, account_states, find_run, read_exposures, read_rows
+from carrysim.storage.runs import Run, account_states, book_columns, find_run, read_exposures, read_rows
 
 
 class Result:
@@ -24,12 +29,12 @@ class Result:
         run: Run,
         strategies: Sequence[str],
         read: Callable[[str, str], pd.DataFrame],
-        exposures: Callable[[str], pd.DataFrame] | None = None,
+        summarise: Callable[[str], Figures] | None = None,
     ) -> None:
         self.run = run
         self.strategies = tuple(strategies)
         self._read = read
-        self._exposures = exposures
+        self._summarise = summarise or (lambda name: summarise_rows(self.rows("equity", name), run.capital))
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
     def rows(self, table: str, strategy: str) -> pd.DataFrame:
@@ -46,13 +51,6 @@ class Result:
     def statistics(self) -> dict[str, dict[str, float | None]]:
         """`summary` as plain numbers, with None for an undefined figure."""
         return {name: self._summarise(name) for name in self.strategies}
-
-    def _summarise(self, strategy: str) -> dict[str, float | None]:
-        days = self.rows("equity", strategy)
-        if self._exposures is not None:
-            long, short = self._exposures(strategy).reindex(days.index, fill_value=0.0).to_numpy(float).T
-            days["leverage"] = leverage_of(long, short, days["equity"].to_numpy())
-        return summarise(days, self.run.capital)
 
     @property
     def summary(self) -> pd.DataFrame:
@@ -124,11 +122,21 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         # A paper account may have moved on.
         return rows[rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")]
 
-    def exposures(strategy: str) -> pd.DataFrame:
+    def summarise(strategy: str) -> Figures:
+        days = result.rows("equity", strategy)
         with ledger, ledger.reading() as connection:
-            return read_exposures(connection, run, strategy)
+            return summarise_stored(connection, run, strategy, days)
 
-    return Result(run, strategies, read, exposures)
+    result = Result(run, strategies, read, summarise)
+    return result
+
+
+def summarise_stored(connection: Connection, run: Run, strategy: str, days: pd.DataFrame) -> Figures:
+    """`days` are the strategy's rows of `equity`, indexed by date."""
+    exposures = read_exposures(connection, run, strategy)
+    long, short = exposures.reindex(days.index, fill_value=0.0).to_numpy(float).T
+    leverage = leverage_of(long, short, days["equity"].to_numpy())
+    return summarise_rows(days.assign(leverage=leverage), run.capital)
 
 
 def no_books(run: Run, hold: str | None = None) -> LedgerError:
@@ -139,24 +147,33 @@ def no_books(run: Run, hold: str | None = None) -> LedgerError:
 
 
 def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
-    journals = {runner.name: JournalTables(runner.journal, runner.market) for runner in runners}
+    journals = {runner.name: runner.journal for runner in runners}
 
     def read(table: str, strategy: str) -> pd.DataFrame:
-        columns = journals[strategy].columns(table)
-        types = {
-            column.name: column.type for column in schema.metadata.tables[table].c if column.name in columns
-        }
-        return typed_frame(types, columns)
+        columns = JournalTables(journals[strategy]).columns(table)
+        count, types = len(columns["date"]), {column.name: column.type for column in book_columns(table)}
+        defaults = {name: [schema.NO_BROKER.get(name)] * count for name in types.keys() - columns.keys()}
+        return typed_frame(types, columns | defaults)
 
-    by_name = {runner.name: runner for runner in runners}
-    return Result(run, list(journals), read, lambda strategy: exposures_of(by_name[strategy]))
+    return Result(run, list(journals), read, lambda strategy: summarise_journal(journals[strategy]))
 
 
-def exposures_of(runner: StrategyRunner) -> pd.DataFrame:
-    """As `read_exposures` gives them from a ledger."""
-    rows = [move.row for move in runner.journal.moves]
-    values = (np.array([close.balances for close in runner.journal.closes]) * runner.market.marks[rows])[
-        :, 1:
-    ]
-    sides = {"long": values.clip(min=0).sum(axis=1), "short": -values.clip(max=0).sum(axis=1)}
-    return pd.DataFrame(sides, pd.DatetimeIndex(runner.market.dates[rows]))
+def summarise_journal(journal: Journal, timeline: Timeline | None = None) -> Figures:
+    """The summary of a new account, straight from its arrays. `timeline` is that of the days that it was given."""
+    keeper, days = journal.keeper, slice(1, journal.days + 1)
+    books, marks, terms = keeper.books, keeper.period.span.marks[days], keeper.context.terms
+    if timeline is None or journal.days < keeper.days:
+        timeline = Timeline(keeper.period.dates[days])
+    equity, balances = books.equity[days], books.balances[days]
+    net = equity - balances[:, 0]
+    gross = np.einsum("ij,ij->i", np.abs(balances), marks) - np.abs(balances[:, 0])
+    closes = Closes(
+        equity,
+        books.cash[days],
+        books.spot_cost[days],
+        books.swap_cost[days],
+        np.einsum("ij,ij->i", books.markup[days], marks) if terms.has_markup else np.zeros(journal.days),
+        leverage_of((gross + net) / 2, (gross - net) / 2, equity),
+        books.units[days],
+    )
+    return summarise_closes(timeline, closes, keeper.context.settings.capital)

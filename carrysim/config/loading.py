@@ -133,6 +133,8 @@ def _anchored(settings: Settings, folder: Path, place: str) -> Settings:
         file, colon, class_name = str(table.get("kind")).rpartition(":")
         if colon:
             table = {**table, "kind": f"{anchor(f'strategies.{name}.kind', file)}:{class_name}"}
+        if table.get("kind") == "weights" and isinstance(table.get("file"), str | os.PathLike):
+            table = {**table, "file": str(anchor(f"strategies.{name}.file", str(table["file"])))}
         strategies[name] = table
     return settings.model_copy(
         update={"data": settings.data.model_copy(update=paths), "strategies": strategies}

@@ -17,7 +17,7 @@ class Model(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, defer_build=True)
 
 
-def _currency_code(text: str) -> str:
+def currency_code(text: str) -> str:
     code = text.strip().upper()
     if not re.fullmatch("[A-Z]{3}", code):
         raise ValueError("a currency is a three-letter code such as USD")
@@ -30,7 +30,19 @@ def _not_boolean(value: object) -> object:
     return value
 
 
-Currency = Annotated[str, AfterValidator(_currency_code)]
+def _calendar_date(value: object) -> object:
+    if isinstance(value, dt.datetime):
+        return value.date()
+    if isinstance(value, dt.date):
+        return value
+    try:
+        return dt.date.fromisoformat(str(value).strip())
+    except ValueError:
+        raise ValueError("write a real date as year-month-day, such as 2008-10-24") from None
+
+
+Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
+Currency = Annotated[str, AfterValidator(currency_code)]
 Number = Annotated[float, BeforeValidator(_not_boolean)]
 WholeNumber = Annotated[int, BeforeValidator(_not_boolean)]
 

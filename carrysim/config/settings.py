@@ -2,36 +2,25 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Any, Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import BeforeValidator, Discriminator, Field, Tag, field_validator, model_validator
+from pydantic import Field, field_validator, model_validator
 
+from carrysim.config.broker import (
+    BROKER_PRESETS,
+    RETAIL_COSTS,
+    BrokerSettings,
+    CostSettings,
+    Deposit,
+    under_preset,
+)
 from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MIN_CAPITAL
-from carrysim.config.model import Currency, Model, Number, WholeNumber
+from carrysim.config.model import Currency, Date, Model, Number, WholeNumber
 from carrysim.config.reading import ReadOptions
 from carrysim.config.sources import SourceSettings
 
 MARKET_FILES = ("spot", "rates", "risk", "implied_vol")
-
-
-def _calendar_date(value: object) -> object:
-    if isinstance(value, dt.datetime):
-        return value.date()
-    if isinstance(value, dt.date):
-        return value
-    try:
-        return dt.date.fromisoformat(str(value).strip())
-    except ValueError:
-        raise ValueError("write a real date as year-month-day, such as 2008-10-24") from None
-
-
-Date = Annotated[dt.date, BeforeValidator(_calendar_date)]
-_BasisPoints = Annotated[Number, Field(ge=0, le=5_000)]
-_Spread = Annotated[
-    Annotated[_BasisPoints, Tag("<number>")] | Annotated[dict[Currency, _BasisPoints], Tag("<table>")],
-    Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<number>"),
-]
 
 
 class DataSettings(ReadOptions):
@@ -51,14 +40,6 @@ class DataSettings(ReadOptions):
         if self.source != "auto" and self.folder is not None:
             raise ValueError(f'give `folder` or source = "{self.source}", not both')
         return self
-
-
-class CostSettings(Model):
-    """Half-spreads in basis points, and the broker's markup in percent a year."""
-
-    spot_bp: _Spread | None = None
-    swap_bp: _Spread | None = None
-    markup: Number = Field(default=0.0, ge=0, le=100)
 
 
 class PaperSettings(Model):
@@ -105,6 +86,8 @@ class Settings(Model):
     seed: WholeNumber = Field(default=0, ge=0)
     data: DataSettings = Field(default_factory=DataSettings)
     costs: CostSettings = Field(default_factory=CostSettings)
+    broker: BrokerSettings = Field(default_factory=BrokerSettings)
+    deposits: tuple[Deposit, ...] = ()
     strategies: dict[str, dict[str, Any]] = Field(default_factory=dict)
     paper: PaperSettings = Field(default_factory=PaperSettings)
     sources: SourceSettings = Field(default_factory=SourceSettings)
@@ -123,11 +106,20 @@ class Settings(Model):
                 raise ValueError(f"currencies needs at least one besides the home currency, {self.home}")
         return self
 
+    def with_preset(self) -> Self:
+        """A copy in which the broker's preset has filled the keys that were not given."""
+        if self.broker.preset is None:
+            return self
+        broker = self.broker.model_copy(update=under_preset(self.broker, BROKER_PRESETS[self.broker.preset]))
+        costs = self.costs.model_copy(update=under_preset(self.costs, RETAIL_COSTS))
+        return self.model_copy(update={"broker": broker, "costs": costs})
+
 
 KEY_HOMES = {
     **dict.fromkeys(("kind", "leverage", "target_volatility", "max_leverage"), "under [strategies.NAME]"),
     **dict.fromkeys(DataSettings.model_fields, "under [data]"),
     **dict.fromkeys(CostSettings.model_fields, "under [costs]"),
+    **dict.fromkeys(BrokerSettings.model_fields, "under [broker]"),
     **dict.fromkeys(Settings.model_fields, "at the top, above the first [table]"),
 }
 """Where keys belong. TOML gives a line that is added at a file's end to the last table."""

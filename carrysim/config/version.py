@@ -2,6 +2,6 @@
 
 import time
 
-VERSION = "0.1.0"
+VERSION = "0.2.0"
 IMPORTED_AT = time.time()
 """A module whose file is newer than this may have been edited since the program imported it."""

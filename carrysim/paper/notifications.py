@@ -5,8 +5,8 @@ import logging
 from collections.abc import Callable, Iterator, Sequence
 
 from carrysim.config.errors import Warn
-from carrysim.simulator.day import StrategyRunner
-from carrysim.simulator.events import ForcedClose, Ruin
+from carrysim.simulator.events import ForcedClose, MarginCloseOut, Ruin
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.runs import Run
 from carrysim.strategies.events import Caution, Flip, ReEntry, StopLoss, TakeProfit
 
@@ -33,7 +33,7 @@ class News:
         for line in _headlines(day, runners):
             self.lines.append(line)
             self._say(line)
-        for notice in (notice for runner in runners for notice in runner.journal.notices):
+        for notice in (notice for runner in runners for notice in runner.journal.alerts):
             if isinstance(notice, Caution):
                 self.warn(f"{day}: {notice.message}")
 
@@ -61,8 +61,10 @@ def _headlines(day: dt.date, runners: Sequence[StrategyRunner]) -> Iterator[str]
         ]
         if trades:
             yield f"{day} {runner.name}: {', '.join(trades)}."
-        for notice in runner.journal.notices:
-            if isinstance(notice, Flip | ReEntry | StopLoss | TakeProfit | ForcedClose | Ruin):
+        for notice in runner.journal.alerts:
+            if isinstance(
+                notice, Flip | ReEntry | StopLoss | TakeProfit | ForcedClose | MarginCloseOut | Ruin
+            ):
                 yield f"{day} {runner.name}: {notice.kind.replace('_', '-')}. {notice.message}"
 
 

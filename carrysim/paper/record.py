@@ -12,9 +12,10 @@ from carrysim.config.errors import LedgerError, SettingsError
 from carrysim.paper.holds import is_unbooked
 from carrysim.paper.locked_settings import Terms
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.events import SettingsChange
 from carrysim.simulator.replay import check_names, write_runner
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.bulk import Columns
 from carrysim.storage.observations import count_changes
 from carrysim.storage.paper import (
@@ -129,7 +130,7 @@ class PaperRecord:
         assert self.run is not None
         self._check_current(connection)
         for runner in runners:
-            if runner.journal.closes:
+            if runner.journal.days:
                 write_runner(connection, self.account.run, runner)
         values = {**_description(run), "first_day": self.run.first_day or day, "last_day": day}
         # The caveats of earlier days still hold for the account as a whole.

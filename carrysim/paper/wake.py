@@ -22,8 +22,9 @@ from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
 from carrysim.paper.record import OutdatedError, PaperRecord
 from carrysim.paper.stopper import Stopper
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
 from carrysim.storage.paper import PaperAccount, own_feed
@@ -147,7 +148,6 @@ class Wake:
         for row in range(rows.start, stop):
             self.stopper.check()
             for runner in runners:  # outside the transaction, so that a slow strategy never holds the lock
-                runner.journal.clear()
                 runner.step(row)
             with ledger.writing() as connection:
                 record.book(connection, run, runners, market.days[row])

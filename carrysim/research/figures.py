@@ -5,13 +5,13 @@ from statistics import fmean
 
 import pandas as pd
 
-from carrysim.simulator.day import StrategyRunner
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import JournalTables
 
 
 def equity_days(runner: StrategyRunner) -> pd.DataFrame:
     """The runner's rows of `equity`, indexed by date."""
-    columns = JournalTables(runner.journal, runner.market).columns("equity")
+    columns = JournalTables(runner.journal).columns("equity")
     dates = pd.DatetimeIndex(columns.pop("date"), name="date").as_unit("us")
     return pd.DataFrame(columns, index=dates)
 

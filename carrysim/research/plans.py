@@ -3,7 +3,7 @@
 from carrysim.config.errors import Warn
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.simulator.day import RunContext
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, plan_replay
 
 _KEPT = 16

@@ -7,8 +7,9 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from carrysim.config.errors import SettingsError, StrategyError
+from carrysim.config.errors import SettingsError
 from carrysim.feeds.market import Floats
+from carrysim.simulator.memory import settle_state
 
 
 class PendingOrder(NamedTuple):
@@ -24,6 +25,7 @@ class Account:
 
     `cash` is the equity of an account that never trades. `waiting` holds the weights of currencies whose
     part of an order found no fresh price. `rolls` holds the day numbers on which positions will roll.
+    Equity over `units` is time-weighted. `value_dates` are those of `date`, if the broker uses them.
     """
 
     currencies: tuple[str, ...]
@@ -39,6 +41,8 @@ class Account:
     rolls: list[int] = field(default_factory=list)
     ruined: bool = False
     state: dict[str, Any] = field(default_factory=dict)
+    units: float = 1.0
+    value_dates: dict[str, str] = field(default_factory=dict)
 
     @classmethod
     def open(cls, currencies: tuple[str, ...], capital: float, first_day: dt.date) -> Self:
@@ -46,32 +50,13 @@ class Account:
         balances[0], marks[0] = capital, 1.0
         return cls(currencies, first_day, balances, marks, daily_rates, capital, capital)
 
-    def revalue(self) -> None:
-        self.equity = float(self.balances.dot(self.marks))
-
-    def take_due_order(self) -> dict[str, float] | None:
-        """The newest order that is due. It supersedes older ones, which a shortened delay leaves behind."""
-        for at in reversed(range(len(self.orders))):
-            if self.orders[at].due <= self.days_booked:
-                weights, self.orders = self.orders[at].weights, self.orders[at + 1 :]
-                return weights
-        return None
-
     def to_json(self, strategy: str) -> str:
         """The whole account. JSON keeps every float exactly, so a restart changes nothing."""
-        try:
-            survives = json.loads(json.dumps(self.state, allow_nan=False)) == self.state
-            problem = "" if survives else "it holds a tuple, or a key that is not text"
-        except (TypeError, ValueError) as error:
-            problem = str(error)
-        if problem:
-            raise StrategyError(
-                f"Strategy '{strategy}' on {self.date}: account.state is not plain JSON: {problem}."
-            )
+        settle_state(self.state, strategy, self.date)
         arrays = {
             name: dict(zip(self.currencies, getattr(self, name).tolist(), strict=True)) for name in _ARRAYS
         }
-        plain = {name: getattr(self, name) for name in _PLAIN}
+        plain = {name: getattr(self, name) for name in (*_PLAIN, *_OPTIONAL)}
         return json.dumps({"date": self.date.isoformat(), "orders": self.orders, **arrays, **plain})
 
     @classmethod
@@ -87,9 +72,11 @@ class Account:
         arrays = {name: np.array([saved[name].get(code, 0.0) for code in currencies]) for name in _ARRAYS}
         saved["waiting"] = {code: weight for code, weight in saved["waiting"].items() if code in currencies}
         fields: dict[str, Any] = arrays | {name: saved[name] for name in _PLAIN}
+        fields |= {name: saved[name] for name in _OPTIONAL if name in saved}
         orders = [PendingOrder(*order) for order in saved["orders"]]
         return cls(currencies, dt.date.fromisoformat(saved["date"]), orders=orders, **fields)
 
 
 _ARRAYS = ("balances", "marks", "daily_rates")
 _PLAIN = ("equity", "cash", "days_booked", "waiting", "rolls", "ruined", "state")
+_OPTIONAL = ("units", "value_dates")  # the accounts of format 0003 lack them

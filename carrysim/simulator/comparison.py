@@ -1,8 +1,9 @@
 """Fit the default comparison, which no user wrote, to whatever market it is given."""
 
 from carrysim.config.errors import SettingsError, Warn
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategies
 

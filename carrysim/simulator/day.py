@@ -1,137 +1,104 @@
-"""The daily step. Replay and paper trading both book a day by calling `StrategyRunner.step`."""
+"""The day: the one implementation of the accounting rules, behind replays, paper accounts and sweeps.
 
-from carrysim.config.settings import Settings
-from carrysim.feeds.market import PRICE_CARRY_TRADING_DAYS, Market
-from carrysim.feeds.quality import data_warnings
-from carrysim.feeds.view import MarketView
-from carrysim.simulator.account import Account, PendingOrder
-from carrysim.simulator.broker import Broker
-from carrysim.simulator.costs import Costs
-from carrysim.simulator.decisions import ask, check_market
-from carrysim.simulator.events import Close, ForcedClose, Journal, MarketMove, Order, Roll, Ruin
-from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy
-from carrysim.strategies.events import Caution
+This module, `interest`, `trading` and `margin` use plain loops over numbers. So the same code runs in Python,
+which starts at once, and compiled (see `compiling`), with the same result to the last bit.
+"""
 
-
-class RunContext:
-    """What all the accounts of a run share. `first_row` is the market's row of the run's first day."""
-
-    def __init__(self, market: Market, settings: Settings, first_row: int) -> None:
-        self.market = market
-        self.settings = settings
-        self.first_row = first_row
-        self.costs = Costs.of(settings.costs, market)
-        self.warnings = data_warnings(market, settings.data, first_row)
-
-    def open_account(self) -> Account:
-        return Account.open(self.market.currencies, self.settings.capital, self.market.days[self.first_row])
+from carrysim.simulator.arrays import (
+    CLOSED_OUT,
+    HALTED,
+    MOST_FILLS_A_CURRENCY,
+    NO_ORDER,
+    OVERDRAWN,
+    Agenda,
+    Books,
+    Span,
+    Terms,
+)
+from carrysim.simulator.interest import pay_interest
+from carrysim.simulator.margin import required_margin
+from carrysim.simulator.trading import fill, mark, roll, sell_all, wind_up
 
 
-class StrategyRunner:
-    """One strategy trading one account: a new one, or one that is being continued."""
+def open_day(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> None:
+    """Steps 1 and 2. With `fill_delay = 0`, the strategy decides after this."""
+    _carry_forward(day, books)
+    pay_interest(day, span, terms, books)
+    mark(day, span, books)
+    if agenda.deposits[day] and books.equity[day] > 0:
+        _take_deposit(day, span, terms, agenda, books)
+    if terms.has_margin:
+        _test_margin(day, span, terms, agenda, books)
 
-    def __init__(
-        self, context: RunContext, name: str, strategy: Strategy, account: Account | None = None
-    ) -> None:
-        self.name = name
-        self.market = context.market
-        self.account = account or context.open_account()
-        self.journal = Journal()
-        self._strategy = strategy
-        self._fill_delay = context.settings.fill_delay
-        self._warnings = context.warnings
-        self._broker = Broker(self.market, context.costs, self.account, self.journal)
-        seed = context.settings.seed if strategy.seed is None else strategy.seed
-        self._view = AccountView(self.account, name, seed, self.journal.notices, self.journal.signals)
-        check_market(name, strategy, MarketView(self.market, context.first_row, 0, starts_month=True))
 
-    def step(self, row: int) -> None:
-        """Book the market's trading day `row`, which follows the account's last."""
-        account = self.account
-        if account.ruined:
-            return
-        today = self._open_day(row)
+def finish_day(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> None:
+    """Steps 3 and 4. With any other delay, the strategy decides after this."""
+    if _has_trades(day, span, agenda, books):
+        fill(day, span, terms, agenda, books)
+        if agenda.rolls[day]:
+            roll(day, span, terms, books)
+    if books.equity[day] <= 0:
+        wind_up(day, span, terms, books)
+    if terms.has_margin:
+        books.margin[day] = required_margin(day, span, terms, books)
 
-        self._broker.pay_interest((today.date - account.date).days)
-        self._mark(row)
-        if account.equity > 0 and self._fill_delay == 0:
-            self._decide(today)
-        if account.equity > 0:
-            self._fill(row)
-            self._roll()
-        if account.equity > 0 and self._fill_delay > 0:
-            self._decide(today)
 
-        self._close_day(row)
+def run_days(
+    first: int, last: int, pause: int, span: Span, terms: Terms, agenda: Agenda, books: Books
+) -> int:
+    """Book the days from `first` to `last`, and return the last one reached.
 
-    def _open_day(self, row: int) -> MarketView:
-        account, date = self.account, self.market.days[row]
-        number = account.days_booked
-        starts_month = number == 0 or date.month != account.date.month or date.year != account.date.year
-        if starts_month:
-            account.rolls.append(number + self._fill_delay)
-        if row in self._warnings:
-            self.journal.notices.extend(Caution(date, message) for message in self._warnings[row])
-        return MarketView(self.market, row, number, starts_month)
+    It stops early when the account halts or `fills` is nearly full. From day `pause` on, it also stops before
+    any trade, for a strategy that decides first.
+    """
+    for day in range(first, last + 1):
+        open_day(day, span, terms, agenda, books)
+        if day >= pause and _has_trades(day, span, agenda, books):
+            return day
+        finish_day(day, span, terms, agenda, books)
+        if must_stop(day, books):
+            return day
+    return last
 
-    def _mark(self, row: int) -> None:
-        account, market = self.account, self.market
-        self.journal.moves.append(MarketMove(row, account.marks))
-        account.date, account.marks = market.days[row], market.marks[row]
-        account.daily_rates = market.daily_rates[row]
-        account.revalue()
 
-    def _fill(self, row: int) -> None:
-        account, market = self.account, self.market
-        if account.orders and (due := account.take_due_order()) is not None:
-            account.waiting = {
-                code: due.get(code, 0.0)
-                for code, balance in zip(account.currencies[1:], account.balances[1:].tolist(), strict=True)
-                if balance or code in due
-            }
-        if not account.waiting and row not in market.expiries:
-            return
-        targets = dict.fromkeys(self._expired_positions(row), 0.0)
-        fresh, prices = market.fresh[row].tolist(), account.marks.tolist()
-        for code in list(account.waiting):
-            if fresh[column := market.column[code]]:
-                targets[column] = account.waiting.pop(code) * account.equity / prices[column]
-        self._broker.trade(targets, row, with_swap=account.days_booked not in account.rolls)
+def must_stop(day: int, books: Books) -> bool:
+    room = len(books.fills) - books.fill_count[day]
+    return bool(books.happened[day] & HALTED or room < MOST_FILLS_A_CURRENCY * len(books.values))
 
-    def _expired_positions(self, row: int) -> list[int]:
-        account = self.account
-        expired = [column for column in self.market.expiries.get(row, ()) if account.balances[column]]
-        for column in expired:
-            code = account.currencies[column]
-            message = (
-                f"{code} has had no price for over {PRICE_CARRY_TRADING_DAYS} trading days, so its position "
-                f"was closed at the last one, {account.marks[column]:.6g}. A real exit could have been far worse."
-            )
-            self.journal.notices.append(ForcedClose(account.date, message, code))
-        return expired
 
-    def _roll(self) -> None:
-        account = self.account
-        if account.days_booked in account.rolls:
-            account.rolls = [due for due in account.rolls if due > account.days_booked]
-            rolled = self._broker.roll()
-            self.journal.notices.append(Roll(account.date, f"Positions rolled for a month: {rolled}."))
+def _has_trades(day: int, span: Span, agenda: Agenda, books: Books) -> bool:
+    is_due = agenda.order[day] != NO_ORDER or agenda.rolls[day] or books.is_waiting[day]
+    return bool((is_due or span.any_expires[day]) and books.equity[day] > 0)
 
-    def _decide(self, today: MarketView) -> None:
-        if decision := ask(self.name, self._strategy, today, self._view):
-            weights = decision.weights
-            self.account.orders.append(PendingOrder(today.day_number + self._fill_delay, weights))
-            self.journal.decisions.append(decision)
-            target = ", ".join([f"{code} {weight:+.1%}" for code, weight in weights.items()]) or "cash"
-            self.journal.notices.append(Order(today.date, f"Trade to {target}."))
 
-    def _close_day(self, row: int) -> None:
-        account = self.account
-        if account.equity <= 0:
-            self._broker.trade(dict.fromkeys(range(1, len(account.currencies)), 0.0), row, with_swap=True)
-            account.ruined, account.orders, account.waiting, account.rolls = True, [], {}, []
-            message = f"Equity fell to {account.equity:,.2f}. The account was closed out and has stopped."
-            self.journal.notices.append(Ruin(account.date, message))
-        account.days_booked += 1
-        self.journal.closes.append(Close(account.balances, account.equity, account.cash))
+def _carry_forward(day: int, books: Books) -> None:
+    books.units[day] = books.units[day - 1]
+    books.void_before[day] = books.void_before[day - 1]
+    books.fill_count[day] = books.fill_count[day - 1]
+    books.happened[day] = 0
+    books.deposit[day] = books.spot_cost[day] = books.swap_cost[day] = books.written_off[day] = 0.0
+    books.is_waiting[day] = books.is_waiting[day - 1]
+    if books.is_waiting[day]:
+        for column in range(len(books.values)):
+            books.waiting[day, column] = books.waiting[day - 1, column]
+
+
+def _take_deposit(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> None:
+    """Cash grows in the same proportion, so that the excess index does not move."""
+    amount, before = agenda.deposits[day], books.equity[day]
+    needed = required_margin(day, span, terms, books) if terms.has_margin else 0.0
+    if amount < 0 and (before + amount < needed or before + amount <= 0):
+        books.happened[day] |= OVERDRAWN
+        return
+    books.deposit[day] = amount
+    books.balances[day, 0] += amount
+    mark(day, span, books)
+    books.units[day] *= books.equity[day] / before
+    books.cash[day] *= books.equity[day] / before
+
+
+def _test_margin(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> None:
+    needed = books.margin_tested[day] = required_margin(day, span, terms, books)
+    if needed and books.equity[day] < terms.close_out * needed:
+        sell_all(day, not agenda.rolls[day], span, terms, books)
+        books.happened[day] |= CLOSED_OUT

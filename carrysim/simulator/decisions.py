@@ -6,17 +6,19 @@ import math
 import sys
 from collections.abc import Mapping
 from numbers import Real
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 import pandas as pd
 
+from carrysim.config.currencies import split_pair
 from carrysim.config.errors import CarrysimError, SettingsError, StrategyError, suggest
 from carrysim.config.limits import MAX_WEIGHT
+from carrysim.feeds.pairs import parse_pair
 from carrysim.feeds.view import MarketView
 from carrysim.simulator.events import Decision
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy
+from carrysim.strategies.base import Strategy, is_built_in
 from carrysim.strategies.registry import explain_failure
 from carrysim.strategies.sizing import leverage_for
 
@@ -27,63 +29,80 @@ def check_market(name: str, strategy: Strategy, today: MarketView) -> None:
     except ValueError as error:
         raise SettingsError(f"strategies.{name}: {error}") from None
     except (Exception, SystemExit) as error:
-        raise _failure(name, strategy, today, error) from error
+        raise failure(name, strategy, today, error) from error
 
 
-def ask(name: str, strategy: Strategy, today: MarketView, account: AccountView) -> Decision | None:
-    """Today's decision, or None to keep the balances."""
-    try:
-        answer = strategy.decide(today, account)
-    except (Exception, SystemExit) as error:
-        raise _failure(name, strategy, today, error) from error
-    if answer is None:
-        account._reasons.clear()
-        return None
-    place = f"Strategy '{name}' on {today.date}"
-    weights = _checked(answer, today.universe, place)
-    leverage = leverage_for(strategy, weights, today, account)
-    if leverage != 1:
-        account.explain(leverage=leverage)
-    weights = {code: weight * leverage for code, weight in weights.items() if weight * leverage}
-    return Decision(today.date, weights, _reasons_json(account._take_reasons(), place))
+class Decider:
+    """Turns a strategy's answers into decisions."""
+
+    def __init__(self, name: str, strategy: Strategy, account: AccountView) -> None:
+        self._name = name
+        self._strategy = strategy
+        self._account = account
+        self._is_built_in = is_built_in(strategy)
+
+    def decision(self, answer: object, today: MarketView) -> Decision:
+        try:
+            weights = _checked(answer, today.universe)
+            if (leverage := leverage_for(self._strategy, weights, today, self._account)) != 1:
+                self._account.explain(leverage=leverage)
+            reasons = self._account._take_reasons()
+            return Decision(
+                today.date,
+                {code: weight * leverage for code, weight in weights.items() if weight * leverage},
+                # A user's reasons may not be JSON, or may be changed later, so their text cannot wait.
+                reasons if self._is_built_in or not reasons else reasons_json(reasons),
+            )
+        except _BadAnswerError as error:
+            raise StrategyError(f"Strategy '{self._name}' on {today.date} {error}") from None
 
 
-def _failure(name: str, strategy: Strategy, today: MarketView, error: BaseException) -> StrategyError:
+class _BadAnswerError(Exception):
+    """Its message goes on from the strategy's name and the date."""
+
+
+def failure(name: str, strategy: Strategy, today: MarketView, error: BaseException) -> StrategyError:
     if isinstance(error, CarrysimError):
         return StrategyError(f"Strategy '{name}' on {today.date}: {error}")
     file = getattr(sys.modules.get(type(strategy).__module__), "__file__", None)
     return StrategyError(f"Strategy '{name}' on {today.date} raised {explain_failure(error, file)}")
 
 
-def _checked(answer: Any, universe: tuple[str, ...], place: str) -> dict[str, float]:
+def _checked(answer: object, universe: tuple[str, ...]) -> dict[str, float]:
     if not isinstance(answer, (dict, Mapping, pd.Series)):
-        raise StrategyError(
-            f"{place} returned a {type(answer).__name__}. Return weights by currency (a dict or Series), or None."
+        raise _BadAnswerError(
+            f"returned a {type(answer).__name__}. Return weights by currency (a dict or Series), or None."
         )
     weights: dict[str, float] = {}
     for code, weight in answer.items():
         if code not in universe:
-            raise StrategyError(
-                f"{place} gave a weight to {code!r}, which is not one of the run's currencies. "
-                + suggest(str(code), universe)
+            raise _BadAnswerError(
+                f"gave a weight to {code!r}, which is not one of the run's currencies. {_advice(str(code), universe)}"
             )
         if code in weights:
-            raise StrategyError(f"{place} gave {code} two weights.")
-        is_number = isinstance(weight, (float, Real))
-        if not is_number or not abs(weight) <= MAX_WEIGHT:
+            raise _BadAnswerError(f"gave {code} two weights.")
+        if not isinstance(weight, (float, Real)) or not abs(cast(float, weight)) <= MAX_WEIGHT:
             shown = "NaN" if isinstance(weight, float) and math.isnan(weight) else repr(weight)
-            raise StrategyError(
-                f"{place} gave {code} a weight of {shown}. A weight is a finite share of equity, such as 0.25."
+            raise _BadAnswerError(
+                f"gave {code} a weight of {shown}. A weight is a finite share of equity, such as 0.25."
             )
         weights[str(code)] = float(weight)
     return weights
 
 
-def _reasons_json(reasons: dict[str, Any], place: str) -> str:
+def _advice(code: str, universe: tuple[str, ...]) -> str:
+    if (pair := parse_pair(code)) and set(split_pair(pair)) <= set(universe):
+        return f'Weights go by currency, not by pair: to buy {pair}, return {{"{pair[:3]}": 1, "{pair[3:]}": -1}}.'
+    return suggest(code, universe)
+
+
+def reasons_json(reasons: str | dict[str, Any]) -> str:
+    if isinstance(reasons, str):
+        return reasons
     try:
         text = _encode(reasons)
     except (TypeError, ValueError) as error:
-        raise StrategyError(f"{place} gave a reason that is not plain JSON: {error}.") from None
+        raise _BadAnswerError(f"gave a reason that is not plain JSON: {error}.") from None
     if "NaN" in text or "Infinity" in text:
         return json.dumps(json.loads(text, parse_constant=lambda _: None))
     return text

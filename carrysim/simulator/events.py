@@ -1,57 +1,25 @@
-"""The typed events of a trading day. Arrays have an entry a currency, in the market's order."""
+"""The typed events of a trading day, beside those that a strategy announces."""
 
 import datetime as dt
-from dataclasses import dataclass, field, fields
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
-from carrysim.feeds.market import Floats
-from carrysim.strategies.events import Notice, Signal
+from carrysim.strategies.events import Notice
 
 
-@dataclass(slots=True)
-class Interest:
-    """`amounts` is what each opening balance earned after `markup`, both in that currency."""
+class Fill(NamedTuple):
+    """`amount` is in the currency. A swap moves no balance."""
 
-    opening: Floats
-    amounts: Floats
-    markup: Floats | None
-    home_return: float
-
-
-@dataclass(slots=True)
-class MarketMove:
-    """The account was marked from `before` to the prices of the market's row `row`."""
-
-    row: int
-    before: Floats
-
-
-@dataclass(slots=True)
-class Fill:
-    """`amount` is in the currency, `price` and `cost` in the home currency. A swap moves no balance."""
-
-    date: dt.date
     kind: Literal["spot", "swap"]
     currency: str
     amount: float
-    price: float
-    cost: float
-    spread_bp: float
 
 
 class Decision(NamedTuple):
-    """`weights` are after leverage, and `reasons` is a JSON object."""
+    """`weights` are after leverage. `reasons` is a JSON object, or its text."""
 
     date: dt.date
     weights: dict[str, float]
-    reasons: str
-
-
-@dataclass(slots=True)
-class Close:
-    balances: Floats
-    equity: float
-    cash: float
+    reasons: str | dict[str, Any]
 
 
 class Order(Notice):
@@ -62,8 +30,24 @@ class Roll(Notice):
     kind = "roll"
 
 
+class Waiting(Notice):
+    kind = "waiting"
+
+
 class ForcedClose(Notice):
     kind = "forced_close"
+
+
+class Transfer(Notice):
+    kind = "deposit"
+
+
+class MarginCloseOut(Notice):
+    kind = "margin_close_out"
+
+
+class MarginLimit(Notice):
+    kind = "margin_limit"
 
 
 class Ruin(Notice):
@@ -72,20 +56,3 @@ class Ruin(Notice):
 
 class SettingsChange(Notice):
     kind = "settings_change"
-
-
-@dataclass(slots=True)
-class Journal:
-    """One account's events in order. `interest`, `moves` and `closes` each have one entry a day."""
-
-    interest: list[Interest] = field(default_factory=list)
-    moves: list[MarketMove] = field(default_factory=list)
-    closes: list[Close] = field(default_factory=list)
-    fills: list[Fill] = field(default_factory=list)
-    decisions: list[Decision] = field(default_factory=list)
-    notices: list[Notice] = field(default_factory=list)
-    signals: list[Signal] = field(default_factory=list)
-
-    def clear(self) -> None:
-        for entries in fields(self):
-            getattr(self, entries.name).clear()

@@ -4,6 +4,7 @@ import datetime as dt
 import json
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -14,8 +15,10 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.feeds.market import Market
 from carrysim.feeds.quality import check_prices
-from carrysim.simulator.day import RunContext, StrategyRunner
-from carrysim.simulator.events import ForcedClose, Ruin
+from carrysim.simulator.context import RunContext
+from carrysim.simulator.decisions import reasons_json
+from carrysim.simulator.events import ForcedClose, MarginCloseOut, Ruin
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, append_rows, new_run, recording, save_account, update_run
@@ -30,7 +33,6 @@ Progress = Callable[[int, int], None]
 DATE_SLACK = dt.timedelta(days=7)
 # Longer than any market's holiday.
 _LONG_GAP_DAYS = 14
-_PROGRESS_DAYS = 100
 
 
 @dataclass(frozen=True)
@@ -52,22 +54,35 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
 
 
 def simulate(
-    plan: Plan, strategies: Mapping[str, Strategy], progress: Progress | None = None
+    plan: Plan,
+    strategies: Mapping[str, Strategy],
+    progress: Progress | None = None,
+    *,
+    compiled: bool = False,
 ) -> list[StrategyRunner]:
     """Run each strategy over the plan's days. The runners hold the accounts and their journals."""
-    runners = open_runners(plan.context, strategies)
-    for done, runner in enumerate(runners):
-        for first in range(0, len(plan.rows), _PROGRESS_DAYS):
-            if progress:
-                progress(done * len(plan.rows) + first, len(runners) * len(plan.rows))
-            for row in plan.rows[first : first + _PROGRESS_DAYS]:
-                runner.step(row)
-        runner.account.to_json(runner.name)  # a state that paper trading could not save fails here too
+    check_names(strategies)
+    runners = [
+        StrategyRunner(plan.context, name, each, compiled=compiled) for name, each in strategies.items()
+    ]
+    days = len(plan.rows)
+
+    def tell(earlier: int, done: int) -> None:
+        assert progress is not None
+        progress(earlier * days + done, len(runners) * days)
+
+    for earlier, runner in enumerate(runners):
+        runner.run(plan.rows, partial(tell, earlier) if progress else None)
     return runners
 
 
 def replay(
-    plan: Plan, strategies: Mapping[str, Strategy], ledger: Ledger | None, progress: Progress | None = None
+    plan: Plan,
+    strategies: Mapping[str, Strategy],
+    ledger: Ledger | None,
+    progress: Progress | None = None,
+    *,
+    compiled: bool = False,
 ) -> tuple[Run, list[StrategyRunner]]:
     """Simulate, and write the results to `ledger` in one transaction."""
     market, rows = plan.context.market, plan.rows
@@ -75,19 +90,14 @@ def replay(
     run = new_run("replay", settings, market.history, market.days[rows[0]])
     finished = replace(run, status="finished", last_day=market.days[rows[-1]])
     if ledger is None:
-        return finished, simulate(plan, strategies, progress)
+        return finished, simulate(plan, strategies, progress, compiled=compiled)
     with recording(ledger, run) as run_id:
-        runners = simulate(plan, strategies, progress)
+        runners = simulate(plan, strategies, progress, compiled=compiled)
         with ledger.writing() as connection:
             for runner in runners:
                 write_runner(connection, run_id, runner)
             update_run(connection, run_id, status=finished.status, last_day=finished.last_day)
     return replace(finished, id=run_id), runners
-
-
-def open_runners(context: RunContext, strategies: Mapping[str, Strategy]) -> list[StrategyRunner]:
-    check_names(strategies)
-    return [StrategyRunner(context, name, strategy) for name, strategy in strategies.items()]
 
 
 def check_names(strategies: Mapping[str, object]) -> None:
@@ -102,7 +112,7 @@ def check_names(strategies: Mapping[str, object]) -> None:
 
 def write_runner(connection: Connection, run: int, runner: StrategyRunner) -> None:
     """Append the runner's journal to the ledger, with the account as it now stands."""
-    tables = JournalTables(runner.journal, runner.market)
+    tables = JournalTables(runner.journal)
     for table in TABLES:
         append_rows(connection, run, runner.name, table, tables.columns(table))
     save_account(connection, run, runner.name, runner.account.date, runner.account.to_json(runner.name))
@@ -111,15 +121,15 @@ def write_runner(connection: Connection, run: int, runner: StrategyRunner) -> No
 def spelled_out(settings: Settings, market: Market, strategies: Mapping[str, Strategy]) -> Settings:
     """The settings with the currencies and each strategy's defaults written in, for the record."""
     tables = {name: describe(strategy) for name, strategy in strategies.items()}
-    return settings.model_copy(update={"currencies": market.currencies, "strategies": tables})
+    return settings.with_preset().model_copy(update={"currencies": market.currencies, "strategies": tables})
 
 
 def warnings_of(runners: Sequence[StrategyRunner]) -> list[str]:
     """One line for each distinct warning, with its first date and the strategies that it concerns."""
     found: dict[str, tuple[dt.date, dict[str, None]]] = {}
     for runner in runners:
-        for notice in runner.journal.notices:
-            if isinstance(notice, Caution | ForcedClose | Ruin):
+        for notice in runner.journal.alerts:
+            if isinstance(notice, Caution | ForcedClose | MarginCloseOut | Ruin):
                 found.setdefault(notice.message, (notice.date, {}))[1][runner.name] = None
     return [
         f"{date}{'' if len(names) == len(runners) > 1 else _listed(names)}: {message}"
@@ -131,8 +141,12 @@ def idle_warnings(runners: Sequence[StrategyRunner]) -> list[str]:
     """One line for each strategy that never traded, since its row would pass for a result."""
     lines = []
     for runner in runners:
-        if not runner.journal.fills:
-            reasons = json.loads(runner.journal.decisions[-1].reasons) if runner.journal.decisions else {}
+        if not runner.journal.fill_count:
+            reasons = (
+                json.loads(reasons_json(runner.journal.decisions[-1].reasons))
+                if runner.journal.decisions
+                else {}
+            )
             reason = reasons.get("cash") or reasons.get("fallback")
             if any(order.weights for order in runner.account.orders) or runner.account.waiting:
                 reason = "the run ended before its order could fill"

@@ -2,23 +2,26 @@
 
 import json
 from collections.abc import Sequence
-from dataclasses import fields
 from functools import cached_property
 from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
 
-from carrysim.feeds.market import Floats, Market
-from carrysim.simulator.events import Decision, Fill, Journal
+from carrysim.feeds.market import Floats
+from carrysim.simulator.arrays import SWAP
+from carrysim.simulator.decisions import reasons_json
+from carrysim.simulator.journal import Journal
 from carrysim.storage.bulk import Columns
+from carrysim.storage.schema import NO_BROKER
 from carrysim.strategies.events import Signal
 
 TABLES = ("equity", "positions", "fills", "decisions", "events", "signals")
+FORWARD_DAYS = 30
 
 
 class _Profit(NamedTuple):
-    """Each day's change of equity, by currency and in the home currency, before trading costs."""
+    """Each day's change of equity before trading costs, in the home currency. All but the last are by currency."""
 
     currency_gain: Floats
     carry: Floats
@@ -27,104 +30,110 @@ class _Profit(NamedTuple):
 
 
 class JournalTables:
-    """Builds each table on demand, without the `run` and `strategy` columns."""
+    """Builds each table on demand, without `run`, `strategy` and the columns that keep their default."""
 
-    def __init__(self, journal: Journal, market: Market) -> None:
+    def __init__(self, journal: Journal) -> None:
         self._journal = journal
-        self._market = market
-        self._rows = np.array([move.row for move in journal.moves], dtype=int)
-        self._dates = market.dates[self._rows]
-        self._prices = market.marks[self._rows]
+        self._keeper = keeper = journal.keeper
+        self._books, self._span, self._market = keeper.books, keeper.period.span, keeper.context.market
+        self._today, self._before = slice(1, journal.days + 1), slice(0, journal.days)
+        self._rows = slice(keeper.rows.start, keeper.rows.start + journal.days)
+        self._codes = np.array(self._market.currencies, dtype=object)
 
     def columns(self, table: str) -> Columns:
         built: Columns = getattr(self, f"_{table}")()
         return built
 
     def _equity(self) -> Columns:
-        closes, profit = self._journal.closes, self._profit
-        day_of = {date: day for day, date in enumerate(self._market.days[self._rows[0] : self._rows[-1] + 1])}
-        costs = {"spot": [0.0] * len(closes), "swap": [0.0] * len(closes)}
-        for fill in self._journal.fills:
-            costs[fill.kind][day_of[fill.date]] += fill.cost
+        *by_currency, cash_interest = self._profit
+        names = ("equity", "cash", "spot_cost", "swap_cost", *NO_BROKER)
+        sums = {name: getattr(self._books, name)[self._today] for name in names}
         return {
-            "date": self._dates,
-            "equity": [close.equity for close in closes],
-            "cash": [close.cash for close in closes],
-            **{name: values.sum(axis=1) for name, values in profit._asdict().items()},
-            "spot_cost": costs["spot"],
-            "swap_cost": costs["swap"],
+            "date": self._market.dates[self._rows],
+            **{
+                name: values for name, values in sums.items() if (values != NO_BROKER.get(name, np.nan)).any()
+            },
+            **{name: values.sum(axis=1) for name, values in zip(_Profit._fields, by_currency, strict=False)},
+            "cash_interest": cash_interest,
         }
 
     def _positions(self) -> Columns:
         """A row for the home currency, and for each currency held at any time of the day."""
-        market, profit = self._market, self._profit
-        held = (self._closing != 0) | (self._opening != 0)
+        books, market, profit, last = self._books, self._market, self._profit, self._journal.days
+        held = (books.balances[self._today] != 0) | (books.balances[self._before] != 0)
         held[:, 0] = True
         # Costs can ruin an account, which then sells on its last day what it has only just bought.
-        for fill in reversed(self._journal.fills):
-            if fill.date != market.days[self._rows[-1]]:
-                break
-            held[-1, market.column[fill.currency]] = True
+        _, _, bought, *_ = books.fills[books.fill_count[last - 1] : books.fill_count[last]].T
+        held[-1, bought.astype(int)] = True
         # In the order of the table's key, which SQLite takes fastest.
         by_code = np.argsort(market.currencies)
         days, places = np.nonzero(held[:, by_code])
         columns = by_code[places]
         cells = days * held.shape[1] + columns
         figures = {
-            "balance": self._closing,
-            "price": self._prices,
+            "balance": books.balances[self._today],
+            "price": self._span.marks[self._today],
             "rate": market.rates_percent[self._rows],
-            "interest": self._interest,
+            "interest": books.interest[self._today],
             "currency_gain": profit.currency_gain,
             "carry": profit.carry,
             "markup_cost": profit.markup_cost,
         }
         return {
-            "date": self._dates[days],
-            "currency": np.array(market.currencies, dtype=object)[columns],
+            "date": market.dates[self._rows][days],
+            "currency": self._codes[columns],
             **{name: values.take(cells) for name, values in figures.items()},
+            **self._value_dates(days + 1, columns),
         }
 
     def _fills(self) -> Columns:
-        return _transposed([field.name for field in fields(Fill)], self._journal.fills)
+        day, kind, column, amount, cost = self._books.fills[: self._journal.fill_count].T
+        days, columns, is_swap = day.astype(int), column.astype(int), kind == SWAP
+        terms, rates, rows = self._keeper.context.terms, self._market.daily_rates, self._rows.start + days - 1
+        spot = self._span.marks[days, columns]
+        # Covered interest parity: Ackermann et al., eq. 3.
+        forward = spot * (1 + rates[rows, 0] * FORWARD_DAYS) / (1 + rates[rows, columns] * FORWARD_DAYS)
+        return {
+            "date": self._market.dates[rows],
+            "kind": np.array(["spot", "swap"], dtype=object)[is_swap.astype(int)],
+            "currency": self._codes[columns],
+            "amount": amount,
+            "price": np.where(is_swap, forward, spot),
+            "cost": cost,
+            "spread_bp": np.where(is_swap, terms.swap_bp[columns], terms.spot_bp[columns]),
+            **self._value_dates(days, columns),
+        }
+
+    def _value_dates(self, days: np.ndarray, columns: np.ndarray) -> Columns:
+        dates = self._keeper.period.value_dates
+        return {} if dates is None else {"value_date": dates[days, columns]}
 
     def _decisions(self) -> Columns:
-        columns = _transposed(Decision._fields, self._journal.decisions)
-        return columns | {"weights": list(map(json.dumps, columns["weights"]))}
+        decisions = self._journal.decisions
+        return _transposed(["date"], decisions) | {
+            "weights": [json.dumps(decision.weights) for decision in decisions],
+            "reasons": [reasons_json(decision.reasons) for decision in decisions],
+        }
 
     def _signals(self) -> Columns:
         return _transposed(Signal._fields, self._journal.signals)
 
     def _events(self) -> Columns:
-        return _transposed(("date", "kind", "currency", "message"), self._journal.notices)
-
-    @cached_property
-    def _closing(self) -> Floats:
-        return np.array([close.balances for close in self._journal.closes])
-
-    @cached_property
-    def _opening(self) -> Floats:
-        return np.vstack([self._journal.interest[0].opening, self._closing[:-1]])
-
-    @cached_property
-    def _interest(self) -> Floats:
-        return np.array([event.amounts for event in self._journal.interest])
+        return _transposed(("date", "kind", "currency", "message"), self._journal.events)
 
     @cached_property
     def _profit(self) -> _Profit:
-        """Carry is a balance's interest less what its value would have earned as home cash."""
-        interest, prices = self._journal.interest, self._prices
-        before = np.vstack([self._journal.moves[0].before, prices[:-1]])
-        markup_cost = np.zeros(prices.shape)
-        if interest[0].markup is not None:
-            markup_cost = np.array([event.markup for event in interest]) * prices
-        cash_interest = self._opening * before * np.array([event.home_return for event in interest])[:, None]
-        return _Profit(
-            currency_gain=self._opening * (prices - before),
-            carry=self._interest * prices + markup_cost - cash_interest,
-            markup_cost=markup_cost,
-            cash_interest=cash_interest,
-        )
+        """Carry is a balance's interest less what its value would have earned in the home currency."""
+        books, span, today, before = self._books, self._span, self._today, self._before
+        opening, prices, home_accrual = books.balances[before], span.marks[today], span.accruals[today, :1]
+        cash_interest = books.equity[before] * home_accrual[:, 0]
+        funding = opening * span.marks[before] * home_accrual
+        if self._keeper.context.terms.has_value_dates:
+            funding *= span.days[today] / np.maximum(span.days[today, :1], 1)
+            funding[:, 0] = cash_interest - funding[:, 1:].sum(axis=1)
+        markup_cost = books.markup[today] * prices
+        carry = books.interest[today] * prices + markup_cost - funding
+        return _Profit(opening * (prices - span.marks[before]), carry, markup_cost, cash_interest)
 
 
 def _transposed(names: Sequence[str], events: Sequence[object]) -> Columns:

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
-from sqlalchemy import Connection, Select, case, exists, func, insert, select, update
+from sqlalchemy import Column, Connection, Select, case, exists, func, insert, select, update
 
 from carrysim.config.errors import LedgerError
 from carrysim.config.loading import settings_json
@@ -168,11 +168,15 @@ def _decoded(row: Mapping[str, Any]) -> Run:
     return run
 
 
+def book_columns(table: str) -> list[Column[Any]]:
+    """Without those that only identify a row."""
+    return [each for each in schema.metadata.tables[table].c if each.name not in ("run", "strategy", "id")]
+
+
 def read_rows(connection: Connection, table: str, run: int, strategy: str) -> pd.DataFrame:
     """One account's rows of a table in the order written, without the columns that only identify them."""
     source = schema.metadata.tables[table]
-    wanted = [column for column in source.c if column.name not in ("run", "strategy", "id")]
-    query = select(*wanted).where(source.c.run == run, source.c.strategy == strategy)
+    query = select(*book_columns(table)).where(source.c.run == run, source.c.strategy == strategy)
     order = [source.c.date, source.c.id] if "id" in source.c else list(source.primary_key)
     return read_frame(connection, query.order_by(*order))
 

@@ -13,6 +13,7 @@ from sqlalchemy import (
     MetaData,
     Table,
     Text,
+    text,
 )
 
 metadata = MetaData()
@@ -71,6 +72,9 @@ accounts = Table(
     Column("state", Text, nullable=False),
 )
 
+NO_BROKER = {"deposit": 0.0, "units": 1.0, "margin": 0.0, "margin_tested": 0.0, "written_off": 0.0}
+"""Columns of `equity`, with their values for an account that has no margin and no deposits."""
+
 equity = Table(
     "equity",
     metadata,
@@ -78,6 +82,10 @@ equity = Table(
     Column("date", Date, primary_key=True),
     *_required(Double, "equity", "cash", "currency_gain", "carry", "cash_interest"),
     *_required(Double, "spot_cost", "swap_cost", "markup_cost"),
+    *(
+        Column(name, Double, nullable=False, server_default=text(str(value)))
+        for name, value in NO_BROKER.items()
+    ),
     sqlite_with_rowid=False,
 )
 
@@ -88,12 +96,14 @@ positions = Table(
     Column("date", Date, primary_key=True),
     Column("currency", Text, primary_key=True),
     *_required(Double, "balance", "price", "rate", "interest", "currency_gain", "carry", "markup_cost"),
+    Column("value_date", Date),
     sqlite_with_rowid=False,
 )
 
 fills = _log(
     "fills", *_required(Text, "kind", "currency"), *_required(Double, "amount", "price", "cost", "spread_bp")
 )
+fills.append_column(Column("value_date", Date))
 decisions = _log("decisions", *_required(Text, "weights", "reasons"))
 events = _log("events", *_required(Text, "kind"), Column("currency", Text), *_required(Text, "message"))
 signals = _log("signals", *_required(Text, "name"), Column("currency", Text), *_required(Double, "value"))

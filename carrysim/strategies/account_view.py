@@ -11,16 +11,22 @@ from carrysim.feeds.market import Floats
 from carrysim.strategies.events import Caution, Notice, Signal
 
 
-class Books(Protocol):
+class Standing(Protocol):
     """The part of the simulator's account that the view reads."""
 
     currencies: tuple[str, ...]
-    date: dt.date
-    balances: Floats
-    marks: Floats
-    equity: float
-    cash: float
     state: dict[str, Any]
+
+    @property
+    def date(self) -> dt.date: ...
+    @property
+    def balances(self) -> Floats: ...
+    @property
+    def marks(self) -> Floats: ...
+    @property
+    def equity(self) -> float: ...
+    @property
+    def cash(self) -> float: ...
 
 
 class AccountView:
@@ -29,7 +35,7 @@ class AccountView:
     __slots__ = ("_books", "_name", "_notices", "_reasons", "_seed", "_signals")
 
     def __init__(
-        self, books: Books, name: str, seed: int, notices: list[Notice], signals: list[Signal]
+        self, books: Standing, name: str, seed: int, notices: list[Notice], signals: list[Signal]
     ) -> None:
         self._books = books
         self._name = name
@@ -87,5 +93,6 @@ class AccountView:
         self._notices.append(event(self._books.date, str(message)))
 
     def _take_reasons(self) -> dict[str, Any]:
-        reasons, self._reasons = self._reasons, {}
+        reasons = self._reasons.copy()
+        self._reasons.clear()
         return reasons

@@ -2,11 +2,12 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from typing import Self, TypeAlias
+from typing import Literal, Self, TypeAlias
 
 import pandas as pd
 from pydantic import Field, model_validator
 
+from carrysim.config.errors import StrategyError
 from carrysim.config.limits import MAX_LEVERAGE, MAX_WINDOW_DAYS
 from carrysim.config.model import Model, Number, WholeNumber
 from carrysim.feeds.view import MarketView
@@ -14,6 +15,7 @@ from carrysim.strategies.account_view import AccountView
 
 Weights: TypeAlias = Mapping[str, float] | pd.Series
 """Shares of equity by currency. A currency left out is sold; the home currency takes the other side."""
+DecisionDays: TypeAlias = Literal["daily", "monthly"] | int
 
 
 class Strategy(Model):
@@ -30,7 +32,15 @@ class Strategy(Model):
 
     @abstractmethod
     def decide(self, today: MarketView, account: AccountView) -> Weights | None:
-        """Called on every trading day. Return weights to trade to, or None to keep the balances."""
+        """Called on each of `decision_days`. Return weights to trade to, or None to keep the balances."""
+
+    def decision_days(self) -> DecisionDays:
+        """When `decide` is called: "daily", "monthly" (when `today.starts_month`), or every so many trading days.
+
+        Naming fewer days makes a replay faster. A subclass that writes its own `decide` is daily again, unless
+        it also writes this.
+        """
+        return "daily"
 
     def check_market(self, today: MarketView) -> None:
         """Called before the first day. Raise ValueError if these settings cannot work on this market."""
@@ -44,3 +54,20 @@ class Strategy(Model):
         if self.target_volatility is not None and self.leverage != 1:
             raise ValueError("give leverage or target_volatility, not both; max_leverage caps a target")
         return self
+
+
+def decision_days_of(strategy: Strategy) -> DecisionDays:
+    owner = next(cls for cls in type(strategy).__mro__ if {"decide", "decision_days"} & vars(cls).keys())
+    # A class may have a setting of this name.
+    if "decision_days" not in vars(owner) or not callable(strategy.decision_days):
+        return "daily"
+    days = strategy.decision_days()
+    if days not in ("daily", "monthly") and not (type(days) is int and days > 0):
+        raise StrategyError(
+            f'{owner.__name__}.decision_days() returned {days!r}. Return "daily", "monthly" or a number of days.'
+        )
+    return days
+
+
+def is_built_in(strategy: Strategy) -> bool:
+    return type(strategy).__module__.startswith("carrysim.")

@@ -1,13 +1,14 @@
 """The naive monthly portfolios of Ackermann, Pohl and Schmedders (2016)."""
 
 import math
+from abc import abstractmethod
 
 from pydantic import Field
 
 from carrysim.config.model import WholeNumber
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy, Weights
+from carrysim.strategies.base import DecisionDays, Strategy, Weights
 
 
 def long_short(scores: Weights, size: int) -> dict[str, float]:
@@ -25,12 +26,24 @@ def long_short(scores: Weights, size: int) -> dict[str, float]:
     return sold | {code: 0.5 / size for _, code in ranked[len(ranked) - size :]}
 
 
-class EqualWeight(Strategy):
-    """Hold every foreign currency equally against the home currency."""
+class Monthly(Strategy):
+    """Decides on a month's first trading day."""
+
+    @abstractmethod
+    def allocate(self, today: MarketView, account: AccountView) -> Weights:
+        """The month's weights."""
+
+    def decision_days(self) -> DecisionDays:
+        return "monthly"
 
     def decide(self, today: MarketView, account: AccountView) -> Weights | None:
-        if not today.starts_month:
-            return None
+        return self.allocate(today, account) if today.starts_month else None
+
+
+class EqualWeight(Monthly):
+    """Hold every foreign currency equally against the home currency."""
+
+    def allocate(self, today: MarketView, account: AccountView) -> Weights:
         foreign = today.currencies[1:]
         account.explain(currencies=len(foreign))
         if not foreign:
@@ -38,7 +51,7 @@ class EqualWeight(Strategy):
         return {today.home: -0.5} | dict.fromkeys(foreign, 0.5 / len(foreign))
 
 
-class LongShort(Strategy):
+class LongShort(Monthly):
     """Lend in the `size` highest rates and borrow in the `size` lowest."""
 
     size: WholeNumber = Field(default=3, ge=1)
@@ -49,9 +62,7 @@ class LongShort(Strategy):
                 f"size = {self.size} needs {2 * self.size} currencies, and the run has {len(today.universe)}"
             )
 
-    def decide(self, today: MarketView, account: AccountView) -> Weights | None:
-        if not today.starts_month:
-            return None
+    def allocate(self, today: MarketView, account: AccountView) -> Weights:
         rates = today.rates_percent
         account.explain(ranks=sorted(rates, key=lambda code: (rates[code], code), reverse=True), rates=rates)
         if len(rates) < 2 * self.size:

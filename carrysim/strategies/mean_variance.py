@@ -11,7 +11,8 @@ from carrysim.config.model import Number, WholeNumber
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy, Weights
+from carrysim.strategies.base import Weights
+from carrysim.strategies.benchmarks import Monthly
 from carrysim.strategies.covariance import (
     ewma_covariance,
     is_well_conditioned,
@@ -22,7 +23,7 @@ from carrysim.strategies.covariance import (
 _DAYS_A_MONTH = 22
 
 
-class MeanVariance(Strategy):
+class MeanVariance(Monthly):
     """Take the interest differential as the expected return, and estimate only the covariance."""
 
     window: WholeNumber = Field(default=260, ge=2, le=MAX_WINDOW_DAYS)
@@ -31,9 +32,7 @@ class MeanVariance(Strategy):
     half_life: Number = Field(default=60.0, ge=1)
     min_expected_sharpe: Number | None = None
 
-    def decide(self, today: MarketView, account: AccountView) -> Weights | None:
-        if not today.starts_month:
-            return None
+    def allocate(self, today: MarketView, account: AccountView) -> Weights:
         currencies, prices = today.window(self.window + 1)
         if len(currencies) < 2:
             account.explain(cash=f"no currency has {self.window} returns and a rate")

@@ -23,6 +23,7 @@ BUILT_IN = {
     "long_short": "benchmarks:LongShort",
     "mean_variance": "mean_variance:MeanVariance",
     "irdav": "irdav:Irdav",
+    "weights": "table:WeightsTable",
     "swarm": "swarm.strategy:Swarm",
     "swarm_equal": "swarm.weightings:EqualWeighting",
     "swarm_random": "swarm.weightings:RandomWeighting",

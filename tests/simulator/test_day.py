@@ -6,6 +6,7 @@ import pytest
 
 from carrysim import DataError, SettingsError, Strategy, StrategyError
 from carrysim.feeds.history import History
+from carrysim.storage.schema import NO_BROKER
 from tests.support.markets import FREE, Scripted, flat_history, random_history, run_on, table
 
 NO_RATES = {"USD": 0, "AUD": 0, "JPY": 0, "NZD": 0}
@@ -117,7 +118,7 @@ def test_the_parts_of_each_days_profit_add_up_to_its_change_of_equity():
     )
     gains = rows[["currency_gain", "carry", "cash_interest"]].sum(axis=1)
     costs = rows[["spot_cost", "swap_cost", "markup_cost"]].sum(axis=1)
-    assert (rows.abs().sum() > 0).all()
+    assert (rows.drop(columns=list(NO_BROKER)).abs().sum() > 0).all()
     np.testing.assert_allclose(1e6 + (gains - costs).cumsum(), rows["equity"], rtol=1e-12)
 
 

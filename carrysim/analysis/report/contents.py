@@ -7,7 +7,7 @@ from sqlalchemy import Connection, func, literal, select, union
 
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
-from carrysim.analysis.results import Result, no_books
+from carrysim.analysis.results import Result, no_books, summarise_stored
 from carrysim.analysis.statistics import (
     FEWEST_FOR_INFERENCE,
     Figures,
@@ -21,7 +21,7 @@ from carrysim.storage.bulk import read_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import PaperAccount, list_paper_accounts
-from carrysim.storage.runs import Run, account_states, find_run, read_exposures, read_rows
+from carrysim.storage.runs import Run, account_states, find_run, read_rows
 
 _READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
 
@@ -88,8 +88,11 @@ def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> Reporte
         names = [name for name in names if len(rows["equity", name])]
         if not names:
             raise no_books(run, paper.hold if paper else None)
-        sides = {name: read_exposures(connection, run, name) for name in names}
-        result = Result(run, names, lambda table, name: rows[table, name], sides.__getitem__)
+        summaries = {
+            name: summarise_stored(connection, run, name, rows["equity", name].set_index("date"))
+            for name in names
+        }
+        result = Result(run, names, lambda table, name: rows[table, name], summaries.__getitem__)
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
         return ReportedRun(run, result, accounts, paper, read_calibration(connection, run.id))
 

@@ -1,18 +1,20 @@
 """Replay one strategy once, then rerun it in stretches and compare each day's decision."""
 
 import io
+from bisect import bisect_left
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, redirect_stdout
 from typing import Any, NamedTuple
 
-from carrysim.config.errors import CarrysimError, StrategyError
+from carrysim.config.errors import CarrysimError
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.files import FileWatch
 from carrysim.research.audit.findings import Difference, Weights
 from carrysim.research.imports import forgetting_imports
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.registry import build_strategy
 
 # Sums over arrays of another length may round differently.
@@ -36,51 +38,47 @@ class AuditedStrategy:
         self.plan = plan
         self.watch = FileWatch(plan.context.settings.data.date_order)
         self.decisions: dict[int, Weights] = {}
-        self.unsaveable: Difference | None = None
         self._table = table
         self._halfway: tuple[int, str | None] = (plan.rows.start, None)
 
     def record(self) -> StrategyRunner:
-        """The plain replay. As in paper trading, the account has to be fit to save on every day."""
-        rows = self.plan.rows
-        with self._loaded(Stretch(rows, self.plan.context)) as runner:
-            for row in rows:
-                if (weights := _step(runner, row)) is not None:
-                    self.decisions[row] = weights
-                try:
-                    saved = runner.account.to_json(self.name)
-                except StrategyError as error:
-                    failure = Difference(runner.account.date, weights, None, str(error))
-                    self.unsaveable = self.unsaveable or failure
-                    continue
-                if row == rows[len(rows) // 2]:
-                    self._halfway = (row + 1, saved)
+        """The plain replay, and a second one to the halfway point, whose account a new process can go on from."""
+        runner = self.replay(self.plan.context)
+        self.decisions = _decisions(runner)
+        half = self.plan.rows[: len(self.plan.rows) // 2 + 1]
+        with self._loaded(Stretch(half, self.plan.context)) as halfway:
+            halfway.run(half)
+        self._halfway = (half.stop, halfway.account.to_json(self.name))
         return runner
 
     def replay(self, context: RunContext) -> StrategyRunner:
         with self._loaded(Stretch(self.plan.rows, context)) as runner:
-            for row in self.plan.rows:
-                runner.step(row)
+            runner.run(self.plan.rows)
         return runner
 
     def rerun(self, stretches: Iterable[Stretch], saved: str | None = None) -> Difference | None:
         """The first decision that is not the recorded one."""
-        days, runner = self.plan.context.market.days, None
+        days = self.plan.context.market.days
         for stretch in stretches:
-            row = stretch.rows.start
+            runner, failure = None, None
             try:
-                with self._loaded(stretch, runner.account.to_json(self.name) if runner else saved) as runner:
-                    for row in stretch.rows:
-                        if not _is_same(found := _step(runner, row), self.decisions.get(row)):
-                            return Difference(days[row], self.decisions.get(row), found)
+                with self._loaded(stretch, saved) as runner:
+                    runner.run(stretch.rows)
+                    saved = runner.account.to_json(self.name)
             except CarrysimError as error:
-                return Difference(days[row], self.decisions.get(row), None, str(error))
+                failure = str(error)
+            found = _decisions(runner) if runner else {}
+            failed_on = runner.row if runner and runner.row in stretch.rows else stretch.rows.start
+            for row in stretch.rows:
+                if failure and row == failed_on:
+                    return Difference(days[row], self.decisions.get(row), None, failure)
+                if not _is_same(found.get(row), self.decisions.get(row)):
+                    return Difference(days[row], self.decisions.get(row), found.get(row))
         return None
 
     def rerun_second_half(self) -> Difference | None:
-        first, saved = self._halfway
-        rows = range(first, self.plan.rows.stop)
-        return self.rerun([Stretch(rows, self.plan.context)], saved) if rows else None
+        rows = range(self._halfway[0], self.plan.rows.stop)
+        return self.rerun([Stretch(rows, self.plan.context)], self._halfway[1]) if rows else None
 
     @contextmanager
     def _loaded(self, stretch: Stretch, saved: str | None = None) -> Iterator[StrategyRunner]:
@@ -90,11 +88,9 @@ class AuditedStrategy:
             yield stretch.runner(stretch.context, self.name, build_strategy(self.name, self._table), account)
 
 
-def _step(runner: StrategyRunner, row: int) -> Weights | None:
-    decisions = runner.journal.decisions
-    before = len(decisions)
-    runner.step(row)
-    return decisions[-1].weights if len(decisions) > before else None
+def _decisions(runner: StrategyRunner) -> dict[int, Weights]:
+    days = runner.market.days
+    return {bisect_left(days, decision.date): decision.weights for decision in runner.journal.decisions}
 
 
 def _is_same(one: Weights | None, other: Weights | None) -> bool:

@@ -34,8 +34,6 @@ def check_restart(audited: AuditedStrategy, days: int) -> Finding:
         edges = sorted({audited.plan.rows.start, *rows, rows[-1] + 1})
         return audited.rerun(Stretch(range(*span), audited.plan.context) for span in pairwise(edges))
 
-    if audited.unsaveable:
-        return Finding("restart", "failed", "Its state cannot be saved.", audited.unsaveable)
     if difference := _earliest(audited, trial, days):
         cause = (
             "After a save and reload it decides differently, so it remembers something outside account.state: "

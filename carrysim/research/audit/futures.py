@@ -12,7 +12,8 @@ import pandas as pd
 from carrysim.config.settings import MARKET_FILES
 from carrysim.feeds.market import Market
 from carrysim.feeds.view import MarketView
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
+from carrysim.simulator.runner import StrategyRunner
 
 # Far above a day's real move, so that whatever leans on tomorrow's values comes out differently.
 _LOG_NOISE = {"spot": 0.1, "risk": 0.5, "implied_vol": 0.5}
@@ -41,9 +42,9 @@ def with_other_future(context: RunContext, last_day: dt.date) -> RunContext:
 class PastOnlyRunner(StrategyRunner):
     """Behind each day's view stands a market that ends on that day, as it does in paper trading."""
 
-    def _open_day(self, row: int) -> MarketView:
-        today = super()._open_day(row)
-        return MarketView(cast(Market, _Past(self.market, row)), row, today.day_number, today.starts_month)
+    @staticmethod
+    def view_of(market: Market, row: int, day_number: int, starts_month: bool) -> MarketView:
+        return MarketView(cast(Market, _Past(market, row)), row, day_number, starts_month)
 
 
 class _Past:

@@ -2,7 +2,6 @@
 
 import copy
 from contextlib import closing
-from dataclasses import replace
 
 from carrysim.analysis.summary import summarise
 from carrysim.config.errors import StrategyError
@@ -11,8 +10,9 @@ from carrysim.research.audit.audited_strategy import AuditedStrategy
 from carrysim.research.audit.findings import Audit, Check, Finding
 from carrysim.research.cores import Lost, on_cores
 from carrysim.research.figures import equity_days
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, Progress, check_names
+from carrysim.simulator.runner import StrategyRunner
 
 # Above even the papers' in-sample figures, and far below what knowing tomorrow's prices gives.
 _IMPLAUSIBLE_RATIO = 4.0
@@ -104,12 +104,7 @@ def _later_fill(context: RunContext) -> RunContext:
 
 
 def _doubled_costs(context: RunContext) -> RunContext:
-    costs = context.costs
-    dearer = copy.copy(context)
-    dearer.costs = replace(
-        costs,
-        spot_bp=[2 * spread for spread in costs.spot_bp],
-        swap_bp=[2 * spread for spread in costs.swap_bp],
-        daily_markup=None if costs.daily_markup is None else 2 * costs.daily_markup,
-    )
+    terms, dearer = context.terms, copy.copy(context)
+    doubled = ("spot_bp", "swap_bp", "commission_bp", "min_commission", "daily_markup")
+    dearer.terms = terms._replace(**{name: 2 * getattr(terms, name) for name in doubled})
     return dearer

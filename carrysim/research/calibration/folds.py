@@ -15,7 +15,7 @@ from carrysim.research.calibration.search import Job, Objective, Search, daily_r
 from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
 from carrysim.research.calibration.target import CalibrationTarget
-from carrysim.simulator.day import RunContext
+from carrysim.simulator.context import RunContext
 from carrysim.storage.calibrations import Candidate, Fold, Role
 
 # Enough for the overfitting measures and for a chart. A walk-forward shares the chart's among its folds.

@@ -11,8 +11,8 @@ from carrysim.config.currencies import split_pair
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.research.calibration.objective import PrecomputedSpan, excess_indices, information_ratios
-from carrysim.simulator.costs import BASIS_POINT
-from carrysim.simulator.day import RunContext
+from carrysim.simulator.context import RunContext
+from carrysim.simulator.trading import BASIS_POINT
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.irdav_basket import SIX_MONTHS, basket_weights, rank_pairs
@@ -77,8 +77,8 @@ def precompute_span(context: RunContext, strategy: Irdav, rows: range, largest_s
         baskets=np.array([[[held.get(code, 0.0) for code in codes] for held in row] for row in baskets]),
         leverage=leverage,
         scores=np.array(market.risk_scores(SIX_MONTHS)[days], order="C"),
-        spot_spread=np.array(context.costs.spot_bp)[columns] * BASIS_POINT,
-        swap_spread=np.array(context.costs.swap_bp)[columns] * BASIS_POINT,
+        spot_spread=context.terms.spot_bp[columns] * BASIS_POINT,
+        swap_spread=context.terms.swap_bp[columns] * BASIS_POINT,
         columns=np.array(columns, dtype=np.int64),
         fill_delay=context.settings.fill_delay,
         years=timeline.years,
@@ -107,7 +107,7 @@ def precompute_spans(
 def _growth(context: RunContext, rows: range, marks: Floats, columns: list[int]) -> tuple[Floats, Floats]:
     """Each day's factor on the value of a long and of a short position, in units of the cash account."""
     market, days = context.market, slice(rows.start, rows.stop)
-    markup = 0.0 if context.costs.daily_markup is None else context.costs.daily_markup[columns]
+    markup = context.terms.daily_markup[columns]
     rates, marks = market.daily_rates[days][:-1], marks[:, columns]
     calendar_days = np.diff(market.dates[days]).astype(float)[:, None]
     # Before its first price a currency is marked at 0, and cannot be held.

@@ -22,7 +22,7 @@ from carrysim.research.calibration.space import Bounds, Space, checked_bounds, d
 from carrysim.research.calibration.target import CalibrationTarget, choose_target
 from carrysim.research.calibration.verdict import judge, p_of_lead
 from carrysim.research.figures import equity_days, mean_of_all
-from carrysim.simulator.day import RunContext, StrategyRunner
+from carrysim.simulator.context import RunContext
 from carrysim.simulator.decisions import check_market
 from carrysim.simulator.replay import (
     Plan,
@@ -33,6 +33,7 @@ from carrysim.simulator.replay import (
     warnings_of,
     write_runner,
 )
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.calibrations import Calibration, Candidate, Method, Role, Score, write_calibration
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, new_run, recording, update_run

@@ -11,8 +11,8 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.research.plans import Plans
 from carrysim.research.reproduce.coverage import Coverage
-from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import replay, warnings_of
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
 

@@ -94,7 +94,7 @@ def _axes_of(name: str, axes: Sequence[Axis], settings: Settings) -> list[Axis]:
 def _point(settings: Settings, name: str, axes: Sequence[Axis], values: Sequence[Any]) -> Point:
     parameters = dict(zip(_short_names(axes), values, strict=True))
     changes: dict[str, Any] = {
-        "costs": settings.costs.model_dump(exclude_none=True),
+        "costs": settings.costs.model_dump(exclude_unset=True, exclude_none=True),
         "strategies": {name: copy.deepcopy(settings.strategies[name])},
     }
     try:

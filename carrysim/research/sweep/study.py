@@ -8,18 +8,16 @@ from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from carrysim.analysis.results import exposures_of
-from carrysim.analysis.summary import leverage_of, summarise
+from carrysim.analysis.results import summarise_journal
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.model import validate
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.research.figures import equity_days
 from carrysim.research.imports import forgetting_imports
 from carrysim.research.plans import Plans
 from carrysim.research.sweep.sources import Source, file_of
-from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import Plan, idle_warnings, simulate, warnings_of
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, explain_failure
 
@@ -79,13 +77,11 @@ class Study:
 
     def _replay(self, settings: Settings, name: str, strategy: Strategy) -> Outcome:
         runners = simulate(self._plans.of(settings, lambda message: None), {name: strategy})
-        days = equity_days(runners[0])
-        long, short = exposures_of(runners[0]).to_numpy().T
-        days["leverage"] = leverage_of(long, short, days["equity"].to_numpy())
+        journal = runners[0].journal
         return Outcome(
-            summarise(days, settings.capital),
-            days.index[0].date(),
-            days.index[-1].date(),
+            summarise_journal(journal),
+            journal.keeper.date_of(1),
+            journal.keeper.date_of(journal.days),
             (*warnings_of(runners), *idle_warnings(runners)),
         )
 

@@ -5,6 +5,7 @@ from functools import partial
 
 import numpy as np
 
+from carrysim.config.broker import figure_for
 from carrysim.config.currencies import default_spot_bp, default_swap_bp
 from carrysim.config.settings import Settings
 from carrysim.storage.reconcile.rows import AccountRows, day_before
@@ -43,7 +44,7 @@ def check_fill_costs(rows: AccountRows) -> Iterator[str]:
 
 
 def _markup_percent(settings: Settings, code: str) -> float:
-    return 0.0 if code == settings.home else settings.costs.markup
+    return 0.0 if code == settings.home else figure_for(code, settings.costs.markup) or 0.0
 
 
 def _spread_bp(kind: str, settings: Settings, code: str) -> float:

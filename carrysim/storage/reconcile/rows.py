@@ -121,7 +121,7 @@ def day_before(values: Floats, first: float | list[float]) -> Floats:
 
 def _refuse_malformed(tables: dict[str, pd.DataFrame]) -> None:
     for name in ("equity", "positions", "fills", "decisions"):
-        table = tables[name]
+        table = tables[name].drop(columns="value_date", errors="ignore")
         sound = table.notna().all(axis=1) & table["date"].isin(tables["equity"]["date"])
         sound &= table.select_dtypes("number").abs().lt(np.inf).all(axis=1)
         if name == "fills":

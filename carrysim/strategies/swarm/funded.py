@@ -12,7 +12,7 @@ from carrysim.config.model import Currency, Number, WholeNumber
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy, Weights
+from carrysim.strategies.base import DecisionDays, Strategy, Weights
 from carrysim.strategies.swarm.forecasts import Forecaster
 from carrysim.strategies.swarm.kernel import Limits
 from carrysim.strategies.swarm.options import Repair
@@ -52,6 +52,9 @@ class FundedPortfolio(Forecaster, Strategy):
                 f"funding = {self.funding} is not one of the run's currencies ({', '.join(today.universe)})"
             )
         self._limits(len(today.universe) - 1)
+
+    def decision_days(self) -> DecisionDays:
+        return self.every
 
     def decide(self, today: MarketView, account: AccountView) -> Weights | None:
         if today.day_number % self.every:

@@ -217,11 +217,6 @@ class DrawsFromItsOwnSeed(Monthly):
         return {"EUR": SEEDED_AT_IMPORT.random()}
 
 
-class KeepsATupleForADay(Strategy):
-    def decide(self, today, account):
-        account.state["pair"] = ("EUR", "USD") if today.day_number == 37 else None
-
-
 class DependsOnTheProcess(Monthly):
     def choose(self, today, account):
         return {"EUR": os.getpid() / 1e7}

@@ -39,7 +39,6 @@ CHEATS = {
     "cache": ("CachesAPrice", {}, "restart", FEBRUARY),
     "other module": ("CountsInAnotherModule", {}, "restart", FEBRUARY),
     "own generator": ("DrawsFromItsOwnSeed", {}, "restart", FEBRUARY),
-    "tuple": ("KeepsATupleForADay", {}, "restart", DAY_37),
     "process": ("DependsOnTheProcess", {}, "restart", MARCH),
     "unseeded": ("Unseeded", {"begins": 1}, "repeat", FEBRUARY),
 }

@@ -14,8 +14,8 @@ import carrysim
 from carrysim import SettingsError
 from carrysim.config.loading import load_settings
 from carrysim.simulator.account import Account
-from carrysim.simulator.day import StrategyRunner
 from carrysim.simulator.replay import plan_replay
+from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.registry import BUILT_IN, build_strategy
 from carrysim.strategies.swarm.forecasts import Forecaster
 from tests.support.markets import random_history, run_on, table, write_market
@@ -252,8 +252,8 @@ def test_a_restart_on_every_day_changes_nothing(options):
     plan = plan_replay(load_settings({"start": history.spot.index[60].date()}), history, lambda message: None)
     strategy = build_strategy("s", options | {"window": 20, "every": 3})
     unbroken, saved, signals = StrategyRunner(plan.context, "s", strategy), None, []
+    unbroken.run(plan.rows)
     for row in plan.rows:
-        unbroken.step(row)
         runner = StrategyRunner(plan.context, "s", strategy, saved and Account.from_json(saved))
         runner.step(row)
         saved = runner.account.to_json("s")

@@ -1,0 +1,49 @@
+"""Step 1 of the day: interest on every balance, less what the broker keeps."""
+
+from carrysim.simulator.arrays import Books, Span, Terms
+from carrysim.simulator.margin import match_crosses, value_positions
+
+
+def pay_interest(day: int, span: Span, terms: Terms, books: Books) -> None:
+    balances, interest, accruals, before = books.balances, books.interest, span.accruals, day - 1
+    for column in range(len(books.values)):
+        opening = balances[before, column]
+        interest[day, column] = earned = opening * accruals[day, column]
+        balances[day, column] = opening + earned
+    books.cash[day] = books.cash[before] + books.cash[before] * accruals[day, 0]
+    if terms.has_value_dates:
+        _move_home_legs(day, span, books)
+    if terms.has_markup:
+        _charge_markup(day, span, terms, books)
+
+
+def _move_home_legs(day: int, span: Span, books: Books) -> None:
+    """The home currency that pays for a position accrues for the position's days, not the calendar's."""
+    calendar_days, extra = span.days[day, 0], 0.0
+    if calendar_days:
+        for column in range(1, len(books.values)):
+            opening = books.balances[day - 1, column]
+            if opening:
+                extra += opening * span.marks[day - 1, column] * (span.days[day, column] - calendar_days)
+        _charge(day, 0, extra * span.accruals[day, 0] / calendar_days, books)
+
+
+def _charge_markup(day: int, span: Span, terms: Terms, books: Books) -> None:
+    if terms.crosses:
+        value_positions(day - 1, span, books)
+        match_crosses(books.values, terms.markup_order)
+    for column in range(len(books.values)):
+        charged = abs(books.balances[day - 1, column]) if column else 0.0
+        if terms.crosses and (charged or not column):
+            charged = books.values[column] / span.marks[day - 1, column]
+        markup = charged * terms.daily_markup[column] * span.days[day, column]
+        if not column and not terms.pays_cash:
+            markup += books.equity[day - 1] * span.accruals[day, 0]
+        books.markup[day, column] = markup
+        if markup:
+            _charge(day, column, markup, books)
+
+
+def _charge(day: int, column: int, amount: float, books: Books) -> None:
+    books.interest[day, column] -= amount
+    books.balances[day, column] = books.balances[day - 1, column] + books.interest[day, column]

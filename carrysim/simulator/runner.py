@@ -1,0 +1,154 @@
+"""Run one strategy on one account. Replays and paper accounts both book their days through `StrategyRunner.run`."""
+
+import datetime as dt
+import logging
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+
+from carrysim.feeds.market import Floats
+from carrysim.feeds.view import MarketView
+from carrysim.simulator.account import Account
+from carrysim.simulator.bookkeeper import Bookkeeper
+from carrysim.simulator.context import RunContext
+from carrysim.simulator.decisions import Decider, check_market, failure
+from carrysim.simulator.journal import Journal
+from carrysim.simulator.memory import OwnCopy, settle_state
+from carrysim.strategies.account_view import AccountView
+from carrysim.strategies.base import Strategy, decision_days_of, is_built_in
+from carrysim.strategies.table import WeightsTable
+
+_log = logging.getLogger("carrysim")
+_PROGRESS_DAYS = 100
+
+
+class StrategyRunner:
+    """One strategy trading one account: a new one, or one that is being continued.
+
+    `journal` holds the days of the latest `run`. `compiled` is worth its start-up only for long or repeated work.
+    """
+
+    view_of: Callable[..., MarketView] = MarketView
+
+    def __init__(
+        self,
+        context: RunContext,
+        name: str,
+        strategy: Strategy,
+        account: Account | None = None,
+        *,
+        compiled: bool = False,
+    ) -> None:
+        self.name = name
+        self.context = context
+        self.market = context.market
+        self.account = account or context.open_account()
+        self.journal = Journal()
+        self._standing: _Standing | None = None
+        if isinstance(strategy, WeightsTable):
+            strategy = strategy.loaded(name, self.market, context.settings.data, _log.warning)
+        self._own = OwnCopy(strategy)
+        self._strategy = self._own.strategy
+        self._compiled = compiled
+        check_market(name, self._strategy, MarketView(self.market, context.first_row, 0, True))
+
+    @property
+    def row(self) -> int:
+        """The market's row on which the strategy was last asked, or -1. After a failure, that is its day."""
+        return self._standing.day + self._standing.to_row if self._standing else -1
+
+    def step(self, row: int) -> None:
+        self.run(range(row, row + 1))
+
+    def run(self, rows: range, progress: Callable[[int], None] | None = None) -> None:
+        """Book the market's trading days `rows`, which follow the account's last. `progress` hears the days done."""
+        self.journal = journal = Journal()
+        if self.account.ruined or not rows:
+            return
+        keeper = Bookkeeper(self.context, self.account, rows, compiled=self._compiled)
+        strategy = self._strategy
+        if isinstance(strategy, WeightsTable) and strategy.target_volatility is None:
+            due = strategy.due_rows(keeper.period.dates[1:], self.account.state)
+            keeper.order_ahead(due.days + 1, due.weights, strategy.leverage)
+            journal.close(keeper, keeper.finish(), due)
+        else:
+            self._decide_each(keeper, progress)
+            journal.close(keeper, keeper.finish())
+        if change := self._own.change():
+            journal.warn(self.account.date, change)
+
+    def _decide_each(self, keeper: Bookkeeper, progress: Callable[[int], None] | None) -> None:
+        """Step 5 of the day, on the days that the strategy names. This loop is the cost of a Python strategy."""
+        strategy, market, state, journal = self._strategy, self.market, self.account.state, self.journal
+        standing = self._standing = _Standing(keeper)
+        seed = self.context.settings.seed if strategy.seed is None else strategy.seed
+        account = AccountView(standing, self.name, seed, journal.notices, journal.signals)
+        decider = Decider(self.name, strategy, account)
+        days = _days_to_decide(strategy, keeper)
+        is_daily, checks_state = len(days) == keeper.days, not is_built_in(strategy)
+        starts_month = keeper.period.starts_month.data
+        to_row, to_number = keeper.rows.start - 1, self.account.days_booked - 1
+        decide, view_of, reasons = strategy.decide, type(self).view_of, account._reasons
+        told = 0 if progress else keeper.days
+
+        for day in days:
+            if day > keeper.ready and not keeper.reach(day, look_ahead=is_daily):
+                return
+            standing.day = day
+            today = view_of(market, day + to_row, day + to_number, starts_month[day])
+            try:
+                answer = decide(today, account)
+            except (Exception, SystemExit) as error:
+                raise failure(self.name, strategy, today, error) from error
+            if answer is not None:
+                journal.decided.append(decision := decider.decision(answer, today))
+                keeper.order(day, decision.weights)
+            elif reasons:
+                reasons.clear()
+            if state and checks_state:
+                settle_state(state, self.name, today.date)
+            if day > told and progress:
+                progress(day - 1)
+                told = day + _PROGRESS_DAYS
+
+
+def _days_to_decide(strategy: Strategy, keeper: Bookkeeper) -> Sequence[int]:
+    days = decision_days_of(strategy)
+    if days == "monthly":
+        return np.flatnonzero(keeper.period.starts_month).tolist()
+    every = 1 if days == "daily" else days
+    return range(1 + -keeper.account.days_booked % every, keeper.days + 1, every)
+
+
+class _Standing:
+    """The account on `day`, as a strategy's view reads it."""
+
+    __slots__ = ("_books", "_dates", "_marks", "currencies", "day", "state", "to_row")
+
+    def __init__(self, keeper: Bookkeeper) -> None:
+        self.day = 0
+        self.currencies = keeper.account.currencies
+        self.state: dict[str, Any] = keeper.account.state
+        self._books, self._marks = keeper.books, keeper.period.span.marks
+        self._dates, self.to_row = keeper.context.market.days, keeper.rows.start - 1
+
+    @property
+    def date(self) -> dt.date:
+        return self._dates[self.day + self.to_row]
+
+    @property
+    def balances(self) -> Floats:
+        return self._books.balances[self.day]  # type: ignore[no-any-return]
+
+    @property
+    def marks(self) -> Floats:
+        return self._marks[self.day]  # type: ignore[no-any-return]
+
+    @property
+    def equity(self) -> float:
+        return self._books.equity.item(self.day)
+
+    @property
+    def cash(self) -> float:
+        return self._books.cash.item(self.day)
