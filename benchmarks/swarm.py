@@ -17,9 +17,9 @@ import numpy as np
 
 import carrysim
 from carrysim.strategies.registry import BUILT_IN
-from carrysim.strategies.swarm.flight import fly_repeats
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, limits_for
+from carrysim.strategies.swarm.run_swarms import run_swarms
 from carrysim.strategies.swarm.solve import solve
 
 ASSETS, PARTICLES, ITERATIONS = 21, 30, 3_000
@@ -38,7 +38,7 @@ def made_up_problem() -> Problem:
 def with_carrysim(problem: Problem, seed: int, repeats: int = 1) -> np.ndarray:
     """The swarm alone, from seeding to answer, with no polish."""
     options = SearchOptions(particles=PARTICLES, iterations=ITERATIONS, repeats=repeats)
-    return max(fly_repeats(problem, options, np.random.default_rng(seed)), key=problem.score)
+    return max(run_swarms(problem, options, np.random.default_rng(seed)), key=problem.score)
 
 
 def with_pyswarms(problem: Problem, seed: int, at_bounds: str | None) -> np.ndarray:

@@ -11,8 +11,8 @@ from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 from carrysim.strategies.compiled import compiled
-from carrysim.strategies.swarm import lanes
-from carrysim.strategies.swarm.lanes import (
+from carrysim.strategies.swarm import simd
+from carrysim.strategies.swarm.simd import (
     WIDTH,
     Lanes,
     Table,
@@ -33,7 +33,7 @@ NEGLIGIBLE = 1e-30
 MUTATION_DRAWS = 2**12
 
 # Nothing here allocates, so numba need not count references (_nrt).
-_entry = compiled("the particle swarm", depends_on=[lanes], _nrt=False)
+_entry = compiled("the particle swarm", depends_on=[simd], _nrt=False)
 if TYPE_CHECKING:
     _step = _entry
 else:  # A step is compiled into its caller, which is quicker to build than a function that Python can call.

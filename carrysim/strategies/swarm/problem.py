@@ -11,7 +11,7 @@ from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm import kernel
 from carrysim.strategies.swarm.kernel import Limits
-from carrysim.strategies.swarm.lanes import new_table
+from carrysim.strategies.swarm.simd import new_table
 
 ROUNDING = 1e-12
 

@@ -6,10 +6,10 @@ import numpy as np
 
 from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm.exact import UnboundedError, optimum_among
-from carrysim.strategies.swarm.flight import fly_repeats
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.polish import polished
 from carrysim.strategies.swarm.problem import Problem, RisklessError
+from carrysim.strategies.swarm.run_swarms import run_swarms
 
 
 @dataclass(frozen=True)
@@ -32,7 +32,7 @@ class Solution:
 def solve(problem: Problem, options: SearchOptions, random: np.random.Generator) -> Solution:
     """Raises RisklessError or UnboundedError if the ratio has no maximum."""
     exact = _exact_optimum(problem)
-    found = fly_repeats(problem, options, random)
+    found = run_swarms(problem, options, random)
     swarm_scores = tuple(map(problem.score, found))
     if options.polish:
         # Where the exact optimum is known the problem is convex, and every local climb would end there.

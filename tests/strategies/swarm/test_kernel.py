@@ -6,9 +6,9 @@ import numpy as np
 import pytest
 
 from carrysim.strategies.swarm import kernel
-from carrysim.strategies.swarm.flight import new_flock
 from carrysim.strategies.swarm.kernel import Limits, Motion, Objective
 from carrysim.strategies.swarm.problem import Problem, repaired
+from carrysim.strategies.swarm.run_swarms import new_flock
 
 RANDOM = np.random.default_rng(0)
 MEAN = RANDOM.uniform(0, 0.1, 5)

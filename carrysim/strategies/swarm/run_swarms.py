@@ -9,9 +9,9 @@ import numpy as np
 from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm import kernel
 from carrysim.strategies.swarm.kernel import MUTATION_DRAWS, Flock, Motion, Objective
-from carrysim.strategies.swarm.lanes import WIDTH, Table, new_table
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, without_dust
+from carrysim.strategies.swarm.simd import WIDTH, Table, new_table
 
 # The first inertia, the last, and both accelerations: Reid et al., Table II; Kendall and Su, eqs. 6 and 7.
 _VARIANTS = {"reid": (0.729844, 0.729844, 1.49618), "kendall": (0.9, 0.4, 2.0)}
@@ -20,7 +20,7 @@ _MUTATION_DEVIATION = 0.01
 _PRODUCTS_A_CALL = 10**9
 
 
-def fly_repeats(problem: Problem, options: SearchOptions, random: np.random.Generator) -> list[Floats]:
+def run_swarms(problem: Problem, options: SearchOptions, random: np.random.Generator) -> list[Floats]:
     """The best weights of each repeat. A repeat has its own generator, so threads change nothing."""
     generators, cancelled = random.spawn(options.repeats), Event()
     threads = min(options.repeats, numba.config.NUMBA_NUM_THREADS)
