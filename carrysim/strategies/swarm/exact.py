@@ -13,6 +13,7 @@ from scipy.optimize import nnls
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
+from carrysim.strategies.swarm.groups import meets_groups
 from carrysim.strategies.swarm.problem import Problem, repaired
 
 # Added to the diagonal of a correlation matrix that is singular, the first that lets it be factorised.
@@ -65,9 +66,10 @@ def _optimum(problem: Problem) -> Floats | None:
         return None
     weights = direction / direction.sum()
     if lower > -np.inf:
-        weights[prices[1 : 1 + len(weights)] > 0] = lower
-    weights = repaired(weights, problem.limits)
-    return weights if problem.score(weights) >= ceiling * (1 - _TOLERANCE) else None
+        weights = np.where(prices[1 : 1 + len(weights)] > 0, problem.bounds.floors, weights)
+    weights = repaired(weights, problem.limits, problem.bounds)
+    is_proven = meets_groups(problem.bounds, weights) and problem.score(weights) >= ceiling * (1 - _TOLERANCE)
+    return weights if is_proven else None
 
 
 def _whitener(problem: Problem) -> Floats:
@@ -94,14 +96,18 @@ def _inverse_cholesky(matrix: Floats) -> Floats | None:
 
 
 def _bound_rows(problem: Problem) -> Floats:
-    """The sum is positive; then each weight is above its lower bound; then each is below its upper."""
-    assets, lower, upper = len(problem.mean), problem.limits.lower, problem.limits.upper
-    rows = [np.ones((1, assets))]
-    if lower > -np.inf:
-        rows.append(np.eye(assets) - lower)
-    if upper < (1 if lower >= 0 else np.inf):
-        rows.append(upper - np.eye(assets))
-    return np.vstack(rows)
+    """The sum is positive; then each weight and group is above its floor; then each is below its cap."""
+    bounds, assets = problem.bounds, len(problem.mean)
+    members = np.vstack([np.eye(assets), bounds.members])
+    floors, caps = np.r_[bounds.floors, bounds.group_floors], np.r_[bounds.caps, bounds.group_caps]
+    has_floor, has_cap = floors > -np.inf, caps < (1 if problem.limits.lower >= 0 else np.inf)
+    return np.vstack(
+        [
+            np.ones(assets),
+            members[has_floor] - floors[has_floor, None],
+            caps[has_cap, None] - members[has_cap],
+        ]
+    )
 
 
 def _turnover_rows(problem: Problem) -> Floats:

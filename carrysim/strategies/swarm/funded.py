@@ -14,9 +14,9 @@ from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import DecisionDays, Strategy, Weights
 from carrysim.strategies.swarm.forecasts import Forecaster
-from carrysim.strategies.swarm.kernel import Limits
 from carrysim.strategies.swarm.options import Repair
 from carrysim.strategies.swarm.problem import limits_for
+from carrysim.strategies.swarm.repairs import Limits
 
 NO_POSITIVE_MEAN = "no currency is expected to beat the funding currency"
 

@@ -8,6 +8,7 @@ from scipy.optimize import Bounds, LinearConstraint, minimize
 
 from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm.exact import UnboundedError, optimum_among
+from carrysim.strategies.swarm.groups import nearest_within
 from carrysim.strategies.swarm.problem import Problem, repaired
 
 # An exchange tries the most promising assets that are not held in place of the smallest that are.
@@ -67,7 +68,7 @@ def _climbed(problem: Problem, weights: Floats) -> Floats:
     part, start, unit = problem.among(held), weights[held], problem.score(weights)
     if unit <= 0:
         return weights
-    lower, upper = part.limits.lower, part.limits.upper
+    lower, upper = part.bounds.floors, part.bounds.caps
     # The penalty has a kink at the previous weights, so purchases and sales are separate variables.
     origin = np.clip(part.previous, lower, upper)
     signs = np.repeat([1.0, -1.0], len(start))
@@ -82,17 +83,22 @@ def _climbed(problem: Problem, weights: Floats) -> Floats:
         ratio = part.gain(moved) / part.volatility(moved) - toll * wasted
         return -ratio / unit, (toll - signs * np.tile(_slopes(part, moved), 2)) / unit
 
+    constraints = [LinearConstraint(signs, 1 - origin.sum(), 1 - origin.sum())]
+    groups = zip(part.bounds.members, part.bounds.group_floors, part.bounds.group_caps, strict=True)
+    for row, floor, cap in groups:
+        total = (row * origin).sum()
+        constraints.append(LinearConstraint(signs * np.tile(row, 2), floor - total, cap - total))
     found = minimize(
         loss,
         np.maximum(signs * np.tile(start - origin, 2), 0.0),
         jac=True,
         method="SLSQP",
         bounds=Bounds(0.0, np.r_[upper - origin, origin - lower]),
-        constraints=LinearConstraint(signs, 1 - origin.sum(), 1 - origin.sum()),
+        constraints=constraints,
         options={"ftol": 1e-14, "maxiter": 500},
     )
     if not np.isfinite(found.x).all():
         return weights
     climbed = np.zeros(len(weights))
-    climbed[held] = repaired(after(found.x), part.limits)
+    climbed[held] = nearest_within(part.bounds, repaired(after(found.x), part.limits, part.bounds))
     return max(weights, climbed, key=problem.score)

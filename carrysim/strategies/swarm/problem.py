@@ -9,8 +9,7 @@ from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
-from carrysim.strategies.swarm import kernel
-from carrysim.strategies.swarm.kernel import Limits
+from carrysim.strategies.swarm.repairs import Bounds, Limits, repair
 from carrysim.strategies.swarm.simd import new_table
 
 ROUNDING = 1e-12
@@ -45,11 +44,16 @@ def limits_for(
     return Limits(float(lower), float(upper), holdings, reflect, spare_floor=not reflect)
 
 
-def repaired(weights: Floats, limits: Limits) -> Floats:
+def _same_for_all(assets: int, limits: Limits) -> Bounds:
+    floors, caps = np.full(assets, limits.lower), np.full(assets, limits.upper)
+    return Bounds(floors, caps, limits.upper < np.inf, np.empty((0, assets)), np.empty(0), np.empty(0))
+
+
+def repaired(weights: Floats, limits: Limits, bounds: Bounds | None = None) -> Floats:
     """`weights` after the repairs that every particle gets, with rounding dust swept to 0."""
     table, held = new_table(len(weights)), new_table(len(weights))
     table[:], held[:] = weights[:, None], 1.0
-    kernel.repair(table, limits, held)
+    repair(table, limits, bounds or _same_for_all(len(weights), limits), held)
     return without_dust(table[:, 0])
 
 
@@ -59,13 +63,21 @@ def without_dust(weights: Floats) -> Floats:
 
 @dataclass(frozen=True)
 class Problem:
-    """`mean` is net of the risk-free rate. Each unit of weight moved from `previous` costs `penalty`."""
+    """`mean` is net of the risk-free rate. Each unit of weight moved from `previous` costs `penalty`.
+
+    `named_bounds` are for single assets and groups. They never come with a limit on holdings.
+    """
 
     mean: Floats
     covariance: Floats
     limits: Limits
     previous: Floats
     penalty: float = 0.0
+    named_bounds: Bounds | None = None
+
+    @cached_property
+    def bounds(self) -> Bounds:
+        return self.named_bounds or _same_for_all(len(self.mean), self.limits)
 
     @cached_property
     def scales(self) -> Floats:

@@ -10,13 +10,13 @@ import operator
 from collections.abc import Callable
 from functools import partial
 from itertools import product
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import lower_builtin, models, register_model, type_callable
+from numba.extending import lower_builtin, models, register_jitable, register_model, type_callable
 from numpy.typing import NDArray
 
 # Any wider and the lanes spill out of the registers of AVX2 and NEON.
@@ -25,11 +25,19 @@ _CACHE_LINE_BYTES = 64
 _BITS_OF_ONE = 0x3FF << 52
 
 Lanes = NDArray[Any]
-Table = NDArray[Any]
+LaneTable = NDArray[Any]
 """C-contiguous, with WIDTH columns."""
 
+if TYPE_CHECKING:
+    from carrysim.strategies.compiled import Function
 
-def new_table(*rows: int, dtype: type = np.float64) -> Table:
+    def inlined(function: Function) -> Function: ...
+
+else:  # Compiled into its caller, which is quicker to build than a function that Python can call.
+    inlined = register_jitable(_nrt=False, error_model="numpy")
+
+
+def new_table(*rows: int, dtype: type = np.float64) -> LaneTable:
     """Zeros of shape (*rows, WIDTH) that start on a cache line, so that no load straddles two."""
     size = int(np.prod(rows)) * WIDTH * np.dtype(dtype).itemsize
     memory = np.zeros(size + _CACHE_LINE_BYTES, dtype=np.uint8)
@@ -37,11 +45,11 @@ def new_table(*rows: int, dtype: type = np.float64) -> Table:
     return memory[start : start + size].view(dtype).reshape(*rows, WIDTH)
 
 
-def load(table: Table, row: int) -> Lanes:
+def load(table: LaneTable, row: int) -> Lanes:
     return np.array(table[row])
 
 
-def store(table: Table, row: int, lanes: Lanes) -> None:
+def store(table: LaneTable, row: int, lanes: Lanes) -> None:
     table[row] = lanes
 
 

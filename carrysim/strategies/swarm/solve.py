@@ -1,4 +1,4 @@
-"""Solve a problem: fly the swarms, polish what they find, and measure it against the exact optimum."""
+"""Solve a problem: run the swarms, polish what they find, and measure it against the exact optimum."""
 
 from dataclasses import dataclass
 

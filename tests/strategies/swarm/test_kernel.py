@@ -6,8 +6,10 @@ import numpy as np
 import pytest
 
 from carrysim.strategies.swarm import kernel
-from carrysim.strategies.swarm.kernel import Limits, Motion, Objective
+from carrysim.strategies.swarm.kernel import Objective
+from carrysim.strategies.swarm.moves import Motion
 from carrysim.strategies.swarm.problem import Problem, repaired
+from carrysim.strategies.swarm.repairs import Limits
 from carrysim.strategies.swarm.run_swarms import new_flock
 
 RANDOM = np.random.default_rng(0)
@@ -16,11 +18,17 @@ COVARIANCE = np.cov(RANDOM.normal(0, 0.2, (5, 40)))
 OBJECTIVE = Objective(MEAN, COVARIANCE, np.full(5, 0.2), 0.01)
 MOTION = Motion(20, 0.729844, 0.0, 1.49618)
 UNCAPPED = Limits(0.0, np.inf, 5, False)
+REFLECTING = UNCAPPED._replace(reflect=True)
 
 
-def flown(limits, stop, motion=MOTION):
+def iterate(flock, limits, motion, start, stop):
+    bounds = Problem(MEAN, COVARIANCE, limits, OBJECTIVE.previous).bounds
+    kernel.iterate(flock, OBJECTIVE, limits, bounds, motion, start, stop)
+
+
+def iterated(limits, stop, motion=MOTION):
     flock = new_flock(5, motion.particles, np.random.default_rng(1))
-    kernel.fly(flock, OBJECTIVE, limits, motion, 0, stop)
+    iterate(flock, limits, motion, 0, stop)
     return flock
 
 
@@ -37,6 +45,7 @@ def by_particle(table):
         # 0.7 is left above the floors, and is shared 0 : 1 : 3.
         ([0, 0.2, 0.4], Limits(0.1, 1.0, 3, False), [0.1, 0.275, 0.625]),
         ([-1, 0.5, 0], Limits(-np.inf, np.inf, 3, False), [-0.5, 1, 0.5]),
+        ([-1, 1, 2], Limits(-np.inf, np.inf, 3, False), [-0.5, 0.5, 1]),
         # Sharing 0.3 lifts the second to 0.45, so its 0.05 is shared in turn.
         ([0.7, 0.3, 0], Limits(0.0, 0.4, 3, False), [0.4, 0.4, 0.2]),
         ([0.9, 0.1, 0], Limits(0.0, 0.7, 3, False), [0.7, 0.2, 0.1]),
@@ -51,36 +60,55 @@ def test_repairs_follow_the_papers_equations(weights, limits, expected):
 
 
 def test_each_particles_record_is_the_score_of_its_best_position():
-    flock, problem = flown(UNCAPPED, 10), Problem(MEAN, COVARIANCE, UNCAPPED, OBJECTIVE.previous, 0.01)
+    flock, problem = iterated(UNCAPPED, 10), Problem(MEAN, COVARIANCE, UNCAPPED, OBJECTIVE.previous, 0.01)
     scores = [problem.score(weights) for weights in by_particle(flock.best)]
     assert by_particle(flock.best_score) == pytest.approx(scores, rel=1e-12)
     assert problem.score(flock.goal) == pytest.approx(max(scores), rel=1e-12)
 
 
-def test_a_particle_that_has_reached_the_best_starts_again_elsewhere():
-    flock = flown(UNCAPPED, 1)
+def test_with_reflect_a_particle_that_has_reached_the_best_starts_again_elsewhere():
+    flock = iterated(REFLECTING, 1)
     flock.position[:] = flock.best[:] = flock.goal[:, None]
     goal = flock.goal.copy()
-    kernel.fly(flock, OBJECTIVE, UNCAPPED, MOTION, 1, 2)
+    iterate(flock, REFLECTING, MOTION, 1, 2)
     distances = np.sort(abs(by_particle(flock.position) - goal).mean(axis=1))
     assert 0 < distances[0] < 0.01  # the leader's neighbour
     assert distances[1] > 0.01
     assert not flock.velocity.any()
 
 
+def test_with_clip_it_starts_again_nearby_and_keeps_its_record():
+    flock = iterated(UNCAPPED, 1)
+    flock.position[:] = flock.best[:] = flock.goal[:, None]
+    goal, records = flock.goal.copy(), flock.best_score.copy()
+    iterate(flock, UNCAPPED, MOTION, 1, 2)
+    distances = abs(by_particle(flock.position) - goal).max(axis=1)
+    assert 0 < np.median(distances) < distances.max() <= 0.1
+    assert (flock.best_score >= records).all()
+
+
+def test_case_45_a_weight_that_every_particle_has_clipped_to_zero_comes_back():
+    flock = iterated(UNCAPPED, 1)
+    wanted = iterated(UNCAPPED, 1_000).goal
+    lost = wanted.argmax()
+    flock.position[:, lost], flock.best_score[:] = 0.0, -np.inf
+    iterate(flock, UNCAPPED, MOTION, 0, 1_000)
+    assert flock.goal[lost] == pytest.approx(wanted[lost], abs=1e-3)
+
+
 def test_mutation_alone_improves_the_best():
     still = Motion(2, 0.0, 0.0, 0.0)
     assert (
-        flown(UNCAPPED, 200, still).best_score[0, :2].max()
-        > flown(UNCAPPED, 1, still).best_score[0, :2].max()
+        iterated(UNCAPPED, 200, still).best_score[0, :2].max()
+        > iterated(UNCAPPED, 1, still).best_score[0, :2].max()
     )
 
 
-def test_a_flight_in_two_parts_equals_one():
+def test_a_run_in_two_parts_equals_one():
     falling = Motion(20, 0.9, -0.005, 2.0)
-    parts = flown(UNCAPPED, 40, falling)
-    kernel.fly(parts, OBJECTIVE, UNCAPPED, falling, 40, 100)
-    assert parts.goal.tolist() == flown(UNCAPPED, 100, falling).goal.tolist()
+    parts = iterated(UNCAPPED, 40, falling)
+    iterate(parts, UNCAPPED, falling, 40, 100)
+    assert parts.goal.tolist() == iterated(UNCAPPED, 100, falling).goal.tolist()
 
 
 def test_the_compiled_swarm_equals_the_same_code_run_by_numpy_to_the_last_bit():
@@ -96,4 +124,4 @@ print(scope["fingerprint"]())
 
 def fingerprint():
     cases = [Limits(0.0, 0.3, 5, False, True), Limits(0.05, 0.6, 3, True), Limits(-np.inf, 0.5, 4, False)]
-    return str([by_particle(flown(limits, 120).position).tolist() for limits in cases])
+    return str([by_particle(iterated(limits, 120).position).tolist() for limits in cases])
