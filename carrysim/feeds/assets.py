@@ -1,6 +1,7 @@
 """A portfolio problem from a file: means, deviations and correlations, or a history of returns."""
 
 import re
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -28,10 +29,14 @@ CORRELATION_ROUNDING = 1e-6
 
 @dataclass(frozen=True)
 class Assets:
-    """Mean returns and their covariance, by asset name, in the file's own units (but 5% is 0.05)."""
+    """Mean returns and their covariance, by asset name, in the file's own units (but 5% is 0.05).
+
+    `rows` is the index of the returns that they were measured on, if they were.
+    """
 
     mean: pd.Series
     covariance: pd.DataFrame
+    rows: pd.Index | None = None
 
 
 def read_assets(path: Path, options: ReadOptions, warn: Warn) -> Assets:
@@ -123,29 +128,42 @@ def _correlation_matrix(
         _refuse(
             column, abs(values) > 1 + CORRELATION_ROUNDING, "is no correlation, which lies between -1 and 1"
         )
-    for row, index in np.argwhere(abs(matrix - matrix.T) > CORRELATION_ROUNDING)[:1]:
-        raise DataError(
-            f"{columns[index].at(row)}: the correlation matrix is not symmetric. {quote(names[row])} with "
-            f"{quote(names[index])} is {matrix[row, index]:g} here and {matrix[index, row]:g} on "
-            f"{columns[row].origin.line(columns[row].lines[index])}. Make them equal."
-        )
-    matrix = (matrix + matrix.T) / 2
-    if found := contradiction(matrix):
-        eigenvalue, involved = found[0], [names[index] for index in found[1]]
-        raise DataError(
-            f"{columns[0].origin}: the correlations contradict each other, so some portfolio would have a "
-            f"negative variance (the matrix is not positive semi-definite; it has the eigenvalue "
-            f"{eigenvalue:.3g}). Check those among {listing(involved)} first."
-        )
-    return matrix
+    check_consistent(
+        matrix, "correlation", names, str(columns[0].origin), lambda row, at: columns[at].at(row)
+    )
+    return (matrix + matrix.T) / 2
 
 
-def contradiction(correlations: NDArray[np.float64]) -> tuple[float, list[int]] | None:
-    """If the matrix is not positive semi-definite: its lowest eigenvalue, and the three assets most behind it."""
-    eigenvalues, eigenvectors = np.linalg.eigh(correlations)
+def check_consistent(
+    matrix: NDArray[np.float64],
+    kind: str,
+    names: Sequence[object],
+    source: str,
+    cell: Callable[[int, int], str] | None = None,
+) -> None:
+    """Refuse a covariance or correlation matrix that no returns can have. `cell` places a row and column."""
+    shown = [str(name) for name in names]
+    for at in np.flatnonzero(np.diag(matrix) < 0)[:1]:
+        raise DataError(
+            f"{source}: the variance of {shown[at]} is negative, so the matrix is not positive semi-definite."
+        )
+    deviations = np.sqrt(np.diag(matrix))
+    deviations = np.where(deviations > 0, deviations, 1e-4 * deviations.max() or 1.0)
+    scaled = matrix / np.outer(deviations, deviations)
+    for row, column in np.argwhere(abs(scaled - scaled.T) > CORRELATION_ROUNDING)[:1]:
+        raise DataError(
+            f"{cell(row, column) if cell else source}: the {kind} matrix is not symmetric. {quote(shown[row])} "
+            f"with {quote(shown[column])} is {matrix[row, column]:g} one way and {matrix[column, row]:g} the "
+            "other. Make them equal."
+        )
+    eigenvalues, eigenvectors = np.linalg.eigh((scaled + scaled.T) / 2)
     if eigenvalues[0] < -CORRELATION_ROUNDING:
-        return float(eigenvalues[0]), sorted(np.argsort(-abs(eigenvectors[:, 0]))[:3].tolist())
-    return None
+        involved = [shown[at] for at in sorted(np.argsort(-abs(eigenvectors[:, 0]))[:3])]
+        raise DataError(
+            f"{source}: the correlations contradict each other, so some portfolio would have a negative "
+            f"variance (the matrix is not positive semi-definite; it has the eigenvalue {eigenvalues[0]:.3g}). "
+            f"Check those among {listing(involved)} first."
+        )
 
 
 def _from_returns(grid: Grid, options: ReadOptions, warn: Warn) -> Assets:
@@ -155,7 +173,7 @@ def _from_returns(grid: Grid, options: ReadOptions, warn: Warn) -> Assets:
         raise DataError(f"{grid.origin} has fewer than two rows of returns, so no covariance. Add more.")
     with np.errstate(all="ignore"):
         _check_not_prices(returns, grid.origin, warn)
-        return Assets(returns.mean(), covariance_of(returns))
+        return Assets(returns.mean(), covariance_of(returns), returns.index)
 
 
 def covariance_of(returns: pd.DataFrame) -> pd.DataFrame:

@@ -11,7 +11,8 @@ from numpy.typing import ArrayLike
 from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_ASSETS
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.assets import CORRELATION_ROUNDING, Assets, contradiction, covariance_of, read_assets
+from carrysim.feeds.assets import CORRELATION_ROUNDING, Assets, check_consistent, covariance_of, read_assets
+from carrysim.strategies.swarm.labels import check_unique, is_unlabelled, positions
 
 Source = str | os.PathLike[str] | pd.DataFrame | pd.Series | ArrayLike
 
@@ -26,9 +27,7 @@ def as_assets(assets: Source, covariance: pd.DataFrame | ArrayLike | None) -> As
     if covariance is not None:
         if np.ndim(np.asarray(assets, dtype=object)) > 1:
             raise DataError("With `covariance`, `assets` is one mean for each asset, not a table.")
-        return _from_moments(
-            _numbers(_table(assets, "the means", pd.Series), "the means").iloc[:, 0], covariance
-        )
+        return _from_moments(assets, covariance)
     table = _table(assets, "the assets", pd.DataFrame)
     if {"mean", "sd"} <= set(table.columns):
         return _from_correlations(table.set_index("asset") if "asset" in table else table)
@@ -42,7 +41,8 @@ def as_assets(assets: Source, covariance: pd.DataFrame | ArrayLike | None) -> As
     _check_names(returns.columns)
     if (returns > 0).all(axis=None) and returns.median().max() >= 0.5:
         _log.warning("Every return is positive and some are large. If they are prices, give `pct_change()`.")
-    return _from_moments(returns.mean(), covariance_of(returns).to_numpy())
+    with np.errstate(all="ignore"):
+        return Assets(returns.mean(), _numbers(covariance_of(returns), "the covariance"), returns.index)
 
 
 def _table(values: object, what: str, shape: type[pd.Series] | type[pd.DataFrame]) -> pd.DataFrame:
@@ -68,62 +68,68 @@ def _numbers(table: pd.DataFrame, what: str) -> pd.DataFrame:
 def _check_names(names: pd.Index) -> None:
     if not 1 <= len(names) <= MAX_ASSETS:
         raise DataError(f"There are {len(names):,} assets. Give from 1 to {MAX_ASSETS:,}.")
-    if names.has_duplicates:
-        raise DataError(f"Two assets are named {names[names.duplicated()][0]!r}. Give each its own name.")
+    check_unique(names)
 
 
 def _from_correlations(table: pd.DataFrame) -> Assets:
-    table = _numbers(table, "the assets")
     _check_names(table.index)
-    for name in table.index[table["sd"] <= 0][:1]:
-        raise DataError(f"The sd of {name} is {table['sd'][name]:g}. A standard deviation is above zero.")
-    correlation = _square(table.drop(columns=["mean", "sd"]), table.index, "the correlations")
-    for name in table.index[abs(np.diag(correlation) - 1) > CORRELATION_ROUNDING][:1]:
+    check_unique(table.columns, "the columns")
+    table = _numbers(table, "the assets")
+    mean, correlation = _aligned(table["mean"], table.drop(columns=["mean", "sd"]), "the correlations")
+    names, deviations = mean.index, table["sd"].to_numpy()
+    for at in np.flatnonzero(deviations <= 0)[:1]:
+        raise DataError(f"The sd of {names[at]} is {deviations[at]:g}. A standard deviation is above zero.")
+    for name in names[abs(np.diag(correlation) - 1) > CORRELATION_ROUNDING][:1]:
         raise DataError(f"The correlation of {name} with itself is not 1. Correct it.")
-    _check_consistent(correlation, "correlation")
-    return _from_moments(table["mean"], correlation * np.outer(table["sd"], table["sd"]))
+    check_consistent(correlation.to_numpy(), "correlation", list(names), "In the assets")
+    covariance = correlation * np.outer(deviations, deviations)
+    return Assets(mean, _numbers((covariance + covariance.to_numpy().T) / 2, "the covariance"))
 
 
-def _from_moments(mean: pd.Series, covariance: pd.DataFrame | ArrayLike) -> Assets:
+def _from_moments(means: Source, covariance: pd.DataFrame | ArrayLike) -> Assets:
+    mean = _numbers(_table(means, "the means", pd.Series), "the means").iloc[:, 0]
     table = _table(covariance, "the covariance", pd.DataFrame)
-    if isinstance(mean.index, pd.RangeIndex) and len(mean) == len(table.columns):
-        mean = mean.set_axis(table.columns)
+    for given, own, other in ((means, mean.index, table.columns), (covariance, table.columns, mean.index)):
+        if isinstance(given, list | tuple | np.ndarray) and _is_reordered(other, own):
+            raise DataError(
+                "Of the means and the covariance, one has no labels and the other numbers the assets out of "
+                "order, so it is unclear which goes with which. Give a Series and a DataFrame with the same "
+                "labels, or call `sort_index()` first."
+            )
+    mean, matrix = _aligned(mean, table, "the covariance")
+    matrix = _numbers(matrix, "the covariance")
+    check_consistent(matrix.to_numpy(), "covariance", list(mean.index), "In the covariance")
+    return Assets(mean, (matrix + matrix.to_numpy().T) / 2)
+
+
+def _is_reordered(labels: pd.Index, numbering: pd.Index) -> bool:
+    numbers = list(range(len(labels)))
+    return list(numbering) == numbers and list(labels) != numbers and set(labels) == set(numbers)
+
+
+def _aligned(mean: pd.Series, table: pd.DataFrame, what: str) -> tuple[pd.Series, pd.DataFrame]:
+    """The means, and the square `table` in their order. An axis with no labels takes another's."""
     _check_names(mean.index)
-    matrix = _numbers(_square(table, mean.index, "the covariance"), "the covariance")
-    _check_consistent(matrix, "covariance")
-    return Assets(mean, (matrix + matrix.T) / 2)
-
-
-def _square(table: pd.DataFrame, names: pd.Index, what: str) -> pd.DataFrame:
-    """`table` in the order of `names`. An axis with no labels is taken to be in that order already."""
+    rows, columns = table.index, table.columns
+    if is_unlabelled(columns, rows):
+        columns = rows
+    if is_unlabelled(mean.index, columns):
+        mean = mean.set_axis(columns)
+    if is_unlabelled(columns, mean.index):
+        columns = mean.index
+    if is_unlabelled(rows, columns):
+        rows = columns
+    names = mean.index
     if table.shape != (len(names), len(names)):
-        rows, columns = table.shape
-        raise DataError(f"There are {len(names)} assets, but {what} has {rows} rows and {columns} columns.")
-    if isinstance(table.columns, pd.RangeIndex):
-        table = table.set_axis(names, axis="columns")
-    if isinstance(table.index, pd.RangeIndex):
-        table = table.set_axis(table.columns)
-    for name in names:
-        if name not in table.index or name not in table.columns:
-            raise DataError(f"The asset {name!r} needs a row and a column of that name in {what}.")
-    return table.loc[names, names]
-
-
-def _check_consistent(table: pd.DataFrame, kind: str) -> None:
-    names, matrix = table.index, table.to_numpy()
-    for name in names[np.diag(matrix) < 0][:1]:
-        raise DataError(f"The variance of {name} is negative, so the matrix is not positive semi-definite.")
-    deviations = np.sqrt(np.diag(matrix))
-    deviations = np.where(deviations > 0, deviations, 1e-4 * deviations.max() or 1.0)
-    scaled = matrix / np.outer(deviations, deviations)
-    for row, column in np.argwhere(abs(scaled - scaled.T) > CORRELATION_ROUNDING)[:1]:
-        raise DataError(
-            f"The {kind} matrix is not symmetric: {names[row]} with {names[column]} is {matrix[row, column]:g} "
-            f"one way and {matrix[column, row]:g} the other. Make them equal."
+        odd = [
+            *(name for name in names if name not in columns),
+            *(one for one in columns if one not in names),
+        ]
+        hint = (
+            f" Only one of the two has {odd[0]!r}." if odd and not isinstance(columns, pd.RangeIndex) else ""
         )
-    if found := contradiction(scaled):
-        involved = names[found[1]]
         raise DataError(
-            f"The {kind} matrix is not positive semi-definite, so some portfolio would have a negative "
-            f"variance. Check the entries among {', '.join(map(str, involved))} first."
+            f"There are {len(names)} assets, but {what} has {len(rows)} rows and {len(columns)} columns.{hint}"
         )
+    ordered = table.iloc[positions(names, rows, what), positions(names, columns, what)]
+    return mean, ordered.set_axis(names).set_axis(names, axis="columns")

@@ -98,7 +98,7 @@ def test_impossible_options_are_refused_with_their_cause(options, message):
     [
         ((MEAN.replace(0.09, np.nan), COVARIANCE), "means, row b is NaN"),
         ((MEAN, COVARIANCE.replace(0.04, np.inf)), "covariance, row b, column b is 'inf'"),
-        ((MEAN, [[1, 0.5], [0.2, 1]]), "not symmetric: a with b is 0.5 one way and 0.2"),
+        ((MEAN, [[1, 0.5], [0.2, 1]]), "not symmetric. 'a' with 'b' is 0.5 one way and 0.2"),
         (([1, 2, 3], CONTRADICTORY), "not positive semi-definite"),
         (([1, 2, 3], CONTRADICTORY * 1e-10), "not positive semi-definite"),
         ((MEAN, [[-1, 0], [0, 1]]), "variance of a is negative"),
