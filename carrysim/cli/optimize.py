@@ -1,5 +1,7 @@
 """`carrysim optimize`."""
 
+import csv
+from collections.abc import Callable
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -8,6 +10,7 @@ import typer
 from carrysim.cli.options import JsonOption
 from carrysim.cli.output import figure, print_json, print_table, say, warn
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet, read_options
+from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
     from carrysim.strategies.swarm.optimize import Portfolio
@@ -26,7 +29,7 @@ def optimize(
         ),
     ],
     risk_free: Annotated[
-        float, _option("--risk-free", "RATE", "In the unit and period of the means; 5% in a file is 0.05.")
+        float, _option("--risk-free", "RATE", "In the unit and period of the means: for returns, per row.")
     ] = 0.0,
     short: Annotated[bool, typer.Option("--short", help="Allow short sales.")] = False,
     min_weight: Annotated[
@@ -34,6 +37,15 @@ def optimize(
     ] = None,
     max_weight: Annotated[
         float | None, _option("--max-weight", "W", "Each weight's cap, such as 0.25.")
+    ] = None,
+    bound: Annotated[
+        list[str] | None,
+        _option(
+            "--bound", "NAME=LOW:HIGH", "An asset's or a group's own bounds, as in Gold=:0.1. Repeat it."
+        ),
+    ] = None,
+    group: Annotated[
+        list[str] | None, _option("--group", "NAME=A,B,...", "Name a group of assets for --bound. Repeat it.")
     ] = None,
     max_holdings: Annotated[int | None, _option("--max-holdings", "N", "Hold at most N assets.")] = None,
     particles: Annotated[int, _option("--particles", "N", "The size of the swarm.")] = 30,
@@ -66,13 +78,46 @@ def optimize(
     options = read_options(
         date_order=date_order, date_column=date_column, decimal=decimal, encoding=encoding, sheet=sheet
     )
-    portfolio = best_portfolio(read_assets(file, options, warn), request)
+    bounds = {name: _range(name, text) for name, text in _by_name("--bound", bound, str.rpartition).items()}
+    groups = {name: _listed(text) for name, text in _by_name("--group", group, str.partition).items()}
+    portfolio = best_portfolio(read_assets(file, options, warn), request, bounds, groups)
     if as_json:
         print_json(vars(portfolio) | {"weights": portfolio.weights.to_dict()})
     elif portfolio.sharpe is None:
         say("Hold cash.")
     else:
         _print_portfolio(portfolio)
+
+
+def _by_name(
+    flag: str, given: list[str] | None, split: Callable[[str, str], tuple[str, ...]]
+) -> dict[str, str]:
+    found: dict[str, str] = {}
+    for text in given or []:
+        name, _, value = (part.strip() for part in split(text, "="))
+        if not (name and value):
+            raise SettingsError(
+                f"{flag} {text}: write it as in --group metals=Gold,Silver --bound metals=0:0.2."
+            )
+        if name in found:
+            raise SettingsError(f"{flag} names {name!r} twice. Keep one.")
+        found[name] = value
+    return found
+
+
+def _range(name: str, text: str) -> tuple[float | None, float | None]:
+    try:
+        lowest, highest = (float(side) if side.strip() else None for side in text.split(":"))
+    except ValueError:
+        raise SettingsError(
+            f"--bound {name}={text}: give the lowest and the highest weight, as in 0.1:0.4, 0.1: or :0.4."
+        ) from None
+    return lowest, highest
+
+
+def _listed(text: str) -> list[str]:
+    """A name with a comma in it stands in double quotes, as in a CSV file."""
+    return [name.strip() for row in csv.reader(text.splitlines(), skipinitialspace=True) for name in row]
 
 
 def _print_portfolio(portfolio: "Portfolio") -> None:

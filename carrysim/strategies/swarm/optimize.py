@@ -1,6 +1,7 @@
 """The portfolio with the best Sharpe ratio, for any assets."""
 
 import logging
+from collections.abc import Sized
 from dataclasses import dataclass
 
 import numpy as np
@@ -13,9 +14,11 @@ from carrysim.config.model import Number, WholeNumber, validate
 from carrysim.feeds.assets import Assets
 from carrysim.strategies.swarm.exact import UnboundedError
 from carrysim.strategies.swarm.inputs import Source, as_assets
-from carrysim.strategies.swarm.kernel import Limits
+from carrysim.strategies.swarm.named_bounds import BoundsByName, GroupsByName, named_bounds
 from carrysim.strategies.swarm.options import Repair, SearchOptions, Variant
 from carrysim.strategies.swarm.problem import Problem, RisklessError, limits_for
+from carrysim.strategies.swarm.repairs import Bounds, Limits
+from carrysim.strategies.swarm.row_rate import check_rate_per_row
 from carrysim.strategies.swarm.solve import Solution, solve
 
 _log = logging.getLogger("carrysim")
@@ -56,6 +59,8 @@ def optimize(
     short: bool = False,
     min_weight: float | None = None,
     max_weight: float | None = None,
+    bounds: BoundsByName | None = None,
+    groups: GroupsByName | None = None,
     max_holdings: int | None = None,
     particles: int = 30,
     iterations: int = 3_000,
@@ -68,25 +73,38 @@ def optimize(
     """Find the weights, summing to 1, with the best (expected return - `risk_free`) / standard deviation.
 
     `assets` is a file; a table of returns with a column an asset; a table with the columns `mean`, `sd` and
-    then the correlations; or the means, with their `covariance`. `risk_free` is in the unit of the means.
-    Weights are long only unless `short` is set or `min_weight` is negative. The best of `repeats`
-    independent swarms wins; they share all cores, and the result depends on `seed` alone.
+    then the correlations; or the means, with their `covariance`. Assets are matched by label.
+    `risk_free` is in the unit and period of the means, so with returns it is the rate for one row.
+
+    Weights are long only unless `short` is set or `min_weight` is negative. `bounds` gives an asset or a
+    group its own lowest and highest weight, as in `{"Gold": (None, 0.1), "shares": (0.2, 0.6)}`, and
+    `groups` lists each group's assets, as in `{"shares": ["US", "UK"]}`.
+
+    The best of `repeats` independent swarms wins; they share all cores, and the result depends on `seed` alone.
     """
     given = {key: value for key, value in locals().items() if key in Request.model_fields}
     request = validate(Request, given, "optimize")
-    return best_portfolio(as_assets(assets, covariance), request)
+    return best_portfolio(as_assets(assets, covariance), request, bounds, groups)
 
 
-def best_portfolio(assets: Assets, request: Request) -> Portfolio:
+def best_portfolio(
+    assets: Assets, request: Request, bounds: BoundsByName | None = None, groups: GroupsByName | None = None
+) -> Portfolio:
     names, mean = assets.mean.index, assets.mean.to_numpy(dtype=float) - request.risk_free
     covariance = assets.covariance.to_numpy(dtype=float)
-    problem = Problem(mean, covariance, _limits(request, len(names)), previous=np.zeros(len(names)))
-    solution = _solve(problem, request, names)
+    limits, named = _limits(request, names, bounds, groups)
+    problem = Problem(mean, covariance, limits, previous=np.zeros(len(names)), named_bounds=named)
+    try:
+        solution = _solve(problem, request, names)
+    except DataError:  # A rate that is far too high also leaves short sales with no maximum.
+        check_rate_per_row(assets, request.risk_free, False, _log.warning)
+        raise
+    check_rate_per_row(assets, request.risk_free, solution.score <= 0, _log.warning)
     ratios = tuple(score if score > 0 else None for score in solution.swarm_scores)
     if solution.score <= 0:
         _log.warning(
             f"No portfolio was found that is expected to beat the risk-free rate of {request.risk_free:g}, "
-            "so the answer is cash: every weight is 0."
+            f"so the answer is cash: every weight is 0. In the same unit, the highest mean is {assets.mean.max():.3g}."
         )
         return Portfolio(
             pd.Series(0.0, names, name="weight"), None, request.risk_free, 0.0, ratios, None, None
@@ -102,17 +120,32 @@ def best_portfolio(assets: Assets, request: Request) -> Portfolio:
     )
 
 
-def _limits(request: Request, assets: int) -> Limits:
+def _limits(
+    request: Request, names: pd.Index, bounds: BoundsByName | None, groups: GroupsByName | None
+) -> tuple[Limits, Bounds | None]:
     lower = request.min_weight
     if lower is None:
         lower = -np.inf if request.short else 0.0
     elif request.short and lower >= 0:
         raise SettingsError(f"min_weight = {lower:g} forbids the short sales that `short` allows. Drop one.")
     upper = np.inf if request.max_weight is None else request.max_weight
+    reflect = request.repair == "reflect"
+    if not (_is_empty(bounds) and _is_empty(groups)):
+        if request.max_holdings is not None and request.max_holdings < len(names):
+            raise SettingsError(
+                "max_holdings cannot be combined with bounds on named assets or groups. Drop one."
+            )
+        named = named_bounds(names, lower, upper, bounds, groups)
+        widest = float(named.floors.min()), float(named.caps.max())
+        return Limits(*widest, len(names), reflect, spare_floor=not reflect), named
     try:
-        return limits_for(assets, lower, upper, request.max_holdings, reflect=request.repair == "reflect")
+        return limits_for(len(names), lower, upper, request.max_holdings, reflect=reflect), None
     except ValueError as error:
         raise SettingsError(f"The bounds are impossible: {error}.") from None
+
+
+def _is_empty(given: object) -> bool:
+    return given is None or (isinstance(given, Sized) and not len(given))
 
 
 def _solve(problem: Problem, request: Request, names: pd.Index) -> Solution:
