@@ -72,17 +72,15 @@ class Aligned:
     @cached_property
     def ages(self) -> Floats:
         """In calendar days."""
-        dated = np.full(self._series.shape, np.nan)
-        dated[:, 1:] = self._days - self._delays
-        dated = self._spread(dated)
+        dated = self._spread(self._due)
         return frozen(np.subtract(self._today[:, None], dated, out=dated))
 
     @cached_property
     def lifetimes(self) -> Floats:
         """The age up to which each value still counts, for series that lapse."""
         limits = np.full(self._series.shape, np.nan)
-        for limit, present in zip(limits, ~np.isnan(self._series), strict=True):
-            limit[present] = carry_days(self._days[present[1:]])
+        for limit, due, present in zip(limits, self._due, ~np.isnan(self._series), strict=True):
+            limit[present] = carry_days(due[present].astype(np.int64))
         return self._spread(limits)
 
     @cached_property
@@ -98,6 +96,13 @@ class Aligned:
         ends = np.append(self._days[1:], max(self._today[-1] + 1, self._days[-1]))
         carried = (ends[day] - self._days[last])[last >= 0]
         return bool(max((ends - self._days).max(), carried.max(initial=0)) + np.max(self._delays) > age)
+
+    @property
+    def _due(self) -> Floats:
+        """The day from which each value's age counts."""
+        due = np.full(self._series.shape, np.nan)
+        due[:, 1:] = self._days - self._delays
+        return due
 
     def _spread(self, series: Floats) -> Floats:
         which, day, last = self._gaps

@@ -3,6 +3,7 @@
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
+import numpy as np
 import pandas as pd
 
 from carrysim.config.errors import DataError
@@ -31,6 +32,7 @@ def export_market(history: History, folder: Path) -> list[Path]:
     folder.mkdir(parents=True, exist_ok=True)
     (folder / _MARKER).write_text("`carrysim fetch --export` replaces the market files in this folder.\n")
     tables: dict[str, pd.DataFrame] = {f"{part}.csv": getattr(history, part) for part in MARKET_FILES}
+    tables["risk.csv"] = _without_standby(history)
     names = [name for name, table in tables.items() if not table.empty]
     with TemporaryDirectory(dir=folder) as staging:
         for name in names:
@@ -41,3 +43,13 @@ def export_market(history: History, folder: Path) -> list[Path]:
             else:
                 (folder / name).unlink(missing_ok=True)
     return [folder / name for name in names]
+
+
+def _without_standby(history: History) -> pd.DataFrame:
+    """In a folder every value counts, so a fallback has values only on the days on which it does."""
+    risk = history.risk.copy()
+    days = risk.index.to_numpy("M8[D]")
+    for name, spans in history.standby.items():
+        for first, last in spans:
+            risk.loc[(days >= np.datetime64(first)) & (days <= np.datetime64(last)), name] = np.nan
+    return risk.dropna(how="all")

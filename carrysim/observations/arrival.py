@@ -40,10 +40,11 @@ class Arrivals:
         """The `offered` values whose dates are not `stored` yet, each known from the day on which it may count."""
         self._keys.add(key)
         rows = offered[~is_among(offered["date"], stored["date"])]
+        if not (booked := [each for each in self.booked if _concerns(each, key)]):
+            return Observed(key, unit, rows)
+        rows["booked_to"] = last_day = max(each.last_day for each in booked)
         if not (late := self.were_seen(key, rows)).any():
             return Observed(key, unit, rows)
-        booked = [each for each in self.booked if _concerns(each, key)]
-        last_day = max(each.last_day for each in booked)
         if key.kind in ("risk", "commodity") and unit not in self.units_of(key):
             # A new indicator needs its history for a z-score. It keeps it, and the booked days stay blind.
             return Observed(key, unit, rows, (min(each.first_day for each in booked), last_day))

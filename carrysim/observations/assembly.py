@@ -2,30 +2,35 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
-from carrysim.config.currencies import split_pair
 from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
-from carrysim.feeds.history import History
-from carrysim.feeds.observed import Observed, counts_from
-from carrysim.feeds.series import IMPORTED, KINDS, SeriesKey
-from carrysim.observations.choice import best_first, in_one_unit, joined
+from carrysim.feeds.history import History, Span
+from carrysim.feeds.observed import DAY, Observed, counts_from
+from carrysim.feeds.series import IMPORTED, KINDS
+from carrysim.observations import fallbacks
+from carrysim.observations.choice import chosen
 from carrysim.observations.columns import Column, side_by_side
 from carrysim.observations.derived import franc, gold_copper
 
 STORED_SOURCE = "stored observations"
+# No run gets further than this beyond the newest stored value.
+_REACH = 7 * DAY
 
 
 def shared_history(stored: Sequence[Observed], settings: SourceSettings, warn: Warn) -> History:
     """What `fetch` and `import` stored, with the indicators that are derived from it."""
-    stored = [series for series in stored if len(series.rows)]
+    stored = fallbacks.without_needless_copies([series for series in stored if len(series.rows)])
     spot = _spot(stored)
     every = [series for series in (*stored, *gold_copper(stored), franc(spot)) if len(series.rows)]
-    return _history(spot, sorted(every, key=lambda series: series.key[:2]), settings, warn)
+    every, standby = _with_stand_ins_placed(every, settings)
+    history = _history(spot, sorted(every, key=lambda series: series.key[:2]), settings, warn)
+    return replace(history, standby=standby)
 
 
 def history_of(observed: Sequence[Observed], settings: SourceSettings, warn: Warn) -> History:
@@ -33,36 +38,68 @@ def history_of(observed: Sequence[Observed], settings: SourceSettings, warn: War
     return _history(_spot(observed), observed, settings, warn)
 
 
-def _history(
-    spot: pd.DataFrame, observed: Sequence[Observed], settings: SourceSettings, warn: Warn
-) -> History:
+def _with_stand_ins_placed(
+    every: Sequence[Observed], settings: SourceSettings
+) -> tuple[list[Observed], dict[str, list[Span]]]:
+    """A stand-in that counts on no day is left out. The others keep their history, which a z-score needs."""
+    stand_ins = {each.key.name: each for each in every if fallbacks.is_stand_in(each.key)}
+    kept = [each for each in every if not fallbacks.is_stand_in(each.key)]
+    rivals, standby = _rivals(kept), {}
+    for primary, name in fallbacks.STAND_INS.items():
+        if (series := stand_ins.get(name)) is None:
+            continue
+        rows, last = series.rows, max(each.rows["date"][-1] for each in every) + _REACH
+        own = [each.rows["known"].min() - DAY for each in rivals.get(("risk", name), ())]
+        if own:  # a user's series takes the name over
+            rows, last = rows[rows["known"] <= min(own)], min(last, *own)
+        if not len(rows):
+            continue
+        if sources := rivals.get(("risk", primary)):
+            spans = fallbacks.standby(rows["known"].min(), sources, chosen(sources, settings, lambda _: None))
+            if spans and spans[0][0] == dt.date.min and spans[0][1] >= last.item():
+                continue
+            end = min(own).item() if own else dt.date.max
+            standby[name] = [(first, min(stop, end)) for first, stop in spans if first <= end]
+        kept.append(replace(series, rows=rows))
+    return kept, standby
+
+
+def _rivals(observed: Sequence[Observed]) -> Mapping[tuple[str, str], list[Observed]]:
     rivals: dict[tuple[str, str], list[Observed]] = defaultdict(list)
     for series in observed:
         rivals[series.key[:2]].append(series)
-    columns: dict[str, dict[str, Column]] = {kind: {} for kind in KINDS.values() if kind != "spot"}
-    unseen: dict[str, tuple[dt.date, dt.date]] = {}
-    for (kind, name), candidates in rivals.items():
-        if kind in columns:
-            usable = in_one_unit(best_first(candidates, settings), warn)
-            columns[kind][name] = joined(usable, settings)
-            if spans := [series.unseen for series in usable if series.unseen]:
-                unseen[name] = min(spans)
-    tables = {part: side_by_side(columns[kind]) for part, kind in KINDS.items() if kind in columns}
-    return History(spot, **tables, source=STORED_SOURCE, notes=(), unseen=unseen, standby={}, delays={})
+    return rivals
 
 
-def _spot(stored: Sequence[Observed]) -> pd.DataFrame:
+def _history(
+    spot: pd.DataFrame, observed: Sequence[Observed], settings: SourceSettings, warn: Warn
+) -> History:
+    rivals, tables, delays = _rivals(observed), {}, {}
+    unseen: dict[str, Span] = {}
+    for part, kind in KINDS.items():
+        if kind == "spot":
+            continue
+        series = {name: chosen(each, settings, warn) for (its, name), each in rivals.items() if its == kind}
+        tables[part] = side_by_side(
+            {name: Column(each.rows["known"], each.rows["value"]) for name, each in series.items()}
+        )
+        unseen |= {name: each.unseen for name, each in series.items() if each.unseen}
+        if waits := {name: column for name, each in series.items() if len((column := _waits(each)).days)}:
+            delays[part] = side_by_side(waits)
+    return History(spot, **tables, source=STORED_SOURCE, notes=(), unseen=unseen, standby={}, delays=delays)
+
+
+def _waits(series: Observed) -> Column:
+    late = series.rows[series.rows["known"] > series.rows["due"]]
+    return Column(late["known"], (late["known"] - late["due"]) / DAY)
+
+
+def _spot(observed: Sequence[Observed]) -> pd.DataFrame:
     """A price that came after its day was booked is not used. Each pair's best source goes last, and so counts."""
-    prices = {series.key: series.rows[~series.rows["late"]] for series in stored if series.key.kind == "spot"}
+    prices = {each.key: each.rows[~each.rows["late"]] for each in observed if each.key.kind == "spot"}
     pairs: dict[str, list[Column]] = defaultdict(list)
     for key in sorted(prices, key=lambda key: (key.source != IMPORTED, key.source), reverse=True):
-        rows = prices[key]
-        if key.source == "fred":
-            # H.10 is fixed four hours after the ECB, so it only fills the days that the ECB lacks.
-            foreign = next(code for code in split_pair(key.name) if code != "USD")
-            if (fixing := prices.get(SeriesKey("spot", f"EUR{foreign}", "ecb"))) is not None:
-                rows = rows[~np.isin(rows["date"], fixing["date"])]
-        pairs[key.name].append(Column(rows[counts_from(key)], rows["value"]))
+        pairs[key.name].append(Column(prices[key][counts_from(key)], prices[key]["value"]))
     return side_by_side(
         {pair: Column(*map(np.concatenate, zip(*pairs[pair], strict=True))) for pair in sorted(pairs)}
     )

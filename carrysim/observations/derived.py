@@ -18,6 +18,13 @@ _RATIOS = (
 DERIVED_INDICATORS = ("chf_index", *(name for name, *_ in _RATIOS))
 
 
+def indicator_of(key: SeriesKey) -> str | None:
+    """The indicator that a stored series is, or goes into."""
+    if key.kind == "commodity":
+        return next((name for name, *sources in _RATIOS if key.source in sources), None)
+    return key.name if key.kind == "risk" else None
+
+
 def franc(spot: pd.DataFrame) -> Observed:
     index = franc_index(spot)
     days = index.index.to_numpy("M8[D]")
@@ -42,9 +49,12 @@ def gold_copper(stored: Sequence[Observed]) -> Iterator[Observed]:
             above, below = daily[newest >= 0], monthly[newest[newest >= 0]]
         with np.errstate(all="ignore"):
             ratio = above["value"] / below["value"]
+        rows = rows_of(above["date"], np.maximum(above["known"], below["known"]), ratio)
+        for field in ("due", "booked_to"):
+            rows[field] = np.fmax(above[field], below[field])[np.isfinite(ratio)]
         yield Observed(
             SeriesKey("risk", name, gold_source),
             f"{gold.unit} over {copper.unit}",
-            rows_of(above["date"], np.maximum(above["known"], below["known"]), ratio),
+            rows,
             max((metal.unseen for metal in (gold, copper) if metal.unseen), default=None),
         )

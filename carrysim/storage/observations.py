@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 from sqlalchemy import (
     ColumnElement,
     Connection,
@@ -47,6 +48,7 @@ _READ = (
     # Numpy reads ISO text far faster than date objects.
     select(*(cast(observations.c[name], Text).label(f"{name}_text") for name in ("date", "known")))
     .add_columns(*observations.c["value", "late", "corrected_from"])
+    .add_columns(*(cast(observations.c[name], Text).label(f"{name}_text") for name in ("due", "booked_to")))
     .where(_of_one_series(observations), observations.c.date >= bindparam("since"))
     .order_by(observations.c.date)
 )
@@ -88,9 +90,17 @@ def add_observations(connection: Connection, feed: str, new: Observed) -> None:
         update_series(connection, feed, key, unseen_from=new.unseen[0], unseen_to=new.unseen[1])
     if len(rows):
         columns: Columns = {name: rows[name] for name in ("date", "known", "value", "late")}
+        columns |= _sparse("due", rows["due"], rows["late"])
+        columns |= _sparse("booked_to", rows["booked_to"], ~np.isnat(rows["booked_to"]))
         insert_columns(connection, observations, columns, feed=feed, **key._asdict())
         if feed == SHARED_FEED:
             connection.execute(_COUNT_CHANGE, _naming(feed, key))
+
+
+def _sparse(name: str, days: Days, present: NDArray[np.bool_]) -> Columns:
+    if not present.any():
+        return {}
+    return {name: [str(day) if there else None for day, there in zip(days, present, strict=True)]}
 
 
 def overwrite(connection: Connection, key: SeriesKey, dates: Days, values: Floats, *, by_user: bool) -> None:
@@ -122,12 +132,14 @@ def read_observations(
     with connection.execute(_READ, {"since": since} | _naming(feed, key)) as result:
         rows = result.cursor.fetchall()
     try:
-        return np.array(rows, ROW)
+        read = np.array(rows, ROW)
     except (TypeError, ValueError):
         raise LedgerError(
             f"The stored {key.kind} {key.name} from {key.source} has a damaged row of `observations`. "
             "Restore the ledger from a backup."
         ) from None
+    read["due"] = np.fmin(read["due"], read["known"])
+    return read
 
 
 def load_series(connection: Connection, feed: str, currencies: Sequence[str] | None = None) -> list[Observed]:
@@ -138,6 +150,7 @@ def load_series(connection: Connection, feed: str, currencies: Sequence[str] | N
             row.unit,
             read_observations(connection, feed, key),
             (row.unseen_from, row.unseen_to) if row.unseen_to else None,
+            bool(row.dropped),
         )
         for key, row in list_series(connection, feed).items()
         if currencies is None or key.kind != "rate" or key.name in currencies

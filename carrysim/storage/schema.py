@@ -134,6 +134,7 @@ series = Table(
     Column("polled", Date),
     Column("unseen_from", Date),
     Column("unseen_to", Date),
+    Column("dropped", Boolean),
 )
 
 observations = Table(
@@ -145,5 +146,7 @@ observations = Table(
     Column("value", Double, nullable=False),
     Column("late", Boolean, nullable=False),
     Column("corrected_from", Double),
+    Column("due", Date),
+    Column("booked_to", Date),
     sqlite_with_rowid=False,
 )

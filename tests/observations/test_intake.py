@@ -6,57 +6,16 @@ import pandas as pd
 import pytest
 
 from carrysim.config.errors import DataError
-from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
-from carrysim.feeds.series import Download, SeriesKey
 from carrysim.observations.corrections import correct
 from carrysim.observations.intake import store
-from carrysim.observations.loading import stored_history
-from carrysim.paper.wake import Wake
-from carrysim.storage.ledger import Ledger
-
-DAYS = pd.bdate_range("2024-01-01", "2024-12-31")
-TODAY = dt.date(2025, 1, 1)
-PERCENT = "percent a year"
-
-
-def download(key, values, lag=0, unit=PERCENT):
-    values = pd.Series(values, dtype=float)
-    dates = pd.to_datetime(values.index)
-    rows = pd.DataFrame(
-        {"date": dates, "published": dates + pd.Timedelta(days=lag), "value": values.to_numpy()}
-    )
-    return Download(SeriesKey(*key.split()), unit, rows)
+from tests.support.observations import DAYS, TODAY, book, download, euro_rate, history, priced_ledger
 
 
 @pytest.fixture
 def ledger(ledger_address):
-    with Ledger(ledger_address, create=True) as opened:
-        prices = download("spot EURUSD ecb", pd.Series(1.1, DAYS), unit="USD per EUR")
-        store(opened, [prices, download("rate USD import", {"2024-01-01": 5})], TODAY)
+    with priced_ledger(ledger_address) as opened:
         yield opened
-
-
-def history(ledger, warn=pytest.fail, **settings):
-    return stored_history(load_settings(settings), ledger, warn)
-
-
-def euro_rate(ledger, *days, **settings):
-    market = Market(history(ledger, **settings), "USD")
-    rates = pd.Series(market.rates_percent[:, market.column["EUR"]], pd.DatetimeIndex(market.dates))
-    return [None if pd.isna(rates[day]) else rates[day] for day in days]
-
-
-def book(ledger, last_day):
-    """A paper account on the store, with every service switched off."""
-    services = ("ecb", "ecb_api", "oecd", "bis", "singstat", "fred", "cboe", "ofr", "yahoo", "nbp")
-    settings = {
-        "start": "2024-02-01",
-        "strategies": {"plain": {"kind": "equal_weight"}},
-        "sources": {name: {"enabled": False} for name in services},
-    }
-    as_of = dt.date.fromisoformat(last_day)
-    Wake(load_settings(settings), dt.datetime.now(dt.UTC), lambda message: None, as_of).perform(ledger)
 
 
 def test_an_average_dated_1_march_and_published_12_april_is_not_seen_before_then(ledger):

@@ -65,7 +65,6 @@ def plan_sweep(settings: Settings, axes: Sequence[Axis], ledger: Ledger | None, 
         grid,
         settings.model_dump(mode="json", exclude={"paper", "sources"}),
         run.data_fingerprint,
-        repr(sorted(history.unseen.items())),
         [source.digest() for source in study.sources.values()],
         engine_digest(),
     ]
