@@ -5,7 +5,7 @@ A wake carries nothing over from the one before it, so a restart and a crash tak
 
 import datetime as dt
 import json
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from typing import NamedTuple
@@ -16,10 +16,12 @@ from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.publication import FRANKFURT, newest_fixing
+from carrysim.feeds.series import SeriesKey
 from carrysim.observations.file_snapshot import FileSnapshot
 from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
+from carrysim.paper.missing import hold_for_files, hold_for_sources, losses
 from carrysim.paper.record import OutdatedError, PaperRecord
 from carrysim.paper.stopper import Stopper
 from carrysim.simulator.context import RunContext
@@ -70,10 +72,10 @@ class Wake:
     stopper: Stopper = field(default_factory=Stopper)
 
     def perform(self, ledger: Ledger) -> WakeResult:
-        outage = None if uses_files_alone(self.settings.data) else self._poll(ledger)
+        failures = {} if uses_files_alone(self.settings.data) else self._poll(ledger)
         while True:
             with suppress(OutdatedError):
-                return self._catch_up(ledger, outage)
+                return self._catch_up(ledger, failures)
 
     @property
     def _prices_from_files(self) -> bool:
@@ -88,7 +90,8 @@ class Wake:
     def _final_day(self) -> dt.date:
         return min(self.as_of or dt.date.max, self.settings.end or dt.date.max)
 
-    def _poll(self, ledger: Ledger) -> _Outage | None:
+    def _poll(self, ledger: Ledger) -> dict[str, str]:
+        """Returns why each service that failed did so."""
         settings = self.settings
         if settings.data.source == "sample" or lacking_parts(ledger, market_files(settings.data)):
             with ledger.reading() as connection:
@@ -108,16 +111,19 @@ class Wake:
         fetched = fetch(ledger, settings.sources, currencies, self.now, self.as_of, self.stopper.waiting)
         for message in fetched.messages:
             self.warn(message)
-        if self._prices_from_files or "ecb" not in fetched.failures:
-            return None
-        with ledger.reading() as connection:
-            fixings = [day + _DAY for key, day in newest_dates(connection).items() if key.source == "ecb"]
-        return _Outage(fetched.failures["ecb"], max(fixings, default=dt.date.max))
+        return fetched.failures
 
-    def _catch_up(self, ledger: Ledger, outage: _Outage | None) -> WakeResult:
+    def _outage(self, failures: Mapping[str, str], newest: Mapping[SeriesKey, dt.date]) -> _Outage | None:
+        if self._prices_from_files or "ecb" not in failures:
+            return None
+        fixings = [day + _DAY for key, day in newest.items() if key.source == "ecb"]
+        return _Outage(failures["ecb"], max(fixings, default=dt.date.max))
+
+    def _catch_up(self, ledger: Ledger, failures: Mapping[str, str]) -> WakeResult:
         with ledger.reading() as connection:
             record = PaperRecord.read(connection, self.settings.paper.name)
             stored = load_series(connection, own_feed(record.name))
+            newest = newest_dates(connection) if failures else {}
         start = self._start(record)
         currencies = self.settings.currencies or (record.terms or {}).get("currencies")
         settings = revise(self.settings, start=start, currencies=currencies)
@@ -129,18 +135,29 @@ class Wake:
         terms = terms_of(settings, strategies)
         binding = binding_terms(record.terms, record.run, terms, strategies)
         changes = accepted_changes(record.name, binding, terms, self.accept_changes)
+        lost = losses(files.missing, settings)
+        if self.accept_changes:
+            changes, lost = [*changes, *lost], []
 
         rows = self._unbooked_rows(market, start, record.last_day)
         first_row = min(market.between(start, None).start, len(market.days) - 1)
         runners = record.runners(RunContext(market, settings, first_row), strategies)
         run = replace(new_run("paper", settings, files.history), status="open")
-        if record.terms != terms or not record.has_schedule_of(run):
+        if changes or record.terms != terms or not record.has_schedule_of(run):
             feed = own_feed(record.name) if uses_files_alone(settings.data) else SHARED_FEED
             wanted = PaperAccount(record.name, 0, feed, json.dumps(terms), start)
             with ledger.writing() as connection:
                 record.agree(connection, run, wanted, changes)
+                if self.accept_changes:
+                    files.drop_missing(connection)
 
-        hold = first_hold(market, settings, rows, is_new=record.last_day is None)
+        holds = (
+            hold_for_files(lost, rows),
+            hold_for_sources(market, settings, rows, newest, failures),
+            first_hold(market, settings, rows, is_new=record.last_day is None),
+        )
+        hold = min(filter(None, holds), key=lambda each: each.row, default=None)
+        outage = self._outage(failures, newest)
         # A missing price may yet come if its day is not over, or if its source did not answer.
         still_open = market.between(min(self._today, outage.since if outage else dt.date.max), None)
         gap = first_gap(market, range(max(rows.start, still_open.start), rows.stop))
