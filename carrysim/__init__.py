@@ -15,21 +15,36 @@ if TYPE_CHECKING:
     from carrysim.feeds.view import MarketView
     from carrysim.strategies.account_view import AccountView
     from carrysim.strategies.base import Strategy, Weights
-    from carrysim.strategies.benchmarks import long_short
+    from carrysim.strategies.benchmarks import EqualWeight, LongShort, long_short
+    from carrysim.strategies.composed import Blend, Overlay
+    from carrysim.strategies.fixed import Fixed
+    from carrysim.strategies.irdav import Irdav
+    from carrysim.strategies.mean_variance import MeanVariance
     from carrysim.strategies.swarm.optimize import optimize
+    from carrysim.strategies.swarm.strategy import Swarm
+    from carrysim.strategies.table import WeightsTable
 
 __version__ = VERSION
 __all__ = [
     "AccountView",
+    "Blend",
     "CarrysimError",
     "DataError",
+    "EqualWeight",
+    "Fixed",
+    "Irdav",
     "LedgerError",
+    "LongShort",
     "MarketView",
+    "MeanVariance",
+    "Overlay",
     "Result",
     "SettingsError",
     "Strategy",
     "StrategyError",
+    "Swarm",
     "Weights",
+    "WeightsTable",
     "load_run",
     "long_short",
     "optimize",
@@ -38,6 +53,15 @@ __all__ = [
 
 # Imported on first use, so that the command line starts without numpy or pandas.
 _HOMES = {
+    "Blend": "strategies.composed",
+    "Overlay": "strategies.composed",
+    "EqualWeight": "strategies.benchmarks",
+    "LongShort": "strategies.benchmarks",
+    "Fixed": "strategies.fixed",
+    "Irdav": "strategies.irdav",
+    "MeanVariance": "strategies.mean_variance",
+    "Swarm": "strategies.swarm.strategy",
+    "WeightsTable": "strategies.table",
     "AccountView": "strategies.account_view",
     "MarketView": "feeds.view",
     "Result": "analysis.results",

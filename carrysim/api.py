@@ -19,8 +19,7 @@ from carrysim.simulator import replay as simulator
 from carrysim.simulator.comparison import default_comparison
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.registry import build_strategies, build_strategy
-from carrysim.strategies.table import WeightsTable
+from carrysim.strategies.registry import as_strategy, build_strategies
 
 _log = logging.getLogger("carrysim")
 _DAYS_BEFORE_COMPILING = 5_000
@@ -119,12 +118,8 @@ def _as_strategies(given: object) -> dict[str, Strategy]:
 
 
 def _as_strategy(name: str, given: object) -> Strategy:
-    if isinstance(given, Strategy):
-        return given
-    if isinstance(given, pd.DataFrame):
-        return WeightsTable(table=given)
-    if isinstance(given, Mapping):
-        return build_strategy(name, given)
+    if (strategy := as_strategy(name, given)) is not None:
+        return strategy
     raise SettingsError(
         f"strategies[{name!r}] is {given!r}. Give a Strategy object, such as Momentum(), "
         'a DataFrame of weights, or {"kind": "irdav"}.'

@@ -86,6 +86,11 @@ class Result:
     def signals(self) -> pd.DataFrame:
         return self._stacked("signals")
 
+    @property
+    def parts(self) -> pd.DataFrame:
+        """What each part of a blend or an overlay gained and cost each day, and what netting saved."""
+        return self._stacked("parts")
+
     def __repr__(self) -> str:
         return "\n".join([self.summary.round(2).to_string(), *self.run.notes, *loss_notes(self)])
 

@@ -14,6 +14,7 @@ from typing import Any
 from carrysim.config.errors import SettingsError
 from carrysim.config.limits import MAX_SETTINGS_BYTES
 from carrysim.config.model import validate
+from carrysim.config.nesting import with_nested
 from carrysim.config.paths import real_path, user_path
 from carrysim.config.settings import KEY_HOMES, MARKET_FILES, Settings
 
@@ -128,14 +129,17 @@ def _anchored(settings: Settings, folder: Path, place: str) -> Settings:
         for key in ("folder", *MARKET_FILES)
         if (path := getattr(settings.data, key)) is not None
     }
-    strategies = {}
-    for name, table in settings.strategies.items():
+
+    def anchor_table(name: str, table: Mapping[str, Any]) -> dict[str, Any]:
+        anchored = with_nested(name, table, anchor_table)
         file, colon, class_name = str(table.get("kind")).rpartition(":")
         if colon:
-            table = {**table, "kind": f"{anchor(f'strategies.{name}.kind', file)}:{class_name}"}
+            anchored["kind"] = f"{anchor(f'strategies.{name}.kind', file)}:{class_name}"
         if table.get("kind") == "weights" and isinstance(table.get("file"), str | os.PathLike):
-            table = {**table, "file": str(anchor(f"strategies.{name}.file", str(table["file"])))}
-        strategies[name] = table
+            anchored["file"] = str(anchor(f"strategies.{name}.file", str(table["file"])))
+        return anchored
+
+    strategies = {name: anchor_table(name, table) for name, table in settings.strategies.items()}
     return settings.model_copy(
         update={"data": settings.data.model_copy(update=paths), "strategies": strategies}
     )

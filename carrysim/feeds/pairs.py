@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 
 # The Federal Reserve's H.10 ids hold two country codes: DEXJPUS is yen for one dollar, so USDJPY.
 _FRED_COUNTRIES = {
@@ -27,3 +28,16 @@ def parse_pair(text: str) -> str | None:
     else:
         return None
     return base + quote if base and quote and base != quote else None
+
+
+def distinct_pairs(texts: Iterable[str]) -> tuple[str, ...]:
+    """For a setting that lists pairs. Raises ValueError."""
+    pairs: list[str] = []
+    for text in texts:
+        pair = parse_pair(text)
+        if pair is None:
+            raise ValueError(f"'{text}' is not a currency pair such as AUDJPY")
+        if pair in pairs or pair[3:] + pair[:3] in pairs:
+            raise ValueError(f"{pair} is listed twice")
+        pairs.append(pair)
+    return tuple(pairs)

@@ -17,7 +17,7 @@ from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
 from carrysim.config.sources import DEFAULT_URLS
 from carrysim.observations.loading import market_files, uses_files_alone
 from carrysim.storage.runs import Run
-from carrysim.strategies.base import Strategy
+from carrysim.strategies.base import Strategy, part_tables_of
 from carrysim.strategies.registry import describe, user_code
 
 Terms: TypeAlias = dict[str, Any]
@@ -102,7 +102,11 @@ def _strategy_terms(strategy: Strategy) -> Terms:
     if code := user_code(strategy):
         # A setting of the user's may be called `code` too.
         chosen["<code>"] = code.digest
-    return {**chosen, "kind": Path(describe(strategy)["kind"]).name}
+    return {
+        **chosen,
+        **part_tables_of(strategy, _strategy_terms),
+        "kind": Path(describe(strategy)["kind"]).name,
+    }
 
 
 def binding_terms(
@@ -135,7 +139,7 @@ def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[st
     changes = list(_differences(old, new, ()))
     listed = "; ".join(description for _, description in changes)
     for path, description in changes:
-        if path[0] in _FIXED or (path[0] == "strategies" and path[2:] == ("kind",)):
+        if path[0] in _FIXED or (path[-1] == "kind" and _names_strategy(path[:-1])):
             advice = (
                 "Give the strategy a new name"
                 if path[0] == "strategies"
@@ -153,6 +157,15 @@ def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[st
     return [description for _, description in changes]
 
 
+def _names_strategy(path: tuple[str, ...]) -> bool:
+    """Whether it is the key of a strategy's table, or of a part's."""
+    if path[:1] != ("strategies",) or len(path) <= 2:
+        return path[:1] == ("strategies",) and len(path) == 2
+    return (path[-1] == "strategy" and _names_strategy(path[:-1])) or (
+        path[-2] == "parts" and _names_strategy(path[:-2])
+    )
+
+
 def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     key = ".".join(path)
     if len(path) == 1:  # a table that is left out has its defaults
@@ -164,10 +177,10 @@ def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tu
             yield from _differences(old.get(name), new.get(name), (*path, name))
     elif old == new or key == "format":
         return
-    elif path[0] == "strategies" and len(path) == 2:
+    elif _names_strategy(path):
         yield path, f"{key} was {'added' if old is None else 'removed'}"
-    elif path[0] == "strategies" and path[2:] == ("<code>",):
-        yield path, f"the file of strategies.{path[1]} was edited, or a module that it imports"
+    elif path[-1] == "<code>":
+        yield path, f"the file of {'.'.join(path[:-1])} was edited, or a module that it imports"
     else:
         before, after = ("the default" if value is None else json.dumps(value) for value in (old, new))
         yield path, f"{key} was {before} and is now {after}"

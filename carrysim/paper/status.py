@@ -21,7 +21,7 @@ from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
 from carrysim.storage.runs import account_states, find_run
-from carrysim.strategies.irdav import SIDE_NAMES
+from carrysim.strategies.risk_managed import SIDE_NAMES
 
 LOT = 100_000
 
@@ -162,7 +162,7 @@ def _strategy(account: Account, table: dict[str, Any]) -> StrategyStatus:
         if amount
     ]
     risk = None
-    if table["kind"] == "irdav" and table["managed"] and "wait" in account.state:
+    if table["kind"] in ("irdav", "overlay") and table["managed"] and "wait" in account.state:
         metric, threshold = account.state["risk_metric"], table["threshold"]
         distance = None if metric is None else threshold - metric
         risk = RiskState(

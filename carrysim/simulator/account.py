@@ -43,6 +43,7 @@ class Account:
     state: dict[str, Any] = field(default_factory=dict)
     units: float = 1.0
     value_dates: dict[str, str] = field(default_factory=dict)
+    parts: dict[str, "PartAccount"] = field(default_factory=dict)
 
     @classmethod
     def open(cls, currencies: tuple[str, ...], capital: float, first_day: dt.date) -> Self:
@@ -52,17 +53,28 @@ class Account:
 
     def to_json(self, strategy: str) -> str:
         """The whole account. JSON keeps every float exactly, so a restart changes nothing."""
+        return json.dumps(self._plain(strategy))
+
+    def _plain(self, strategy: str) -> dict[str, Any]:
         settle_state(self.state, strategy, self.date)
         arrays = {
             name: dict(zip(self.currencies, getattr(self, name).tolist(), strict=True)) for name in _ARRAYS
         }
         plain = {name: getattr(self, name) for name in (*_PLAIN, *_OPTIONAL)}
-        return json.dumps({"date": self.date.isoformat(), "orders": self.orders, **arrays, **plain})
+        if self.parts:
+            plain["parts"] = {
+                name: vars(part) | {"account": part.account._plain(strategy)}
+                for name, part in self.parts.items()
+            }
+        return {"date": self.date.isoformat(), "orders": self.orders, **arrays, **plain}
 
     @classmethod
     def from_json(cls, text: str, currencies: tuple[str, ...] | None = None) -> Self:
         """The account that `to_json` saved, laid out for `currencies` if they have changed."""
-        saved = json.loads(text)
+        return cls._from_plain(json.loads(text), currencies)
+
+    @classmethod
+    def _from_plain(cls, saved: dict[str, Any], currencies: tuple[str, ...] | None) -> Self:
         currencies = currencies or tuple(saved["balances"])
         for holdings in (saved["balances"], saved["waiting"], *(weights for _, weights in saved["orders"])):
             if dropped := [code for code, amount in holdings.items() if amount and code not in currencies]:
@@ -73,8 +85,25 @@ class Account:
         saved["waiting"] = {code: weight for code, weight in saved["waiting"].items() if code in currencies}
         fields: dict[str, Any] = arrays | {name: saved[name] for name in _PLAIN}
         fields |= {name: saved[name] for name in _OPTIONAL if name in saved}
+        fields["parts"] = {
+            name: PartAccount(**part | {"account": cls._from_plain(part["account"], currencies)})
+            for name, part in saved.get("parts", {}).items()
+        }
         orders = [PendingOrder(*order) for order in saved["orders"]]
         return cls(currencies, dt.date.fromisoformat(saved["date"]), orders=orders, **fields)
+
+
+@dataclass
+class PartAccount:
+    """A part of a blend or an overlay: its own account, and its newest `weights` with their date.
+
+    `factors` says what the whole multiplies those by, each from a day number of the whole's on.
+    """
+
+    account: Account
+    weights: dict[str, float] = field(default_factory=dict)
+    decided: str | None = None
+    factors: list[tuple[int, float]] = field(default_factory=list)
 
 
 _ARRAYS = ("balances", "marks", "daily_rates")

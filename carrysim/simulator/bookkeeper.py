@@ -34,14 +34,22 @@ _DAYS_AHEAD = 64
 class Bookkeeper:
     """Days are numbered from 1, as the arrays' rows are. The books are right for decisions up to day `ready`."""
 
-    def __init__(self, context: RunContext, account: Account, rows: range, *, compiled: bool = False) -> None:
+    def __init__(
+        self,
+        context: RunContext,
+        account: Account,
+        rows: range,
+        *,
+        compiled: bool = False,
+        is_part: bool = False,
+    ) -> None:
         self.context, self.account, self.rows = context, account, rows
         self.days = len(rows)
         self.period = period_of(context.market, rows, account, context.terms.has_value_dates)
         self.books = blank_books(self.days, len(account.currencies))
         self.ready = 0
         self._delay = context.settings.fill_delay
-        self._is_compiled = compiled
+        self._is_compiled, self._is_part = compiled, is_part
         self._booked = self._orders = 0
         self._halted = _NEVER
         self._open_books()
@@ -91,7 +99,10 @@ class Bookkeeper:
         while self._booked < least and self._halted == _NEVER:
             self._booked = day = self._run_days(self._booked + 1, last, pause, *self._arrays)
             books = self.books
-            if books.happened.item(day) & HALTED:
+            happened = books.happened.item(day)
+            if happened & OVERDRAWN and self._is_part:  # only the real account must be able to spare it
+                self.agenda.deposits[day], self._booked = 0.0, day - 1
+            elif happened & HALTED:
                 self._halted = day
             elif plain.must_stop(day, books):
                 self.books = books._replace(fills=np.concatenate([books.fills, np.empty(books.fills.shape)]))

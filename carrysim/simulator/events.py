@@ -54,5 +54,9 @@ class Ruin(Notice):
     kind = "ruin"
 
 
+class PartNotice(Notice):
+    kind = "part"
+
+
 class SettingsChange(Notice):
     kind = "settings_change"

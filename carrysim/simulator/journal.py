@@ -4,10 +4,11 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import cached_property
 from operator import itemgetter
+from typing import NamedTuple
 
 import numpy as np
 
-from carrysim.feeds.market import PRICE_CARRY_TRADING_DAYS
+from carrysim.feeds.market import PRICE_CARRY_TRADING_DAYS, Floats
 from carrysim.simulator.arrays import (
     BELOW_A_LOT,
     CLOSED_OUT,
@@ -41,16 +42,34 @@ from carrysim.strategies.table import DueRows
 _OPENING, _DECIDING_FIRST, _TRADING, _DECIDING_LAST, _CLOSING = range(5)
 
 
+class Profit(NamedTuple):
+    """Each day's change of equity before trading costs, in the home currency. All but the last are by currency."""
+
+    currency_gain: Floats
+    carry: Floats
+    markup_cost: Floats
+    cash_interest: Floats
+
+
+class PartJournal(NamedTuple):
+    """`factors` multiplied the part's weights in the whole, on each of the whole's days and the one before."""
+
+    journal: "Journal"
+    factors: Floats
+
+
 class Journal:
     """`days` is the number booked. The strategy fills `notices`, `signals` and `decided` as it goes."""
 
     keeper: Bookkeeper
 
-    def __init__(self) -> None:
+    def __init__(self, name: str) -> None:
+        self.name = name
         self.days = 0
         self.notices: list[Notice] = []
         self.signals: list[Signal] = []
         self.decided: list[Decision] = []
+        self.parts: dict[str, PartJournal] = {}
         self._table: DueRows | None = None
 
     def close(self, keeper: Bookkeeper, days: int, table: DueRows | None = None) -> None:
@@ -63,6 +82,20 @@ class Journal:
     @property
     def fill_count(self) -> int:
         return self.keeper.books.fill_count.item(self.days) if self.days else 0
+
+    def profit(self) -> Profit:
+        """Carry is a balance's interest less what its value would have earned in the home currency."""
+        books, span = self.keeper.books, self.keeper.period.span
+        today, before = slice(1, self.days + 1), slice(0, self.days)
+        opening, prices, home_accrual = books.balances[before], span.marks[today], span.accruals[today, :1]
+        cash_interest = books.equity[before] * home_accrual[:, 0]
+        funding = opening * span.marks[before] * home_accrual
+        if self.keeper.context.terms.has_value_dates:
+            funding *= span.days[today] / np.maximum(span.days[today, :1], 1)
+            funding[:, 0] = cash_interest - funding[:, 1:].sum(axis=1)
+        markup_cost = books.markup[today] * prices
+        carry = books.interest[today] * prices + markup_cost - funding
+        return Profit(opening * (prices - span.marks[before]), carry, markup_cost, cash_interest)
 
     @cached_property
     def fills(self) -> list[Fill]:

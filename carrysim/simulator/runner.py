@@ -3,30 +3,39 @@
 import datetime as dt
 import logging
 from collections.abc import Callable, Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
-from carrysim.simulator.account import Account
+from carrysim.simulator.account import Account, PartAccount
 from carrysim.simulator.bookkeeper import Bookkeeper
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.decisions import Decider, check_market, failure
 from carrysim.simulator.journal import Journal
 from carrysim.simulator.memory import OwnCopy, settle_state
+from carrysim.simulator.parts import PartsInRun
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy, decision_days_of, is_built_in
+from carrysim.strategies.base import Composed, Strategy, decision_days_of, is_built_in, parts_of
 from carrysim.strategies.table import WeightsTable
 
 _log = logging.getLogger("carrysim")
 _PROGRESS_DAYS = 100
 
 
+class _Draws(NamedTuple):
+    """The name and the seed on which a strategy's random draws depend."""
+
+    name: str
+    seed: int
+
+
 class StrategyRunner:
     """One strategy trading one account: a new one, or one that is being continued.
 
     `journal` holds the days of the latest `run`. `compiled` is worth its start-up only for long or repeated work.
+    `part_draws` is given for a part of a blend or an overlay.
     """
 
     view_of: Callable[..., MarketView] = MarketView
@@ -39,12 +48,13 @@ class StrategyRunner:
         account: Account | None = None,
         *,
         compiled: bool = False,
+        part_draws: _Draws | None = None,
     ) -> None:
         self.name = name
         self.context = context
         self.market = context.market
         self.account = account or context.open_account()
-        self.journal = Journal()
+        self.journal = Journal(name)
         self._standing: _Standing | None = None
         if isinstance(strategy, WeightsTable):
             strategy = strategy.loaded(name, self.market, context.settings.data, _log.warning)
@@ -52,38 +62,70 @@ class StrategyRunner:
         self._strategy = self._own.strategy
         self._compiled = compiled
         check_market(name, self._strategy, MarketView(self.market, context.first_row, 0, True))
+        self._is_part = part_draws is not None
+        draws = part_draws or _Draws(name, context.settings.seed)
+        self._draws = draws if strategy.seed is None else draws._replace(seed=strategy.seed)
+        self._parts = self._open_parts()
+
+    def _open_parts(self) -> dict[str, "StrategyRunner"]:
+        """A part that is new to the account starts with the capital, and one that has left is forgotten."""
+        parts, saved = parts_of(self._strategy), self.account.parts
+        self.account.parts = {
+            name: saved.get(name) or PartAccount(self.context.open_account()) for name in parts
+        }
+        # An overlay's strategy draws the random numbers that it would draw without the overlay.
+        is_wrapped = isinstance(self._strategy, Composed) and self._strategy.wraps_one
+        runners = {}
+        for name, strategy in parts.items():
+            runners[name] = type(self)(
+                self.context,
+                f"{self.name}.{name if is_wrapped else f'parts.{name}'}",
+                strategy,
+                self.account.parts[name].account,
+                compiled=self._compiled,
+                part_draws=self._draws if is_wrapped else self._draws._replace(name=name),
+            )
+        return runners
 
     @property
     def row(self) -> int:
         """The market's row on which the strategy was last asked, or -1. After a failure, that is its day."""
-        return self._standing.day + self._standing.to_row if self._standing else -1
+        if self._standing:
+            return self._standing.day + self._standing.to_row
+        return next((row for part in reversed(self._parts.values()) if (row := part.row) >= 0), -1)
 
     def step(self, row: int) -> None:
         self.run(range(row, row + 1))
 
     def run(self, rows: range, progress: Callable[[int], None] | None = None) -> None:
         """Book the market's trading days `rows`, which follow the account's last. `progress` hears the days done."""
-        self.journal = journal = Journal()
+        self.journal = journal = Journal(self.name)
         if self.account.ruined or not rows:
             return
-        keeper = Bookkeeper(self.context, self.account, rows, compiled=self._compiled)
         strategy = self._strategy
+        parts = PartsInRun(strategy, self._parts, self.account.parts, rows) if self._parts else None
+        keeper = Bookkeeper(self.context, self.account, rows, compiled=self._compiled, is_part=self._is_part)
         if isinstance(strategy, WeightsTable) and strategy.target_volatility is None:
             due = strategy.due_rows(keeper.period.dates[1:], self.account.state)
             keeper.order_ahead(due.days + 1, due.weights, strategy.leverage)
             journal.close(keeper, keeper.finish(), due)
         else:
-            self._decide_each(keeper, progress)
+            self._decide_each(keeper, parts, progress)
             journal.close(keeper, keeper.finish())
+        if parts:
+            parts.report_to(journal)
         if change := self._own.change():
             journal.warn(self.account.date, change)
 
-    def _decide_each(self, keeper: Bookkeeper, progress: Callable[[int], None] | None) -> None:
+    def _decide_each(
+        self, keeper: Bookkeeper, parts: PartsInRun | None, progress: Callable[[int], None] | None
+    ) -> None:
         """Step 5 of the day, on the days that the strategy names. This loop is the cost of a Python strategy."""
         strategy, market, state, journal = self._strategy, self.market, self.account.state, self.journal
         standing = self._standing = _Standing(keeper)
-        seed = self.context.settings.seed if strategy.seed is None else strategy.seed
-        account = AccountView(standing, self.name, seed, journal.notices, journal.signals)
+        account = AccountView(standing, *self._draws, journal.notices, journal.signals)
+        if parts:
+            account._parts, parts.standing = parts, standing
         decider = Decider(self.name, strategy, account)
         days = _days_to_decide(strategy, keeper)
         is_daily, checks_state = len(days) == keeper.days, not is_built_in(strategy)

@@ -4,29 +4,19 @@ import json
 from collections.abc import Sequence
 from functools import cached_property
 from operator import attrgetter
-from typing import NamedTuple
 
 import numpy as np
 
-from carrysim.feeds.market import Floats
 from carrysim.simulator.arrays import SWAP
+from carrysim.simulator.contributions import part_columns
 from carrysim.simulator.decisions import reasons_json
-from carrysim.simulator.journal import Journal
+from carrysim.simulator.journal import Journal, Profit
 from carrysim.storage.bulk import Columns
 from carrysim.storage.schema import NO_BROKER
 from carrysim.strategies.events import Signal
 
-TABLES = ("equity", "positions", "fills", "decisions", "events", "signals")
+TABLES = ("equity", "positions", "fills", "decisions", "events", "signals", "parts")
 FORWARD_DAYS = 30
-
-
-class _Profit(NamedTuple):
-    """Each day's change of equity before trading costs, in the home currency. All but the last are by currency."""
-
-    currency_gain: Floats
-    carry: Floats
-    markup_cost: Floats
-    cash_interest: Floats
 
 
 class JournalTables:
@@ -53,7 +43,7 @@ class JournalTables:
             **{
                 name: values for name, values in sums.items() if (values != NO_BROKER.get(name, np.nan)).any()
             },
-            **{name: values.sum(axis=1) for name, values in zip(_Profit._fields, by_currency, strict=False)},
+            **{name: values.sum(axis=1) for name, values in zip(Profit._fields, by_currency, strict=False)},
             "cash_interest": cash_interest,
         }
 
@@ -115,6 +105,9 @@ class JournalTables:
             "reasons": [reasons_json(decision.reasons) for decision in decisions],
         }
 
+    def _parts(self) -> Columns:
+        return part_columns(self._journal)
+
     def _signals(self) -> Columns:
         return _transposed(Signal._fields, self._journal.signals)
 
@@ -122,18 +115,8 @@ class JournalTables:
         return _transposed(("date", "kind", "currency", "message"), self._journal.events)
 
     @cached_property
-    def _profit(self) -> _Profit:
-        """Carry is a balance's interest less what its value would have earned in the home currency."""
-        books, span, today, before = self._books, self._span, self._today, self._before
-        opening, prices, home_accrual = books.balances[before], span.marks[today], span.accruals[today, :1]
-        cash_interest = books.equity[before] * home_accrual[:, 0]
-        funding = opening * span.marks[before] * home_accrual
-        if self._keeper.context.terms.has_value_dates:
-            funding *= span.days[today] / np.maximum(span.days[today, :1], 1)
-            funding[:, 0] = cash_interest - funding[:, 1:].sum(axis=1)
-        markup_cost = books.markup[today] * prices
-        carry = books.interest[today] * prices + markup_cost - funding
-        return _Profit(opening * (prices - span.marks[before]), carry, markup_cost, cash_interest)
+    def _profit(self) -> Profit:
+        return self._journal.profit()
 
 
 def _transposed(names: Sequence[str], events: Sequence[object]) -> Columns:

@@ -108,6 +108,17 @@ decisions = _log("decisions", *_required(Text, "weights", "reasons"))
 events = _log("events", *_required(Text, "kind"), Column("currency", Text), *_required(Text, "message"))
 signals = _log("signals", *_required(Text, "name"), Column("currency", Text), *_required(Double, "value"))
 
+parts = Table(
+    "parts",
+    metadata,
+    *_account_columns(key=True),
+    Column("date", Date, primary_key=True),
+    Column("part", Text, primary_key=True),
+    Column("parent", Text),
+    *_required(Double, "factor", "equity", "gain", "cost", "netting_saved"),
+    sqlite_with_rowid=False,
+)
+
 paper_accounts = Table(
     "paper_accounts",
     metadata,

@@ -3,7 +3,8 @@
 import datetime as dt
 import hashlib
 import math
-from typing import Any, Protocol
+from collections.abc import Mapping
+from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
@@ -29,10 +30,35 @@ class Standing(Protocol):
     def cash(self) -> float: ...
 
 
+class PartDecision(NamedTuple):
+    """A part's newest weights and their date. `why` holds its reasons if it decided today, and is else None."""
+
+    weights: dict[str, float]
+    decided: str | None
+    why: dict[str, Any] | None
+
+    @property
+    def is_new(self) -> bool:
+        return self.why is not None
+
+    def reasons(self) -> dict[str, Any]:
+        return {"weights": self.weights, "decided": self.decided} | (
+            {"reasons": self.why} if self.why else {}
+        )
+
+
+class Parts(Protocol):
+    """What the simulator tells `owner`, a blend or an overlay, of its parts."""
+
+    owner: Any
+
+    def newest(self) -> Mapping[str, PartDecision]: ...
+
+
 class AccountView:
     """The account as it stands at today's decision."""
 
-    __slots__ = ("_books", "_name", "_notices", "_reasons", "_seed", "_signals")
+    __slots__ = ("_books", "_name", "_notices", "_parts", "_reasons", "_seed", "_signals")
 
     def __init__(
         self, books: Standing, name: str, seed: int, notices: list[Notice], signals: list[Signal]
@@ -43,6 +69,7 @@ class AccountView:
         self._notices = notices
         self._signals = signals
         self._reasons: dict[str, Any] = {}
+        self._parts: Parts | None = None
 
     @property
     def equity(self) -> float:

@@ -1,8 +1,8 @@
 """The strategy interface: the past goes in, weights come out."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
-from typing import Literal, Self, TypeAlias
+from collections.abc import Callable, Mapping
+from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import pandas as pd
 from pydantic import Field, model_validator
@@ -16,6 +16,7 @@ from carrysim.strategies.account_view import AccountView
 Weights: TypeAlias = Mapping[str, float] | pd.Series
 """Shares of equity by currency. A currency left out is sold; the home currency takes the other side."""
 DecisionDays: TypeAlias = Literal["daily", "monthly"] | int
+TableOf: TypeAlias = Callable[["Strategy"], dict[str, Any]]
 
 
 class Strategy(Model):
@@ -54,6 +55,28 @@ class Strategy(Model):
         if self.target_volatility is not None and self.leverage != 1:
             raise ValueError("give leverage or target_volatility, not both; max_leverage caps a target")
         return self
+
+
+class Composed(Strategy):
+    """A strategy made of others. The simulator runs each part on an account of its own."""
+
+    wraps_one: ClassVar[bool] = False
+
+    @abstractmethod
+    def part_strategies(self) -> dict[str, Strategy]:
+        """By name."""
+
+    @abstractmethod
+    def part_tables(self, table_of: TableOf) -> dict[str, Any]:
+        """The keys of its table of settings that hold the parts."""
+
+
+def parts_of(strategy: Strategy) -> dict[str, Strategy]:
+    return strategy.part_strategies() if isinstance(strategy, Composed) else {}
+
+
+def part_tables_of(strategy: Strategy, table_of: TableOf) -> dict[str, Any]:
+    return strategy.part_tables(table_of) if isinstance(strategy, Composed) else {}
 
 
 def decision_days_of(strategy: Strategy) -> DecisionDays:

@@ -9,12 +9,14 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
+import pandas as pd
 from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError, StrategyError, suggest
 from carrysim.config.model import validate
+from carrysim.config.nesting import with_nested
 from carrysim.config.settings import KEY_HOMES
-from carrysim.strategies.base import Strategy
+from carrysim.strategies.base import Strategy, part_tables_of
 from carrysim.strategies.user_code import UserCode
 
 # Named, not imported, so that a run loads only the code that it uses.
@@ -23,7 +25,10 @@ BUILT_IN = {
     "long_short": "benchmarks:LongShort",
     "mean_variance": "mean_variance:MeanVariance",
     "irdav": "irdav:Irdav",
+    "fixed": "fixed:Fixed",
     "weights": "table:WeightsTable",
+    "blend": "composed:Blend",
+    "overlay": "composed:Overlay",
     "swarm": "swarm.strategy:Swarm",
     "swarm_equal": "swarm.weightings:EqualWeighting",
     "swarm_random": "swarm.weightings:RandomWeighting",
@@ -41,7 +46,14 @@ def build_strategies(tables: Mapping[str, Mapping[str, Any]], place: str = "sett
 def build_strategy(name: str, table: Mapping[str, Any], place: str = "settings") -> Strategy:
     """`place` is the settings file. A user's code is run afresh on every call, so no global carries over."""
     key = f"strategies.{name}"
-    options = dict(table)
+
+    def build_part(path: str, part: Mapping[str, Any]) -> object:
+        if table["kind"] == "overlay":
+            return build_strategy(path, part, place)
+        own, share = split_share(part)
+        return build_strategy(path, own, place), share
+
+    options = with_nested(name, table, build_part)
     kind = options.pop("kind", None)
     if not isinstance(kind, str):
         raise SettingsError(f'[{key}] needs a `kind`: {", ".join(BUILT_IN)}, or "file.py:Class".')
@@ -68,6 +80,21 @@ def build_strategy(name: str, table: Mapping[str, Any], place: str = "settings")
     return validate(built_in, options, place, key, KEY_HOMES)
 
 
+def split_share(part: Mapping[str, Any]) -> tuple[dict[str, Any], object]:
+    """The table of a blend's part without its `share`, and the share or None."""
+    own = dict(part)
+    return own, own.pop("share", None)
+
+
+def as_strategy(name: str, given: object) -> Strategy | None:
+    """A strategy from itself, from its table of settings, or from a DataFrame of weights. Else None."""
+    if isinstance(given, pd.DataFrame):
+        given = {"kind": "weights", "table": given}
+    if isinstance(given, Mapping):
+        return build_strategy(name, given)
+    return given if isinstance(given, Strategy) else None
+
+
 def describe(strategy: Strategy) -> dict[str, Any]:
     """The table that would build `strategy`, with every default written out."""
     cls = type(strategy)
@@ -75,7 +102,8 @@ def describe(strategy: Strategy) -> dict[str, Any]:
     modules = ChainMap(code.modules, sys.modules) if (code := user_code(strategy)) else sys.modules
     origin = getattr(modules.get(cls.__module__), "__file__", None) or cls.__module__
     kind = next((kind for kind, known in BUILT_IN.items() if known == target), f"{origin}:{cls.__name__}")
-    return {"kind": kind, **to_jsonable_python(strategy, exclude_none=True, fallback=repr)}
+    own = to_jsonable_python(strategy, exclude_none=True, fallback=repr)
+    return {"kind": kind, **own, **part_tables_of(strategy, describe)}
 
 
 def user_code(strategy: Strategy) -> UserCode | None:

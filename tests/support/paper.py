@@ -22,7 +22,7 @@ STRATEGIES = {
     "mean_variance": {"kind": "mean_variance", "window": 60},
 }
 SWARM = {"kind": "swarm", "window": 40, "every": 7, "forecast": "normal", "penalty": 0.001, "iterations": 50}
-TABLES = ("equity", "positions", "fills", "decisions", "events", "signals")
+TABLES = ("equity", "positions", "fills", "decisions", "events", "signals", "parts")
 
 
 class Account:

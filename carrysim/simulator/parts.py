@@ -1,0 +1,109 @@
+"""The parts of a blend or an overlay: each trades an account of its own, and its decisions go to the whole."""
+
+import datetime as dt
+import json
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from carrysim.feeds.market import Floats
+from carrysim.simulator.account import PartAccount
+from carrysim.simulator.events import Decision, MarginCloseOut, PartNotice, Ruin
+from carrysim.simulator.journal import Journal, PartJournal
+from carrysim.strategies.account_view import PartDecision, Standing
+from carrysim.strategies.base import Strategy
+from carrysim.strategies.events import Caution, Notice
+
+if TYPE_CHECKING:
+    from carrysim.simulator.runner import StrategyRunner
+
+
+class PartsInRun:
+    """No part depends on the whole, so each runs through all of `rows` first. The whole sees only what is past."""
+
+    standing: Standing
+
+    def __init__(
+        self,
+        owner: Strategy,
+        runners: Mapping[str, "StrategyRunner"],
+        accounts: Mapping[str, PartAccount],
+        rows: range,
+    ) -> None:
+        self.owner = owner
+        self._runners, self._accounts = runners, accounts
+        self._by_date: dict[dt.date, dict[str, Decision]] = {}
+        for name, runner in runners.items():
+            runner.run(rows)
+            for decision in (*runner.journal.decisions, *self._exit(name, rows)):
+                self._by_date.setdefault(decision.date, {})[name] = decision
+
+    def _exit(self, name: str, rows: range) -> Iterator[Decision]:
+        """A part that lost all its equity is sold from the next day on."""
+        runner = self._runners[name]
+        row = rows.start + runner.journal.days
+        newest = (runner.journal.decisions or [self._accounts[name]])[-1]
+        if runner.account.ruined and row in rows and newest.weights:
+            yield Decision(runner.market.days[row], {}, {"cash": "its own account lost all its equity"})
+
+    def newest(self) -> dict[str, PartDecision]:
+        """The whole asks on every day."""
+        today = self._by_date.get(self.standing.date, {})
+        for name, decision in today.items():
+            part = self._accounts[name]
+            part.weights, part.decided = decision.weights, decision.date.isoformat()
+        return {
+            name: PartDecision(
+                part.weights, part.decided, _as_dict(today[name].reasons) if name in today else None
+            )
+            for name, part in self._accounts.items()
+        }
+
+    def report_to(self, journal: Journal) -> None:
+        """Add the parts' books, events and signals to the finished journal of the whole."""
+        last = journal.keeper.date_of(journal.days)
+        for name, runner in self._runners.items():
+            own = runner.journal
+            journal.parts[name] = PartJournal(own, self._factors(name, journal))
+            journal.notices += [_as_part(name, each) for each in _notices(own) if each.date <= last]
+            journal.signals += [
+                each._replace(name=f"{name}/{each.name}") for each in own.signals if each.date <= last
+            ]
+        journal.signals.sort(key=lambda signal: signal.date)
+
+    def _factors(self, name: str, journal: Journal) -> Floats:
+        """What the part's weights were multiplied by in the whole's newest order that was due, by the journal's day."""
+        keeper, part = journal.keeper, self._accounts[name]
+        number_of_row_0 = keeper.account.days_booked - journal.days - 1
+        dates, due = keeper.period.dates[1:], part.factors
+        for decision in journal.decisions:
+            reasons = _as_dict(decision.reasons)
+            factor = reasons.get("parts", {}).get(name, {}).get("factor", 0.0) * reasons.get("leverage", 1.0)
+            day = 1 + int(np.searchsorted(dates, np.datetime64(decision.date)))
+            due.append((number_of_row_0 + day + keeper.context.settings.fill_delay, factor))
+        factors = np.zeros(journal.days + 1)
+        for number, factor in due:
+            factors[max(number - number_of_row_0, 0) :] = factor
+        last = number_of_row_0 + journal.days
+        part.factors = [(last, factors.item(-1)), *(each for each in due if each[0] > last)]
+        return factors
+
+
+def _notices(journal: Journal) -> list[Notice]:
+    """The data's warnings are left out, since the whole has them too."""
+    return [*journal.notices, *(each for each in journal.alerts if isinstance(each, MarginCloseOut | Ruin))]
+
+
+def _as_part(name: str, notice: Notice) -> Notice:
+    """A part's stop or close-out is not one of the real account's."""
+    if isinstance(notice, Caution | PartNotice):
+        return replace(notice, message=f"{name}: {notice.message}")
+    message = f"{name}: {notice.kind.replace('_', ' ')} on its own account. {notice.message}"
+    return (Caution if isinstance(notice, Ruin | MarginCloseOut) else PartNotice)(notice.date, message)
+
+
+def _as_dict(reasons: str | dict[str, Any]) -> dict[str, Any]:
+    found: dict[str, Any] = json.loads(reasons) if isinstance(reasons, str) else reasons
+    return found

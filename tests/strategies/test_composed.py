@@ -1,0 +1,216 @@
+"""Blends and overlays."""
+
+import json
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import carrysim
+from carrysim import Blend, Fixed, Irdav, LongShort, MeanVariance, Overlay, SettingsError, StrategyError
+from tests.support.commands import carrysim as command
+from tests.support.commands import refusal, succeeds
+from tests.support.markets import (
+    FREE,
+    Scripted,
+    flat_history,
+    random_history,
+    run_on,
+    write_market,
+    write_settings,
+)
+from tests.support.paper import Account
+
+HISTORY = random_history(seed=3, days=420, pairs=5, holes=True)
+START = HISTORY.spot.index[140].date()
+STOPS = {"threshold": 0.5, "stop_loss": -0.01, "take_profit": 0.015}
+DAYS = pd.bdate_range("2015-01-05", periods=10)
+NO_RATES = {"USD": 0, "AUD": 0, "EUR": 0}
+FLAT = flat_history({"AUDUSD": 0.8, "EURUSD": 1.25}, NO_RATES, DAYS)
+SETTINGS = [
+    {},
+    {"fill_delay": 0, "home": "EUR"},
+    {
+        "fill_delay": 3,
+        "broker": {"preset": "retail_eu"},
+        "deposits": [{"date": "2015-11-03", "amount": -4e5}],
+    },
+]
+NESTED = {
+    "kind": "overlay",
+    **STOPS,
+    "leverage": 2,
+    "strategy": {
+        "kind": "blend",
+        "parts": {
+            "basket": {"kind": "irdav", "size": 2, "stop_loss": -0.005, "share": 0.5},
+            "random": {"kind": "swarm_random", "window": 20, "every": 7, "share": 0.3},
+            "wild": {"kind": "fixed", "pairs": {"AUDJPY": 150}, "share": 0.001},
+        },
+    },
+}
+
+
+def assert_same_books(result, one, other):
+    assert len(result.rows("fills", one))
+    for table in ("equity", "positions", "fills"):
+        pd.testing.assert_frame_equal(result.rows(table, one), result.rows(table, other), check_exact=True)
+
+
+def decided(result, name="s"):
+    return {day: json.loads(text) for day, text in result.rows("decisions", name)["weights"].items()}
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+def test_an_overlay_around_the_passive_basket_is_irdav(settings):
+    overlay = Overlay(strategy=Irdav(size=2, managed=False), leverage=3, **STOPS)
+    result = run_on(HISTORY, {"o": overlay, "i": Irdav(size=2, leverage=3, **STOPS)}, start=START, **settings)
+    assert {"flip", "stop_loss", "take_profit"} <= set(result.rows("events", "o")["kind"])
+    assert_same_books(result, "o", "i")
+
+
+@pytest.mark.parametrize("settings", SETTINGS)
+@pytest.mark.parametrize(
+    "part", [{"kind": "irdav", "size": 2, "leverage": 4, **STOPS}, {"kind": "swarm_random", "every": 7}]
+)
+def test_a_blend_of_one_part_is_that_part(part, settings):
+    blend = {"kind": "blend", "parts": {"alone": {**part, "share": 1}}}
+    result = run_on(HISTORY, {"b": blend, "alone": part}, start=START, **settings)
+    assert_same_books(result, "b", "alone")
+    totals = result.parts.groupby("part")[["gain", "cost"]].sum()
+    assert totals.loc["b/alone"].tolist() == pytest.approx(totals.loc["b"].tolist())
+
+
+def test_an_overlay_that_never_acts_is_its_strategy_also_between_month_starts():
+    inner = {"kind": "swarm_random", "every": 7}
+    idle = {"kind": "overlay", "strategy": inner, "threshold": 1e9, "stop_loss": -1, "take_profit": 1e9}
+    wrapped, alone = (run_on(HISTORY, table, start=START) for table in (idle, inner))
+    pd.testing.assert_frame_equal(wrapped.fills, alone.fills, check_exact=True)
+
+
+def test_a_blend_orders_the_shares_of_each_parts_newest_weights():
+    one, other = Scripted(script={0: {"AUD": 1}, 4: {"AUD": 2}}), Scripted(script={2: {"AUD": -1, "EUR": 1}})
+    result = run_on(FLAT, Blend(parts={"one": (one, 0.5), "other": (other, 0.25)}))
+    assert decided(result) == {
+        DAYS[0]: {"AUD": 0.5},
+        DAYS[2]: {"AUD": 0.25, "EUR": 0.25},
+        DAYS[4]: {"AUD": 0.75, "EUR": 0.25},
+    }
+
+
+def test_opposite_trades_net_and_the_ledger_says_what_that_saved_and_what_each_part_gained():
+    history = flat_history({"AUDUSD": [0.8] * 2 + [0.88] * 8}, {"USD": 0, "AUD": 0}, DAYS)
+    parts = {"long": (Fixed(weights={"AUD": 1}), 0.6), "short": (Fixed(weights={"AUD": -1}), 0.4)}
+    totals = (
+        run_on(history, Blend(parts=parts), costs={"spot_bp": 10, "swap_bp": 0})
+        .parts.groupby("part")
+        .sum(numeric_only=True)
+    )
+    # Apart they trade 600,000 and 400,000 at 10 bp; together, 200,000. AUD then rises by a tenth.
+    assert totals["cost"].to_dict() == pytest.approx({"s": 200, "s/long": 600, "s/short": 400})
+    assert totals.loc["s", "netting_saved"] == pytest.approx(800)
+    assert totals["gain"].to_dict() == pytest.approx(
+        {"s": 20_000, "s/long": 60_000, "s/short": -40_000}, rel=1e-3
+    )
+
+
+def test_a_part_that_is_ruined_is_sold_and_named():
+    history = flat_history({"AUDUSD": [0.8] * 3 + [0.7] * 7, "EURUSD": 1.25}, NO_RATES, DAYS)
+    parts = {"wild": (Fixed(weights={"AUD": 10}), 0.1), "calm": (Fixed(weights={"EUR": 1}), 0.5)}
+    result = run_on(history, Blend(parts=parts), costs=FREE)
+    assert decided(result) == {DAYS[0]: {"AUD": 1, "EUR": 0.5}, DAYS[4]: {"EUR": 0.5}}
+    assert result.events.query("kind == 'warning'")["message"].str.startswith("wild: ruin").any()
+    assert result.curves["s"].iloc[-1] == pytest.approx(875_000)
+
+
+def test_a_withdrawal_needs_free_margin_only_in_the_real_account():
+    blend = Blend(parts={"a": (Fixed(weights={"AUD": 15}), 0.1)})
+    result = run_on(
+        FLAT, blend, costs=FREE, broker={"margin": 0.05}, deposits=[{"date": "2015-01-09", "amount": -5e5}]
+    )
+    assert result.curves["s"].iloc[-1] == pytest.approx(5e5)
+
+
+@pytest.mark.parametrize("fill_delay", [0, 2])
+def test_a_nested_blend_on_paper_equals_its_replay_through_restarts(tmp_path, fill_delay):
+    account = Account(tmp_path, tmp_path / "l.db", days=30, strategies={"s": NESTED}, fill_delay=fill_delay)
+    account.history = random_history(days=170, pairs=5)
+    write_market(account.market, account.history)
+    for day in (0, 1, 2, 3, 7, 8, 15, 21, 22, 29):
+        account.wake(day, account.days[day])
+    account.equals_replay()
+    assert account.sql("SELECT COUNT(*) FROM events WHERE message LIKE 'strategy: wild: ruin%'") == [(1,)]
+
+
+def test_a_change_inside_a_part_is_a_change_of_settings(tmp_path):
+    def blend(**part):
+        return {"b": {"kind": "blend", "parts": {"a": {"kind": "long_short", "size": 1, "share": 1, **part}}}}
+
+    account = Account(tmp_path, tmp_path / "l.db", days=5, strategies=blend())
+    succeeds(*account.once(1))
+    account.edit(strategies=blend(share=0.5))
+    assert "strategies.b.parts.a.share was 1.0 and is now 0.5" in refusal(*account.once(2))
+    account.edit(strategies=blend(kind="irdav"))
+    assert "cannot follow" in refusal(*account.once(2, "--accept-changes"))
+
+
+def test_a_blend_passes_the_audit_unless_a_part_remembers_outside_its_state(tmp_path):
+    write_market(tmp_path / "market", random_history(days=170, pairs=5))
+    (tmp_path / "mine.py").write_text(
+        "from carrysim import Strategy\nseen = []\n"
+        "class Counts(Strategy):\n    def decide(self, today, account):\n"
+        "        seen.append(1)\n        return {'EUR': len(seen) / 100}\n"
+    )
+    common = {"data": {"folder": "market"}, "start": START}
+    succeeds(
+        "audit", write_settings(tmp_path / "honest.toml", strategies={"s": NESTED}, **common), "--days", 8
+    )
+    counts = {"kind": "blend", "parts": {"a": {"kind": "mine.py:Counts", "share": 1}}}
+    file = write_settings(tmp_path / "counts.toml", strategies={"s": counts}, **common)
+    assert "remembers something outside" in " ".join(command("audit", file, "--days", 8).out.split())
+
+
+def test_the_stored_settings_build_the_same_blend():
+    frames = {"spot": HISTORY.spot, "rates": HISTORY.rates, "risk": HISTORY.risk}
+    blend = Blend(
+        parts={"mv": (MeanVariance(window=60), 0.5), "o": (Overlay(strategy=LongShort(size=2)), 0.5)}
+    )
+    first = carrysim.replay(data=frames, strategies={"b": blend})
+    again = carrysim.replay(data=frames, strategies=first.run.settings["strategies"])
+    assert np.ptp(first.curves.to_numpy()) > 0
+    pd.testing.assert_frame_equal(first.curves, again.curves, check_exact=True)
+
+
+@pytest.mark.parametrize(
+    ("table", "message"),
+    [
+        ({"kind": "blend", "parts": {"a": {"kind": "irdav"}}}, "the part 'a' needs a `share`"),
+        ({"kind": "blend", "parts": {"a": {"kind": "irdav", "share": 60}}}, "0.6 is 60%"),
+        ({"kind": "blend", "parts": {"a/b": {"kind": "irdav", "share": 1}}}, "cannot be named 'a/b'"),
+        ({"kind": "blend", "parts": {}}, "give each part a table"),
+        (
+            {"kind": "blend", "parts": {"a": {"kind": "irdav", "sise": 1, "share": 1}}},
+            "strategies.s.parts.a.sise",
+        ),
+        (
+            {"kind": "blend", "parts": {"a": {"kind": "long_short", "share": 1}}},
+            "strategies.s.parts.a: size = 3",
+        ),
+        ({"kind": "overlay"}, "'strategies.s.strategy' is missing"),
+        ({"kind": "overlay", "strategy": "irdav"}, "a table with a `kind`"),
+        ({"kind": "overlay", "strategy": {"kind": "irdav", "share": 1}}, "strategies.s.strategy.share"),
+    ],
+)
+def test_a_mistake_is_named_with_its_place(table, message):
+    with pytest.raises(SettingsError) as caught:
+        run_on(FLAT, table)
+    assert message in str(caught.value)
+
+
+def test_a_blend_cannot_be_called_from_another_strategy():
+    class Wrapper(carrysim.Strategy):
+        def decide(self, today, account):
+            return Blend(parts={"a": (Fixed(weights={"AUD": 1}), 1)}).decide(today, account)
+
+    with pytest.raises(StrategyError, match="need accounts of their own"):
+        run_on(FLAT, Wrapper())
