@@ -1,10 +1,10 @@
-"""Format 0007: the parts of blends and overlays."""
+"""Format 0008: the parts of blends and overlays."""
 
 import sqlalchemy as sa
 from alembic import op
 
-revision = "0007"
-down_revision = "0006"
+revision = "0008"
+down_revision = "0007"
 
 
 def upgrade() -> None:
