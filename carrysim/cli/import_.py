@@ -1,6 +1,10 @@
 """`carrysim import`."""
 
 import datetime as dt
+import os
+import re
+import shlex
+import subprocess
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -10,11 +14,14 @@ import typer
 from carrysim.cli import reading
 from carrysim.cli.options import LedgerOption
 from carrysim.cli.output import say, warn
+from carrysim.config.errors import CarrysimError, DataError, SettingsError
 from carrysim.config.limits import MAX_LAG_DAYS
 
 if TYPE_CHECKING:
     from carrysim.feeds.importing import Understood
     from carrysim.observations.intake import Stored
+
+_PASSWORD = re.compile(r"(?<=:)[^:/]+(?=@)|(?<=password=)[^&]*")
 
 
 class SeriesKind(StrEnum):
@@ -26,10 +33,17 @@ class SeriesKind(StrEnum):
 
 
 def import_(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="CSV, text, a zip or a workbook.")],
-    kind: Annotated[SeriesKind, typer.Option(help="What the series are.")],
+    context: typer.Context,
+    files: Annotated[
+        list[Path],
+        typer.Argument(metavar="FILE...", help="CSV, text, Parquet, zips, workbooks, or a folder of them."),
+    ],
+    kind: Annotated[
+        SeriesKind | None, typer.Option(help="What the series are, if a file does not say.")
+    ] = None,
     column: Annotated[
-        list[str] | None, typer.Option(metavar="HEADER", help="A series to take; repeat it. Default: all.")
+        list[str] | None,
+        typer.Option(metavar="HEADER", help="A series to take; repeat it. Default: all, or a bar's close."),
     ] = None,
     name: Annotated[
         list[str] | None,
@@ -59,9 +73,13 @@ def import_(
     rate_unit: reading.RateUnit = None,
     vol_unit: reading.VolUnit = None,
     quoted_as: reading.QuotedAs = None,
+    quoted_per: reading.QuotedPer = None,
+    timezone: reading.TimeZone = None,
+    stamped_at: reading.StampedAt = None,
 ) -> None:
-    """Add a file's series to the stored observations, all or nothing, and show how they were read."""
-    from carrysim.feeds.importing import ImportRequest, understand
+    """Add files' series to the stored observations, all or nothing, and show how they were read."""
+    from carrysim.feeds.folder import table_files
+    from carrysim.feeds.importing import ImportRequest, UnclearFileError, joined, understand
 
     options = reading.read_options(
         date_order=date_order,
@@ -72,12 +90,28 @@ def import_(
         rate_unit=rate_unit,
         vol_unit=vol_unit,
         quoted_as=quoted_as,
+        quoted_per={each.partition("=")[0]: each.partition("=")[2] for each in quoted_per or ()},
+        timezone=timezone,
+        stamped_at=stamped_at,
     )
     today = dt.date.today()
-    request = ImportRequest(kind.value, column or (), name or (), lag, unit)
-    understood = understand(file, request, options, today, warn)
+    paths = [*dict.fromkeys(path for given in files for path in table_files(given) or [given])]
+    understood, problems = [], []
+    for path, names in zip(paths, _names_by_file(name or [], len(column or ()), len(paths)), strict=True):
+        request = ImportRequest(kind.value if kind else None, column or (), names, lag, unit)
+        try:
+            understood += understand(path, request, options, today, warn)
+        except UnclearFileError as error:
+            command = _command(context, path, names, error.flags)
+            problems.append(f"{error}\nCheck the choices in this command, and run it:\n  {command}")
+        except CarrysimError as error:
+            problems.append(str(error))
     for series in understood:
         _describe(series)
+    if problems:
+        rest = [f"Nothing was stored from any of the {len(paths)} files."] if len(paths) > 1 else []
+        raise DataError("\n\n".join([*dict.fromkeys(problems), *rest]))
+    downloads = joined(understood)
     if dry_run:
         say("Dry run: nothing was stored.")
         return
@@ -86,10 +120,37 @@ def import_(
     from carrysim.storage.ledger import Ledger
 
     with Ledger(ledger, create=True) as opened:
-        outcomes = store(opened, [series.download for series in understood], today, replace=replace)
+        outcomes = store(opened, downloads, today, replace=replace)
     for outcome in outcomes:
         _report(outcome, replace)
     say(f"Ledger: {opened.location}")
+
+
+def _names_by_file(names: list[str], columns: int, files: int) -> list[list[str]]:
+    """One file's worth of names holds for all. More are dealt out in order."""
+    each = max(columns, 1)
+    if files == 1 or len(names) in (0, each):
+        return [names] * files
+    if len(names) != each * files:
+        raise SettingsError(
+            f"There are {files} files and {len(names)} of --name. Give {each} for each file, in order."
+        )
+    return [names[start : start + each] for start in range(0, len(names), each)]
+
+
+def _command(context: typer.Context, path: Path, names: list[str], added: list[str]) -> str:
+    """The user's command for one file, with more flags."""
+    words = ["carrysim", "import", str(path)]
+    for option in context.command.params:
+        given = names if option.name == "name" else context.params[str(option.name)]
+        # A ledger that the environment names may hold a password.
+        is_typed = getattr(context.get_parameter_source(str(option.name)), "name", "") == "COMMANDLINE"
+        if is_typed and option.name != "files":
+            for value in given if isinstance(given, list | tuple) else [given]:
+                words += (
+                    [option.opts[0]] if value is True else [option.opts[0], _PASSWORD.sub("***", str(value))]
+                )
+    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *added])
 
 
 def _describe(series: "Understood") -> None:
@@ -97,14 +158,17 @@ def _describe(series: "Understood") -> None:
     first, last = rows.iloc[0], rows.iloc[-1]
     lag = (last["published"] - last["date"]).days
     known = "on their own dates"
-    if lag:
+    if (rows["published"] - rows["date"]).nunique() > 1:
+        known = f"no sooner than the end of their period; the last on {last['published']:%Y-%m-%d}"
+    elif lag:
         known = f"{lag} day{'s' * (lag > 1)} later; the last on {last['published']:%Y-%m-%d}"
     gaps = "none"
     if series.gaps:
         before, after = max(series.gaps, key=lambda gap: gap[1] - gap[0])
         gaps = f"{len(series.gaps):,}; the longest is between {before} and {after}"
-    say(f"{key.name} ({key.kind}), from the column '{series.column}'")
-    say(f"  unit    {series.download.unit}")
+    say(f"{key.name} ({key.kind}), from the column '{series.column}' of {series.origin}")
+    scaled = f"; the file's prices were divided by {series.scaled_by:,}" if series.scaled_by > 1 else ""
+    say(f"  unit    {series.download.unit}{scaled}")
     say(f"  dates   {first['date']:%Y-%m-%d} to {last['date']:%Y-%m-%d}, {series.frequency}")
     say(
         f"  values  {len(rows):,}; first {first['value']:.10g}, last {last['value']:.10g}, "

@@ -23,9 +23,17 @@ QuotedAs = Annotated[
     list[str] | None,
     _option("--quoted-as", "PAIR", "The direction that a pair's prices really have. Repeat for more."),
 ]
+QuotedPer = Annotated[
+    list[str] | None,
+    _option(
+        "--quoted-per", "PAIR=UNITS", "The units that a price is for, as in SEKNOK=100. Repeat for more."
+    ),
+]
+TimeZone = Annotated[str | None, _option("--timezone", "ZONE", "The zone of intraday times that name none.")]
+StampedAt = Annotated[str | None, _option("--stamped-at", "open|close", "Which end of a bar its time marks.")]
 
 
-def read_options(**given: str | list[str] | None) -> "ReadOptions":
+def read_options(**given: str | list[str] | dict[str, str] | None) -> "ReadOptions":
     """Validate the options above, given by their settings keys: `read_options(date_order=date_order)`."""
     from carrysim.config.model import validate
     from carrysim.config.reading import ReadOptions

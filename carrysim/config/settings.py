@@ -3,7 +3,6 @@
 import datetime as dt
 from pathlib import Path
 from typing import Any, Literal, Self
-from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
@@ -17,7 +16,7 @@ from carrysim.config.broker import (
 )
 from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MIN_CAPITAL
 from carrysim.config.model import Currency, Date, Model, Number, WholeNumber
-from carrysim.config.reading import ReadOptions
+from carrysim.config.reading import ReadOptions, TimeZone
 from carrysim.config.sources import SourceSettings
 
 MARKET_FILES = ("spot", "rates", "risk", "implied_vol")
@@ -47,19 +46,10 @@ class PaperSettings(Model):
 
     name: str = Field(default="paper", min_length=1)
     time: dt.time = dt.time(16, 30)
-    timezone: str = "Europe/Berlin"
+    timezone: TimeZone = "Europe/Berlin"
     retry_minutes: Number = Field(default=15, gt=0, le=720)
     max_rate_age_days: WholeNumber = Field(default=200, ge=1)
     notify: tuple[str, ...] = Field(default=(), exclude=True, repr=False)  # Apprise URLs hold secrets
-
-    @field_validator("timezone")
-    @classmethod
-    def _is_named_zone(cls, name: str) -> str:
-        try:
-            ZoneInfo(name)
-        except (ZoneInfoNotFoundError, ValueError, OSError):
-            raise ValueError("use an IANA time zone such as America/New_York") from None
-        return name
 
     @field_validator("time")
     @classmethod

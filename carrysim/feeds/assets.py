@@ -168,7 +168,7 @@ def check_consistent(
 
 def _from_returns(grid: Grid, options: ReadOptions, warn: Warn) -> Assets:
     table = dated_table(grid, warn) or undated_table(grid, warn)
-    returns = _dated_returns(table, table.dates, options, warn) if table.dates else _returns(table, options)
+    returns = _dated_returns(table, options, warn) if table.dates else _returns(table, options)
     if len(returns) < 2:
         raise DataError(f"{grid.origin} has fewer than two rows of returns, so no covariance. Add more.")
     with np.errstate(all="ignore"):
@@ -182,8 +182,8 @@ def covariance_of(returns: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(products / (len(returns) - 1), returns.columns, returns.columns)
 
 
-def _dated_returns(table: Table, dates: Column, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    file = DatedFile(table, dates, options, warn)
+def _dated_returns(table: Table, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    file = DatedFile([table], options, warn)
     if not file.has_names:
         raise DataError(f"{table.origin} has no header. Add one that names each asset.")
     _check_count(table.origin, len(file.names))

@@ -3,20 +3,24 @@
 Each reader gives a table of float64 with NaN for missing values, indexed by sorted, unique dates.
 """
 
+from collections.abc import Callable
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from carrysim.config.currencies import split_pair
 from carrysim.config.errors import DataError, Warn
-from carrysim.config.reading import ReadOptions
+from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
+from carrysim.config.settings import MARKET_FILES
 from carrysim.feeds.frames import PlainFrame, Source, open_source
 from carrysim.feeds.series import Kind
-from carrysim.feeds.tables.dated import DatedFile
+from carrysim.feeds.tables.dated import DatedFile, NoDatedRowsError, known_days, open_dated
 from carrysim.feeds.tables.files import SUFFIXES
-from carrysim.feeds.tables.grid import listing, quote
-from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
-from carrysim.feeds.tables.names import currency_named, unexplained_words
+from carrysim.feeds.tables.grid import listing
+from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, own_names, warn_of_names
+from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
@@ -24,22 +28,34 @@ from carrysim.feeds.tables.units import is_dated_at_period_start
 _MONTHS_THAT_SUGGEST_AVERAGES = 6
 
 
-def find_file(folder: Path, stem: str) -> Path | None:
-    """The folder's one file called `stem`, in any format that can be read and any letter case."""
+def table_files(folder: Path) -> list[Path]:
+    """The files that may hold a table. Hidden files and Excel's locks do not."""
     try:
         paths = sorted(folder.iterdir())
     except (FileNotFoundError, NotADirectoryError):
-        return None
+        return []
     except OSError as error:
         raise DataError(f"The folder {folder} cannot be read: {error.strerror}.") from None
-    found = [path for path in paths if path.stem.lower() == stem and path.suffix.lower() in SUFFIXES]
+    return [path for path in paths if path.suffix.lower() in SUFFIXES and path.name[0] not in ".~"]
+
+
+def price_files(folder: Path) -> list[Path]:
+    """In a folder with no spot.csv, the files that may each hold a pair."""
+    return [path for path in table_files(folder) if path.stem.lower() not in MARKET_FILES]
+
+
+def find_file(folder: Path, stem: str) -> Path | None:
+    """The folder's one file called `stem`, in any format that can be read and any letter case."""
+    found = [path for path in table_files(folder) if path.stem.lower() == stem]
     if len(found) > 1:
         raise DataError(f"{folder} holds both {found[0].name} and {found[1].name}. Keep only one there.")
     return found[0] if found else None
 
 
 def read_spot(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    """Prices, a column a pair such as EURUSD, in the file's own direction."""
+    """Prices, a column a pair such as EURUSD, in the file's own direction. A folder has a file a pair."""
+    if isinstance(source, Path) and source.is_dir():
+        return _with_all_needs(lambda options, warn: _read_pairs(source, options, warn), options, warn)
     return _read(source, "spot", options, warn)
 
 
@@ -65,7 +81,59 @@ def read_series_table(source: Source, options: ReadOptions, warn: Warn) -> pd.Da
 
 
 def _read(source: Source, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
-    file = open_source(source, options, warn)
+    def read(options: ReadOptions, warn: Warn) -> pd.DataFrame:
+        return _table(open_source(source, options, warn), kind, options, warn)
+
+    return _with_all_needs(read, options, warn)
+
+
+def _with_all_needs(
+    read: Callable[[ReadOptions, Warn], pd.DataFrame], options: ReadOptions, warn: Warn
+) -> pd.DataFrame:
+    try:
+        return read(options, warn)
+    except OptionNeeded as first:
+        needs = all_needs(
+            first, lambda needs: read(reduce(ReadOptions.given, needs, options), lambda _: None)
+        )
+        if len(needs) == 1:
+            raise
+    lines = dict.fromkeys(reduce(ReadOptions.given, needs, options).written(need.key) for need in needs)
+    raise DataError(
+        "\n".join([*map(str, needs), "The likeliest answers, to check and put under [data]:", *lines])
+    )
+
+
+def _read_pairs(folder: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    tables: dict[Path, pd.DataFrame] = {}
+    left_out = []
+    for path in price_files(folder):
+        try:
+            file = open_dated(path, options, warn)
+            has_pairs = bool(own_names(file, file.main, "spot", may_be_made_up=True))
+        except NoDatedRowsError:
+            if pair_named(path.stem):
+                raise
+            has_pairs = False
+        if has_pairs or pair_named(path.stem):
+            tables[path] = _table(file, "spot", options, warn)
+        else:
+            left_out.append(path.name)
+    advice = "Put the pair in the name of each file of prices, as in EURUSD.csv."
+    if not tables:
+        raise DataError(
+            f"The market folder {folder} has no spot.csv, and no file that names a pair. {advice}"
+        )
+    if left_out:
+        warn(f"{folder}: left out {listing(left_out)}, in which no pair is named. {advice}")
+    homes: dict[frozenset[str], Path] = {}
+    for path, pair in ((path, pair) for path, table in tables.items() for pair in table.columns):
+        if (other := homes.setdefault(frozenset(split_pair(pair)), path)) != path:
+            raise DataError(f"{folder}: both {other.name} and {path.name} hold {pair}. Keep only one there.")
+    return pd.concat(tables.values(), axis=1, sort=True)
+
+
+def _table(file: DatedFile | PlainFrame, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     names = _standard_names(file, kind, warn)
     named = [(names[series.name], series) for series in file.series(names)]
     columns = interpret(kind, named, options, Doubts(warn, may_be_made_up=True))
@@ -78,7 +146,7 @@ def _read(source: Source, kind: Kind, options: ReadOptions, warn: Warn) -> pd.Da
     ]
     if averages:
         warn(
-            f"{source}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
+            f"{file.origin}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
             "If they are monthly averages, that is look-ahead: date each row on the day it was published, "
             "or use `carrysim import --lag`."
         )
@@ -87,9 +155,11 @@ def _read(source: Source, kind: Kind, options: ReadOptions, warn: Warn) -> pd.Da
 
 def _standard_names(file: DatedFile | PlainFrame, kind: Kind, warn: Warn) -> dict[str, str]:
     example = NAME_EXAMPLES[kind]
-    if not file.has_names:
+    # Among indicators, 'gold bid' may be meant as one beside 'gold close'.
+    columns = file.main if kind == "spot" or file.has_bars else file.names
+    names = own_names(file, columns, kind, may_be_made_up=True)
+    if not names and not file.has_names:
         raise DataError(f"{file.origin} has no header. Add one that names each column: {example}.")
-    names = {name: standard for name in file.names if (standard := standard_name(kind, name))}
     if not names:
         hint = ""
         if kind == "spot" and any(map(currency_named, file.names)):
@@ -98,13 +168,7 @@ def _standard_names(file: DatedFile | PlainFrame, kind: Kind, warn: Warn) -> dic
             f"{file.origin}: no column is named for {example}. It has {listing(file.names)}. "
             f"Rename them in the header.{hint}"
         )
-    if others := [name for name in file.names if name not in names]:
-        warn(f"{file.origin}: left out {listing(others)}, since a column should name {example}.")
-    if kind in ("spot", "rate"):
-        meaning = "spot price of" if kind == "spot" else "rate in percent a year of"
-        for name, standard in names.items():
-            if unexplained_words(name, standard):
-                warn(f"{file.origin}: {quote(name)} was read as the {meaning} {standard}. Is that meant?")
+    warn_of_names(file, columns, names, kind, warn)
     return names
 
 
@@ -118,8 +182,3 @@ def dated_columns(columns: dict[str, pd.Series], period_months: int) -> pd.DataF
         table = pd.DataFrame(columns).sort_index()
     table.index = known_days(pd.DatetimeIndex(table.index), period_months)
     return table
-
-
-def known_days(days: pd.DatetimeIndex, period_months: int) -> pd.DatetimeIndex:
-    """A value for 2024-01 cannot have been known before that month's end."""
-    return days + pd.offsets.MonthEnd(period_months) if period_months else days

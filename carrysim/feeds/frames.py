@@ -22,6 +22,7 @@ from carrysim.feeds.tables.dates import is_date
 from carrysim.feeds.tables.grid import Column, Origin, StoredNumber, check_size, tidy
 from carrysim.feeds.tables.header import names_dates
 from carrysim.feeds.tables.layout import Table
+from carrysim.feeds.tables.names import pair_named
 
 _EARLIEST, _LATEST = np.datetime64("1800-01-01"), np.datetime64("2200-12-31")
 
@@ -54,14 +55,18 @@ class PlainFrame:
     """What a `DatedFile` offers, for numbers that need no parsing. `values` has a row a series."""
 
     has_names = True
+    has_bars = False
     period_months = 0
 
     def __init__(
         self, origin: Origin, index: pd.DatetimeIndex, names: list[str], values: NDArray[np.float64]
     ) -> None:
-        self.origin, self.names = origin, names
+        self.origin, self.names, self.main = origin, names, names
         order = slice(None, None, 1 if index.is_monotonic_increasing else -1)
         self._index, self._values, self._lines = index[order], values[:, order], np.arange(len(index))[order]
+
+    def pair_of(self, name: str) -> str | None:
+        return pair_named(name)
 
     def series(self, names: Collection[str] | None = None) -> list[FileSeries]:
         chosen = [
@@ -91,12 +96,13 @@ def open_source(source: Source, options: ReadOptions, warn: Warn) -> DatedFile |
     index, names = _local_stamps(frame.index), _names(frame.columns)
     if isinstance(index, pd.DatetimeIndex) and all(dtype.kind in "fiub" for dtype in frame.dtypes.tolist()):
         values = frame.to_numpy(dtype=float).T
-        if (days := _plain_days(index)) is not None and not np.isinf(values).any():
+        may_be_bars = "close" in "".join(names).lower()
+        if (days := _plain_days(index)) is not None and not np.isinf(values).any() and not may_be_bars:
             return PlainFrame(origin, days, names, values)
     lines = np.arange(len(frame))
     dates = Column(origin, str(index.name or "index"), np.array(list(map(str, index)), dtype=object), lines)
     columns = [Column(origin, name, _cells(frame.iloc[:, at]), lines) for at, name in enumerate(names)]
-    return DatedFile(Table(origin, dates, columns, has_header=True, separator=""), dates, options, warn)
+    return DatedFile([Table(origin, dates, columns, has_header=True, separator="")], options, warn)
 
 
 def _with_dates_as_index(

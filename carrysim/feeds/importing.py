@@ -1,25 +1,29 @@
-"""A user's file as series to store, given what they are and how late they are published."""
+"""A user's files as series to store, given what they are and how late they are published."""
 
 import datetime as dt
+import shlex
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
 from carrysim.config.errors import DataError, SettingsError, Warn, suggest
-from carrysim.config.reading import ReadOptions
-from carrysim.feeds.series import IMPORTED, Download, Kind, SeriesKey
-from carrysim.feeds.tables.dated import DatedFile, FileSeries, open_dated
+from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
+from carrysim.feeds.series import IMPORTED, KINDS, UNSTATED_UNIT, Download, Kind, SeriesKey
+from carrysim.feeds.tables.dated import DatedFile, FileSeries, known_days, open_dated
 from carrysim.feeds.tables.grid import listing, quote, tidy
-from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, standard_name
+from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, own_names, standard_name, warn_of_names
+from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Headers that say nothing of what the series is.
 _BLAND_NAMES = frozenset({"value", "obs_value", "close", "price", "last", "open", "high", "low", "rate"})
+_BLANK = "???"
 # A frequency, the longest usual step in days that it covers, and the step beyond which there is a gap.
 _FREQUENCIES = (("daily", 4, 5), ("weekly", 10, 11), ("monthly", 45, 46), ("quarterly", 135, 136))
 
@@ -28,7 +32,7 @@ _FREQUENCIES = (("daily", 4, 5), ("weekly", 10, 11), ("monthly", 45, 46), ("quar
 class ImportRequest:
     """`names` go with `columns`, in order. `unit` describes an indicator or a commodity."""
 
-    kind: Kind
+    kind: Kind | None = None
     columns: Sequence[str] = ()
     names: Sequence[str] = ()
     lag_days: int | None = None
@@ -40,113 +44,218 @@ class Understood:
     """One series, and what its user should check. Each gap is the pair of dates around it."""
 
     download: Download
+    origin: str
     column: str
+    scaled_by: int
     frequency: str
     gaps: list[tuple[dt.date, dt.date]]
+
+
+class UnclearFileError(DataError):
+    """A file cannot be imported without more options. `flags` are the likeliest, to add to the command."""
+
+    def __init__(self, needs: list[OptionNeeded]) -> None:
+        choices = [[_flags(need.key, value) for value in need.values] for need in needs]
+        self.flags = [word for choice in choices for word in choice[0]]
+        super().__init__(
+            "\n".join(
+                f"{need.problem} Give {' or '.join(map(shlex.join, choice))}."
+                for need, choice in zip(needs, choices, strict=True)
+            )
+        )
+
+
+def _flags(key: str, value: str) -> list[str]:
+    values = shlex.split(value) if key == "name" else [value]
+    return [word for each in values for word in (f"--{key.replace('_', '-')}", each)]
 
 
 def understand(
     path: Path, request: ImportRequest, options: ReadOptions, today: dt.date, warn: Warn
 ) -> list[Understood]:
-    if request.unit and request.kind not in ("risk", "commodity"):
+    def attempt(needs: list[OptionNeeded]) -> None:
+        asked, settled = request, options
+        for need in needs:
+            value: Any = need.values[0]
+            if need.key in ReadOptions.model_fields:
+                settled = settled.given(need)
+            elif need.key == "name":
+                asked = replace(asked, names=shlex.split(value))
+            elif need.key == "column":
+                asked = replace(asked, columns=[value])
+            else:
+                asked = (
+                    replace(asked, lag_days=int(value)) if need.key == "lag" else replace(asked, kind=value)
+                )
+        _understand(path, asked, settled, today, lambda _: None, is_trial=True)
+
+    try:
+        return _understand(path, request, options, today, warn)
+    except OptionNeeded as need:
+        raise UnclearFileError(all_needs(need, attempt)) from None
+
+
+def joined(understood: list[Understood]) -> list[Download]:
+    """One download a series, as when each year has a file. Files must agree where they overlap."""
+    by_key: dict[SeriesKey, list[Understood]] = {}
+    for series in understood:
+        by_key.setdefault(series.download.key, []).append(series)
+    downloads = []
+    for key, parts in by_key.items():
+        rows = pd.concat(part.download.rows for part in parts).drop_duplicates(["date", "value"])
+        for day in rows["date"][rows["date"].duplicated()][:1]:
+            files = [part.origin for part in parts if (part.download.rows["date"] == day).any()]
+            raise DataError(
+                f"{' and '.join(files)} give {key.name} different values on {day:%Y-%m-%d}. Import them one at "
+                "a time, the earlier first, with --replace for the one that is right."
+            )
+        downloads.append(replace(parts[0].download, rows=rows.sort_values("date", ignore_index=True)))
+    return downloads
+
+
+def _understand(
+    path: Path,
+    request: ImportRequest,
+    options: ReadOptions,
+    today: dt.date,
+    warn: Warn,
+    *,
+    is_trial: bool = False,
+) -> list[Understood]:
+    file = open_dated(path, options, warn)
+    kind = request.kind or _evident_kind(path, file)
+    if request.unit and kind not in ("risk", "commodity"):
         raise SettingsError(
             "--unit describes a risk indicator or a commodity. For others there are --rate-unit, "
-            "--vol-unit and --quoted-as."
+            "--vol-unit, --quoted-as and --quoted-per."
         )
-    file = open_dated(path, options, warn)
-    named = _named_series(file, request, warn)
-    understood = []
-    for (name, values), (_, series) in zip(
-        interpret(request.kind, named, options, Doubts(warn)).items(), named, strict=True
-    ):
-        values = values.dropna()
-        dates = pd.DatetimeIndex(values.index)
-        if dates[-1].date() > today:
-            warn(f"{series.place} runs to {dates[-1]:%Y-%m-%d}, which is in the future. Check its dates.")
-        lag = pd.Timedelta(days=_lag_days(series, file.period_months, request.lag_days, warn))
-        rows = pd.DataFrame({"date": dates, "published": dates + lag, "value": values.to_numpy()})
-        download = Download(SeriesKey(request.kind, name, IMPORTED), _unit(request, name, series), rows)
-        understood.append(Understood(download, series.name, *_frequency_and_gaps(dates)))
-    return understood
-
-
-def _named_series(file: DatedFile, request: ImportRequest, warn: Warn) -> list[tuple[str, FileSeries]]:
-    columns = [_find_column(file, wanted) for wanted in request.columns] or file.names
-    if len(set(columns)) < len(request.columns):
-        raise SettingsError("--column names one column twice. Give each once.")
-    if request.names and len(request.names) != len(columns):
-        raise SettingsError(
-            f"There are {len(columns)} series ({listing(columns)}) and {len(request.names)} of --name. "
-            "Choose each series with --column, and give one --name for each, in the same order."
-        )
-    names = [_given_name(request.kind, name) for name in request.names] or [
-        _own_name(file, request.kind, column) for column in columns
-    ]
-    by_column = {series.name: series for series in file.series(columns)}
-    named = [(name, by_column[column]) for name, column in zip(names, columns, strict=True)]
-    for name, series in named:
-        written = standard_name(request.kind, series.name)
-        if request.kind == "spot" and written == name[3:] + name[:3]:
-            raise SettingsError(
-                f"{series.place} is headed {written}, and --name says {name}. Prices are stored as they are, "
-                f"never inverted. Leave --name out, or if the header is wrong, pass --quoted-as {name}."
-            )
-    empty = [series.name for _, series in named if not series.values.count()]
-    if len(empty) == len(named) or (empty and request.columns):
+    names = _names(file, kind, request, warn, is_trial)
+    by_column = {series.name: series for series in file.series(names)}
+    empty = [column for column, series in by_column.items() if not series.values.count()]
+    if len(empty) == len(names) or (empty and request.columns):
         raise DataError(f"{file.origin} has no values for {listing(empty)}, so nothing was imported.")
     if empty:
         warn(f"{file.origin} has no values for {listing(empty)}.")
-    return [(name, series) for name, series in named if series.name not in empty]
+    named = [(name, by_column[column]) for column, name in names.items() if column not in empty]
+    if _BLANK in names.values():  # What is plausible depends on the name, so only the lag can be told yet.
+        _published(named[0][1], file.period_months, request.lag_days, warn)
+        return []
+    understood = []
+    for (name, values), (_, series) in zip(
+        interpret(kind, named, options, Doubts(warn)).items(), named, strict=True
+    ):
+        present = values.notna().to_numpy()
+        dates = pd.DatetimeIndex(values.index[present])
+        if dates[-1].date() > today:
+            warn(f"{series.place} runs to {dates[-1]:%Y-%m-%d}, which is in the future. Check its dates.")
+        published = _published(series, file.period_months, request.lag_days, warn)[present]
+        rows = pd.DataFrame({"date": dates, "published": published, "value": values.to_numpy()[present]})
+        download = Download(SeriesKey(kind, name, IMPORTED), _unit(kind, request.unit, name, series), rows)
+        scale = int(np.max(options.quoted_per.get(name, series.units))) if kind == "spot" else 1
+        understood.append(
+            Understood(download, str(file.origin), series.name, scale, *_frequency_and_gaps(dates))
+        )
+    return understood
+
+
+def _evident_kind(path: Path, file: DatedFile) -> Kind:
+    """A market folder's file goes by its name, and a pair's bars are its prices."""
+    has_pairs = any(map(file.pair_of, file.main))
+    if kind := KINDS.get(path.stem.lower()) or ("spot" if has_pairs and file.has_bars else None):
+        return kind
+    are_rates = not has_pairs and any(map(currency_named, file.main))
+    raise OptionNeeded(
+        f"{file.origin} does not say which kind of series it holds ({', '.join(NAME_EXAMPLES)}).",
+        "kind",
+        "rate" if are_rates else "spot",
+    )
+
+
+def _names(file: DatedFile, kind: Kind, request: ImportRequest, warn: Warn, is_trial: bool) -> dict[str, str]:
+    """The columns to take, each with the name to store it under."""
+    columns = [_find_column(file, wanted) for wanted in request.columns]
+    if len(set(columns)) < len(columns):
+        raise SettingsError("--column names one column twice. Give each once.")
+    columns = columns or (file.names if len(request.names) == len(file.names) else file.main)
+    if request.names:
+        if len(request.names) == 1 and not request.columns and len(columns) > 1:
+            raise _which_column(file, f"{file.origin} has several series and there is one --name.")
+        if len(request.names) != len(columns):
+            raise SettingsError(
+                f"There are {len(columns)} series ({listing(columns)}) and {len(request.names)} of --name. "
+                "Choose each series with --column, and give one --name for each, in the same order."
+            )
+        return {
+            column: name if is_trial and name == _BLANK else _given_name(file, kind, column, name, warn)
+            for column, name in zip(columns, request.names, strict=True)
+        }
+    names = own_names(file, columns, kind, may_be_made_up=False)
+    names = {column: name for column, name in names.items() if name.casefold() not in _BLAND_NAMES}
+    if len(names) == len(columns) or (names and not request.columns):
+        warn_of_names(file, columns, names, kind, warn)
+        return names
+    if len(columns) > 1 and not request.columns:
+        raise _which_column(file, f"{file.origin} has no series that names {NAME_EXAMPLES[kind]}.")
+    unnamed = listing([column for column in columns if column not in names])
+    raise OptionNeeded(
+        f"{file.origin}: the column {unnamed} does not say what it is. Put {NAME_EXAMPLES[kind]} for {_BLANK}.",
+        "name",
+        shlex.join(names.get(column, _BLANK) for column in columns),
+    )
+
+
+def _which_column(file: DatedFile, problem: str) -> OptionNeeded:
+    return OptionNeeded(f"{problem} Choose among {listing(file.names)}.", "column", file.main[0])
 
 
 def _find_column(file: DatedFile, wanted: str) -> str:
-    for name in file.names:
-        if name.casefold() == tidy(wanted).casefold():
-            return name
+    if name := file.find(wanted):
+        return name
     raise SettingsError(f"{file.origin} has no series {quote(wanted)}. {suggest(wanted, file.names)}")
 
 
-def _given_name(kind: Kind, name: str) -> str:
-    if not (standard := standard_name(kind, tidy(name))):
+def _given_name(file: DatedFile, kind: Kind, column: str, name: str, warn: Warn) -> str:
+    if name == _BLANK or not (standard := standard_name(kind, tidy(name))):
         raise SettingsError(f"--name {quote(name)} is not {NAME_EXAMPLES[kind]}.")
+    if kind == "spot" and (written := standard_name(kind, column)) == standard[3:] + standard[:3]:
+        raise SettingsError(
+            f"{file.origin}, column {quote(column)} is headed {written}, and --name says {standard}. Prices are "
+            f"stored as they are, never inverted. Leave --name out, or if the header is wrong, pass "
+            f"--quoted-as {standard}."
+        )
+    if kind == "spot" and not pair_named(standard):
+        warn(f"--name {standard} is not a pair of real currencies. Check its spelling.")
     return standard
 
 
-def _own_name(file: DatedFile, kind: Kind, column: str) -> str:
-    name = standard_name(kind, column)
-    if not name or not file.has_names or name.casefold() in _BLAND_NAMES:
-        choose = f" The file has {listing(file.names)}; choose with --column." if len(file.names) > 1 else ""
-        raise DataError(
-            f"{file.origin}: the column {quote(column)} does not say what it is. "
-            f"Give --name, {NAME_EXAMPLES[kind]}.{choose}"
-        )
-    return name
+def _published(series: FileSeries, period_months: int, lag_days: int | None, warn: Warn) -> pd.DatetimeIndex:
+    dates = pd.DatetimeIndex(series.values.index)
+    if not period_months and is_dated_at_period_start(series.values):
+        if lag_days is None:
+            raise OptionNeeded(
+                f"{series.place} is dated at the start of each period, as a monthly average is, but an average "
+                "is known only after its period: 45 days later is the middle of the next month, and 0 means "
+                "that each value was known on its date.",
+                "lag",
+                "45",
+                "0",
+            )
+        if 0 < lag_days < 28:
+            warn(
+                f"{series.place}: --lag counts from the period's first day, so with {lag_days} each value is "
+                "used before its period ends. For an average, that is look-ahead."
+            )
+    lagged = dates + pd.Timedelta(days=lag_days or 0)
+    return pd.DatetimeIndex(np.maximum(lagged.to_numpy(), known_days(dates, period_months).to_numpy()))
 
 
-def _lag_days(series: FileSeries, period_months: int, lag_days: int | None, warn: Warn) -> int:
-    if not period_months and not is_dated_at_period_start(series.values):
-        return lag_days or 0
-    if lag_days is None:
-        raise DataError(
-            f"{series.place} is dated at the start of each period, as a monthly average is, but an average "
-            "is known only after its period. Give the days from a row's date to its publication, such as "
-            "--lag 45 for the middle of the next month, or --lag 0 if each value was known on its date."
-        )
-    if 0 < lag_days < 28 * max(period_months, 1):
-        warn(
-            f"{series.place}: --lag counts from the period's first day, so with {lag_days} each value is used "
-            "before its period ends. For an average, that is look-ahead."
-        )
-    return lag_days
-
-
-def _unit(request: ImportRequest, name: str, series: FileSeries) -> str:
-    if request.kind == "spot":
+def _unit(kind: Kind, stated: str | None, name: str, series: FileSeries) -> str:
+    if kind == "spot":
         base, quote_currency = split_pair(name)
         return f"{quote_currency} per {base}"
-    if request.kind in ("rate", "implied_vol"):
+    if kind in ("rate", "implied_vol"):
         return "percent a year"
-    return request.unit or ("percent" if series.percent else "as imported")
+    return stated or ("percent" if series.percent else UNSTATED_UNIT)
 
 
 def _frequency_and_gaps(dates: pd.DatetimeIndex) -> tuple[str, list[tuple[dt.date, dt.date]]]:

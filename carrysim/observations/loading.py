@@ -106,6 +106,8 @@ def market_files(data: DataSettings) -> dict[str, Path]:
         path: Path | None = getattr(data, part)
         if path is None and data.folder is not None:
             path = folder.find_file(data.folder, part)
+            if path is None and part == "spot" and folder.price_files(data.folder):
+                path = data.folder
             if path is None and part in ("spot", "rates"):
                 raise DataError(f"The market folder {data.folder} has no {part}.csv.")
         if path is not None:

@@ -4,6 +4,7 @@ import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
 from pathlib import Path
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -12,103 +13,181 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_COLUMNS
 from carrysim.config.reading import ReadOptions, how_to_set
-from carrysim.feeds.tables.dates import is_date, parse_dates
+from carrysim.feeds.tables.bars import are_bars, closes
+from carrysim.feeds.tables.date_columns import read_dates
+from carrysim.feeds.tables.dates import Dates
 from carrysim.feeds.tables.encoding import check_readable
 from carrysim.feeds.tables.files import read_grid
-from carrysim.feeds.tables.grid import Column, Origin, keyword, listing, quote
+from carrysim.feeds.tables.grid import Column, Origin, keyword, quote, tidy
 from carrysim.feeds.tables.layout import Table, dated_table
 from carrysim.feeds.tables.long import Selection, select_series
-from carrysim.feeds.tables.names import is_market_name
-from carrysim.feeds.tables.numbers import first_value, holds_only_text, is_missing, parse_numbers
+from carrysim.feeds.tables.names import is_market_name, pair_named, units_named
+from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers
+from carrysim.feeds.tables.reshape import plain_grids
+from carrysim.feeds.tables.times import TradingDays, trading_days
 
-_STRAY_DAYS = 25
+_UNITS_WORDS = re.compile("unit mult(iplier)?|units?|nominal|amount|quantity|per")
 _GROUPED_BY_POINTS = re.compile(r"-?(0|[1-9]\d{0,2}(\.\d{3})?)")
 _NUMBER_WITH_UNIT = re.compile(r"\D{0,4}\d[\d.,]*\D{0,8}")
 
 
 @dataclass(frozen=True)
 class FileSeries:
-    """`values` has a sorted, unique index of dates; `cells` lies beside it, row for row."""
+    """`values` has a sorted, unique index of dates; `cells` lies beside it, row for row.
+
+    `units` is how many of the base currency a price is for, if the values are prices: one number, or one a row.
+    """
 
     name: str
     values: pd.Series
     cells: Column
     percent: bool
+    units: int | NDArray[np.int64] = 1
 
     @property
     def place(self) -> str:
         return f"{self.cells.origin}, column {quote(self.name)}"
 
 
+class NoDatedRowsError(DataError):
+    """The file is no table of dated values, as a page of notes is not."""
+
+
+class Headed(Protocol):
+    """Series by name. `main` leaves out those that only accompany another, as a bar's high does its close."""
+
+    origin: Origin
+    has_names: bool
+    names: list[str]
+    main: list[str]
+
+    def pair_of(self, name: str) -> str | None: ...
+
+
+@dataclass(frozen=True)
+class _Block:
+    """What the series under one column of dates share. `subject` is the pair that the whole table is about."""
+
+    dates: Dates
+    are_bars: bool
+    units: NDArray[np.int64] | None
+    subject: str | None
+
+
 class DatedFile:
     """The names come first, so that a fault in a column that nobody asks for stops nothing."""
 
-    def __init__(self, table: Table, dates: Column, options: ReadOptions, warn: Warn) -> None:
-        self.origin: Origin = table.origin
-        self._decimal = options.decimal
-        dates, columns = _choose_dates(dates, table.columns, options)
-        parsed = parse_dates(dates, options.date_order, warn)
-        _warn_of_strays(dates, parsed.days, warn)
-        self._days = parsed.days
-        self._index = pd.DatetimeIndex(parsed.days.astype("datetime64[ns]"), name="date")
-        self.period_months = parsed.months
-        numbers: list[Column] = []
-        texts: list[Column] = []
-        for column in columns:
-            is_text = holds_only_text(column) and not is_market_name(column.name)
-            (texts if is_text else numbers).append(column)
+    def __init__(self, tables: list[Table], options: ReadOptions, warn: Warn, file_name: str = "") -> None:
+        self.origin: Origin = tables[0].origin
+        self.has_names = tables[0].has_header
+        self.main: list[str] = []
+        self._options, self._warn = options, warn
+        self._found: list[tuple[Selection, _Block]] = []
+        for table in tables:
+            self._add(table, file_name if len(tables) == 1 else "")
+        if len(self._found) > MAX_COLUMNS:
+            raise DataError(
+                f"{self.origin} has {len(self._found):,} series; the limit is {MAX_COLUMNS:,}. "
+                "Keep only those that you need."
+            )
+        self.names = [selection.name for selection, _ in self._found]
+        self.has_bars = any(block.are_bars for _, block in self._found)
+        periods = {block.dates.months for _, block in self._found}
+        self.period_months = periods.pop() if len(periods) == 1 else 0
+
+    def _add(self, table: Table, file_name: str) -> None:
+        column, dates, others = read_dates(table, self._options, self._warn)
+        texts = [each for each in others if holds_only_text(each) and not is_market_name(each.name)]
+        numbers = [each for each in others if each not in texts]
         if not numbers:
             hint = f" Column {quote(texts[0].name)} starts with {quote(texts[0].cells[0])}." if texts else ""
             raise DataError(f"{self.origin} has dates but no column of numbers.{hint}")
-        if table.separator == ";" and options.decimal is None:
-            _warn_if_points_may_group(numbers, warn)
-        self._selections = select_series(dates, numbers, texts)
-        if len(self._selections) > MAX_COLUMNS:
-            raise DataError(
-                f"{self.origin} has {len(self._selections):,} series; the limit is {MAX_COLUMNS:,}. "
-                "Keep only those that you need."
-            )
-        self.names = [selection.name for selection in self._selections]
-        self.has_names = table.has_header or self._selections[0].rows is not None
-        if self._selections[0].rows is None:
-            _warn_of_unread_numbers(texts, warn)
+        if table.separator == ";" and self._options.decimal is None:
+            _warn_if_points_may_group(numbers, self._warn)
+        units, numbers = _split_units(numbers)
+        selections = select_series(column, numbers, texts)
+        if selections[0].rows is None:
+            _warn_of_unread_numbers(texts, self._warn)
+            chosen = closes(numbers, table.has_header)
+        else:
+            self.has_names, chosen = True, numbers
+        main = [each for each in selections if each.column in chosen]
+        subject = None
+        if len(main) == 1:
+            titled = {pair for title in table.titles if (pair := pair_named(title))}
+            subject = titled.pop() if len(titled) == 1 else pair_named(file_name)
+        block = _Block(dates, are_bars(numbers, table.has_header), units, subject)
+        taken = {selection.name for selection, _ in self._found}
+        for each in selections:
+            name = f"{each.name} {subject or len(self._found) + 1}" if each.name in taken else each.name
+            self._found.append((replace(each, name=name), block))
+            self.main += [name] * (each in main)
+
+    def pair_of(self, name: str) -> str | None:
+        """The real pair in a series' name, else in a row above it, else in the title or the name of the file."""
+        selection, block = self._found[self.names.index(name)]
+        above = {pair for label in selection.labels if (pair := pair_named(label))}
+        return pair_named(name) or (above.pop() if len(above) == 1 else None if above else block.subject)
+
+    def find(self, wanted: str) -> str | None:
+        """The series with this name, or else the one that has it in a row above, or as its pair."""
+        folded = tidy(wanted).casefold()
+        found = [name for name in self.names if name.casefold() == folded][:1] or [
+            each.name
+            for each, _ in self._found
+            if folded in (keyword(each.name), *map(str.casefold, each.labels))
+            or (each.name in self.main and self.pair_of(each.name) == (pair_named(wanted) or ""))
+        ]
+        found = [name for name in found if name in self.main] or found
+        return found[0] if len(found) == 1 else None
 
     def series(self, names: Collection[str] | None = None) -> list[FileSeries]:
         """The series with these names, or all of them, in the file's order."""
-        selections = [each for each in self._selections if names is None or each.name in names]
-        check_distinct(self.origin, [(each.name, each.name.casefold()) for each in selections])
-        columns = [each.column if each.rows is None else each.column.take(each.rows) for each in selections]
-        numbers = parse_numbers(columns, self._decimal)
-        return [
-            self._sorted(selection, column, parsed.values, parsed.percent)
-            for selection, column, parsed in zip(selections, columns, numbers, strict=True)
-        ]
-
-    def _sorted(
-        self, selection: Selection, column: Column, values: NDArray[np.float64], percent: bool
-    ) -> FileSeries:
-        check_readable(selection.name, str(self.origin))
-        days, index = self._days, self._index
-        if selection.rows is not None:
-            days, index = days[selection.rows], index[selection.rows]
-        if not (index.is_monotonic_increasing and index.is_unique):
-            rows = _one_row_a_date(selection.name, column, days, values)
-            index, values, column = index[rows], values[rows], column.take(rows)
-        return FileSeries(selection.name, pd.Series(values, index=index), column, percent)
+        found = [(each, block) for each, block in self._found if names is None or each.name in names]
+        check_distinct(self.origin, [(each.name, each.name.casefold()) for each, _ in found])
+        columns = [each.column if each.rows is None else each.column.take(each.rows) for each, _ in found]
+        numbers = parse_numbers(columns, self._options.decimal)
+        notes: list[str] = []
+        timings: dict[tuple[int, int], tuple[TradingDays, pd.DatetimeIndex]] = {}
+        series = []
+        for (each, block), column, parsed in zip(found, columns, numbers, strict=True):
+            check_readable(each.name, str(self.origin))
+            own = slice(None) if each.rows is None else each.rows
+            if (key := (id(block), id(each.rows))) not in timings:
+                timing = trading_days(block.dates.take(own), block.are_bars, self._options, notes.append)
+                index = pd.DatetimeIndex(timing.days.astype("datetime64[ns]"), name="date")
+                timings[key] = timing, index if self.period_months else known_days(index, block.dates.months)
+            timing, index = timings[key]
+            values, rows = parsed.values, np.arange(len(index))
+            if not (index.is_monotonic_increasing and index.is_unique and not index.hasnans):
+                rows = _one_row_a_date(each.name, column, timing, values)
+                index, values, column = index[rows], values[rows], column.take(rows)
+            named = next(filter(None, map(units_named, (each.name, *each.labels))), 1)
+            units = named if block.units is None else block.units[own][rows]
+            series.append(
+                FileSeries(each.name, pd.Series(values, index=index), column, parsed.percent, units)
+            )
+        for note in dict.fromkeys(notes):
+            self._warn(f"{self.origin}: {note}")
+        return series
 
 
 def open_dated(path: Path, options: ReadOptions, warn: Warn) -> DatedFile:
-    grid = read_grid(path, options, warn)
-    table = dated_table(grid, warn)
-    if table is None or table.dates is None:
-        if any(sum(map(is_date, cells)) > 1 for cells in grid.rows[:30]):
-            raise DataError(f"{grid.origin} has its dates across a row. Transpose it: a row for each date.")
-        row = min(1, len(grid.rows) - 1)
-        raise DataError(
-            f"{grid.origin} has no data rows with a date: {grid.origin.line(grid.lines[row])} starts with "
-            f"{quote(grid.rows[row][0])}. Each row needs a date, such as 2024-01-31, and its values."
-        )
-    return DatedFile(table, table.dates, options, warn)
+    tables = []
+    for grid in plain_grids(read_grid(path, options, warn)):
+        if (table := dated_table(grid, warn)) is None:
+            row = min(1, len(grid.rows) - 1)
+            raise NoDatedRowsError(
+                f"{grid.origin} has no data rows with a date: {grid.origin.line(grid.lines[row])} starts with "
+                f"{quote(grid.rows[row][0])}. Each row needs a date, such as 2024-01-31, and its values."
+            )
+        tables.append(table)
+    return DatedFile(tables, options, warn, path.stem)
+
+
+def known_days(days: pd.DatetimeIndex, period_months: int) -> pd.DatetimeIndex:
+    """A value for 2024-01 cannot have been known before that month's end."""
+    return days + pd.offsets.MonthEnd(period_months) if period_months else days
 
 
 def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
@@ -123,47 +202,16 @@ def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
         seen[meaning] = name
 
 
-def _choose_dates(first: Column, others: list[Column], options: ReadOptions) -> tuple[Column, list[Column]]:
-    """Exports that set series side by side give each its own dates, which must not be taken for one."""
-    dated = [first]
-    rest: list[Column] = []
-    for column in others:
-        (dated if is_date(first_value(column)) else rest).append(column)
-    for column in dated:
-        if options.date_column and column.name.casefold() == options.date_column.casefold():
-            return column, rest
-    for column in dated[1:]:
-        # A column with one date throughout is the day of the download.
-        if len(set(column.cells)) > 1 and not _agree(first, column, options.date_order):
-            raise DataError(
-                f"{first.origin}: the columns {listing([first.name, column.name])} hold different dates. If "
-                "each series has its own, give each its own file. If one column gives the day on which the "
-                f"whole row was known, name it, as in {how_to_set('date_column', first.name)}."
-            )
-    return _with_month_and_day(first, rest)
-
-
-def _agree(first: Column, other: Column, order: str | None) -> bool:
-    """The same days in any spelling, or the months that the first column's days fall in."""
-    if (first.cells == other.cells).all():
-        return True
-    try:
-        own, theirs = (parse_dates(column, order, lambda _: None) for column in (first, other))
-    except DataError:
-        return False
-    unit = "datetime64[M]" if theirs.months else "datetime64[D]"
-    return own.months <= theirs.months and bool((own.days.astype(unit) == theirs.days.astype(unit)).all())
-
-
-def _with_month_and_day(dates: Column, others: list[Column]) -> tuple[Column, list[Column]]:
-    """Joins a date that is spread over the columns year, month and perhaps day."""
-    by_word = {keyword(column.name): column for column in others}
-    if keyword(dates.name) != "year" or "month" not in by_word:
-        return dates, others
-    parts = [by_word[word] for word in ("month", "day") if word in by_word]
-    rows = zip(dates.cells, *(part.cells for part in parts), strict=True)
-    cells = np.array(["-".join(map(str.strip, row)) for row in rows], dtype=object)
-    return replace(dates, cells=cells), [each for each in others if all(each is not part for part in parts)]
+def _split_units(numbers: list[Column]) -> tuple[NDArray[np.int64] | None, list[Column]]:
+    """A column may say for how many units each price is: 1 or 100, or as in SDMX the power of ten."""
+    for column in numbers if len(numbers) > 1 else ():
+        if match := _UNITS_WORDS.fullmatch(keyword(column.name)):
+            is_power = "mult" in match[0]
+            cells = [cell.strip().removesuffix(".0") or "10"[is_power] for cell in column.cells]
+            if all(re.fullmatch("[0-9]" if is_power else "10{0,9}", cell) for cell in set(cells)):
+                units = np.array(cells, dtype=np.int64)
+                return 10**units if is_power else units, [each for each in numbers if each is not column]
+    return None, numbers
 
 
 def _warn_if_points_may_group(columns: list[Column], warn: Warn) -> None:
@@ -186,27 +234,16 @@ def _warn_of_unread_numbers(texts: list[Column], warn: Warn) -> None:
             warn(f"{column.holding(text)}: {quote(text)} is not a number, so the column was left out.")
 
 
-def _warn_of_strays(column: Column, days: NDArray[np.datetime64], warn: Warn) -> None:
-    """In a file that is otherwise in order, a date far from both neighbours is likely a typing slip."""
-    numbers = days.astype(np.int64)
-    if (np.diff(numbers) < 0).sum() > (np.diff(numbers) > 0).sum():
-        numbers = -numbers
-    if len(numbers) < 5 or (np.diff(numbers) < 0).sum() > max(1, len(numbers) // 50):
-        return
-    before, own, after = numbers[:-2], numbers[1:-1], numbers[2:]
-    distance = np.maximum(own - after, before - own)
-    for row in np.flatnonzero((before <= after) & (distance > np.maximum(after - before, _STRAY_DAYS)))[:5]:
-        warn(
-            f"{column.at(row + 1)}: {quote(column.cells[row + 1])} lies between {days[row]} and "
-            f"{days[row + 2]}, so it may be mistyped. It was read as {days[row + 1]}."
-        )
-
-
 def _one_row_a_date(
-    name: str, column: Column, days: NDArray[np.datetime64], values: NDArray[np.float64]
+    name: str, column: Column, timing: TradingDays, values: NDArray[np.float64]
 ) -> NDArray[np.intp]:
-    """Rows in date order. Of a date's rows, one with a value is kept, and all values must agree."""
-    rows = np.lexsort((np.isnan(values), days))
+    """Rows in date order. Of a date's rows, the latest with a value is kept, and those of one time must agree."""
+    days = timing.days
+    times = (days if timing.times is None else timing.times).astype(np.int64)
+    rows = np.lexsort((-times, np.isnan(values), days))
+    rows = rows[~np.isnat(days[rows])]
+    is_latest = times[rows] == times[rows][np.searchsorted(days[rows], days[rows])]
+    rows = rows[is_latest]
     repeats = days[rows][1:] == days[rows][:-1]
     ordered = values[rows]
     conflicts = np.flatnonzero(repeats & (ordered[1:] != ordered[:-1]) & ~np.isnan(ordered[1:]))

@@ -1,10 +1,10 @@
-"""Whether a pair's prices run the way that its name says."""
+"""Whether a pair's prices run the way that its name says, and are for one unit."""
 
 import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.reading import how_to_set
+from carrysim.config.reading import OptionNeeded, ReadOptions
 from carrysim.feeds.tables.plausibility import Doubts
 
 # Units for one US dollar: roughly the lowest and highest since the mid-1980s, with room for weak currencies.
@@ -22,33 +22,34 @@ PER_DOLLAR = {
 _DOUBTFUL, _FAR = 1.15, 2.0
 
 
-def true_direction(
-    pair: str, prices: pd.Series, quoted_as: tuple[str, ...], place: str, doubts: Doubts
-) -> str:
-    """`pair`, or its inverse if `quoted_as` says so. Prices that only fit the inverse raise a doubt."""
+def check_level(pair: str, prices: pd.Series, options: ReadOptions, place: str, doubts: Doubts) -> None:
+    """Prices that fit only the inverse, or only a quote for 100 units or more, raise a doubt."""
     base, quote = split_pair(pair)
-    inverse = quote + base
-    if inverse in quoted_as:
-        return inverse
-    if pair in quoted_as or base not in PER_DOLLAR or quote not in PER_DOLLAR:
-        return pair
+    if base not in PER_DOLLAR or quote not in PER_DOLLAR:
+        return
     low, high = PER_DOLLAR[quote][0] / PER_DOLLAR[base][1], PER_DOLLAR[quote][1] / PER_DOLLAR[base][0]
     values = prices.to_numpy()
     if not ((values < low) | (values > high)).any():
-        return pair
-    level = float(np.nanmedian(values))
+        return
+    level, first = float(np.nanmedian(values)), float(prices.dropna().iloc[0])
     beyond = max(low / level, level / high)
-    if beyond > _DOUBTFUL and low <= 1 / level <= high:
-        message = (
-            f"{place}: {pair} looks inverted. It is about {level:.4g}, but one {base} has cost {low:.4g} to "
-            f"{high:.4g} {quote}. If these are prices of one {quote}, name the column {inverse}. Or give the "
-            f"true direction with {how_to_set('quoted_as', inverse, pair)}."
-        )
-        if beyond > _FAR:
-            doubts.about(message, [prices], looks_made_up=_is_round(prices.dropna().iloc[0]))
-        else:
-            doubts.warn(message)
-    return pair
+    usual = f"It is about {level:.4g}, but one {base} has cost {low:.4g} to {high:.4g} {quote}."
+    units = next((each for each in (100, 1000, 10_000) if low <= level / each <= high), 0)
+    is_typed_in = doubts.may_be_made_up and first == float(f"{first:.0e}")
+    may_be_scaled = units and beyond > _FAR and pair not in options.quoted_per and not is_typed_in
+    if beyond > _DOUBTFUL and low <= 1 / level <= high and pair not in options.quoted_as:
+        problem = f"{place}: {pair} looks inverted. {usual} These may be prices of one {quote}"
+        problem += f", or else of {units} {base}, which quoted_per scales." if may_be_scaled else "."
+        doubt = OptionNeeded(problem, "quoted_as", quote + base, pair)
+    elif may_be_scaled:
+        problem = f"{place}: {pair} looks quoted per {units} {base}. {usual}"
+        doubt = OptionNeeded(problem, "quoted_per", f"{pair}={units}", f"{pair}=1")
+    else:
+        return
+    if beyond > _FAR:
+        doubts.about(doubt, [prices], looks_made_up=_is_round(first))
+    else:
+        doubts.warn(str(doubt))
 
 
 def _is_round(price: float) -> bool:

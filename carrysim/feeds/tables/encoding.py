@@ -5,7 +5,7 @@ import re
 from functools import lru_cache
 
 from carrysim.config.errors import DataError, Warn
-from carrysim.config.reading import how_to_set
+from carrysim.config.reading import OptionNeeded, how_to_set
 from carrysim.feeds.tables.grid import Origin, quote
 
 _UNREADABLE = "\ufffd"
@@ -41,7 +41,8 @@ def decode(data: bytes, origin: Origin, encoding: str | None, warn: Warn) -> str
 def check_readable(name: str, place: str) -> None:
     """Text in an unknown code page does no harm in a title or a note, but it cannot name anything."""
     if _UNREADABLE in name:
-        raise DataError(f"{place}: the name {quote(name)} is in an unknown encoding. {_SET_ENCODING}")
+        problem = f"{place}: the name {quote(name)} is in an unknown encoding, or code page."
+        raise OptionNeeded(problem, "encoding", "cp1251", "gbk", "cp932")
 
 
 def _wide_encoding(data: bytes) -> str | None:

@@ -10,16 +10,17 @@ from xml.etree.ElementTree import ParseError
 
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_FILE_BYTES, MAX_UNPACKED_BYTES
-from carrysim.config.reading import ReadOptions, how_to_set
+from carrysim.config.reading import OptionNeeded, ReadOptions
 from carrysim.feeds.tables.dates import is_date
 from carrysim.feeds.tables.delimited import split_text
 from carrysim.feeds.tables.encoding import decode
 from carrysim.feeds.tables.grid import Grid, Origin, listing, quote, tidy
 from carrysim.feeds.tables.numbers import is_number
+from carrysim.feeds.tables.parquet import read_parquet
 from carrysim.feeds.tables.workbook import read_sheets
 from carrysim.feeds.tables.xlsx import Marks, survey
 
-SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip")
+SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xlsm", ".xlsb", ".xls", ".ods", ".zip", ".parquet")
 
 _ZIP = (b"PK\x03\x04", b"PK\x05\x06")
 _OLD_WORKBOOK = b"\xd0\xcf\x11\xe0"
@@ -68,6 +69,8 @@ class _Unpacker:
 
     def grid(self, data: bytes, origin: Origin, *, in_zip: bool = False) -> Grid:
         marks: dict[str, Marks] = {}
+        if data.startswith(b"PAR1"):
+            return read_parquet(data, origin)
         if data.startswith(_ZIP):
             try:
                 with zipfile.ZipFile(io.BytesIO(data)) as archive:
@@ -147,7 +150,4 @@ def _holds_table(grid: Grid) -> bool:
 
 
 def _several(names: list[str], origin: Origin) -> DataError:
-    return DataError(
-        f"{origin} holds several tables: {listing(names)}. "
-        f"Choose one, as in {how_to_set('sheet', tidy(names[0]))}."
-    )
+    return OptionNeeded(f"{origin} holds several tables: {listing(names)}.", "sheet", tidy(names[0]))

@@ -28,12 +28,13 @@ class Origin:
 
     name: str
     is_sheet: bool = False
+    is_transposed: bool = False
 
     def __str__(self) -> str:
         return self.name
 
     def line(self, number: int) -> str:
-        return f"{'row' if self.is_sheet else 'line'} {number}"
+        return f"{'column' if self.is_transposed else 'row' if self.is_sheet else 'line'} {number}"
 
     def at(self, number: int) -> str:
         return f"{self.name}, {self.line(number)}"
@@ -54,17 +55,19 @@ class Grid:
         return self.separator == SPACES
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Column:
-    """`cells` are text, or the numbers of a DataFrame that needs no parsing."""
+    """`cells` are text, or the numbers of a DataFrame that needs no parsing. `labels` stand above them."""
 
     origin: Origin
     name: str
     cells: NDArray[Any]
     lines: NDArray[np.int64]
+    labels: tuple[str, ...] = ()
 
     def at(self, row: int | np.integer[Any]) -> str:
-        return f"{self.origin.at(self.lines[row])}, column {quote(self.name)}"
+        across = "row" if self.origin.is_transposed else "column"
+        return f"{self.origin.at(self.lines[row])}, {across} {quote(self.name)}"
 
     def holding(self, text: str) -> str:
         """The place of the first cell with this text."""

@@ -1,13 +1,14 @@
 """Which of the rows above the data names the columns."""
 
 import re
+from itertools import accumulate
 
 from carrysim.feeds.tables.grid import Grid, keyword, tidy
-from carrysim.feeds.tables.names import is_real_pair
+from carrysim.feeds.tables.names import pair_named
 from carrysim.feeds.tables.numbers import is_missing, is_number
 
 _DATE_WORDS = re.compile(
-    r"\b(dates?|datetime|day|time|timestamp|period|month|year|asof|datum|fecha|data|jour|дата|日期|日付)\b"
+    r"\b(dates?|datetime|day|time|timestamp|period|month|year|asof|dtyyyymmdd|datum|fecha|data|jour|дата|日期|日付)\b"
 )
 _UNITS = re.compile(r"|percent|per cent|pct|p a|bps?|index|points|units?|percent (a|per) year")
 _ROWS_TO_TRY = 30
@@ -41,7 +42,7 @@ def find_header(
             continue
         varies = len(set(names)) > 1 or len(names) == 1
         rank = (
-            is_complete and varies and all(map(is_real_pair, names)) and not any(cells[width:]),
+            is_complete and varies and all(map(pair_named, names)) and not any(cells[width:]),
             is_complete and is_dated and (varies or not names),
             len(distinct),
         )
@@ -56,7 +57,8 @@ def find_header(
 def _made_distinct(names: list[str], other_rows: list[list[str]], filled: list[int]) -> list[str]:
     """A header of two rows, such as tickers under Close, High and Low, needs both to tell columns apart."""
     for row in ([""] * len(names), *other_rows):
-        joined = [f"{name} {more}".strip() for name, more in zip(names, row, strict=False)]
+        merged = accumulate(row, lambda left, cell: cell or left)  # a name may span several columns
+        joined = [f"{name} {more}".strip() for name, more in zip(names, merged, strict=False)]
         if len({joined[position] for position in filled if position < len(joined)}) == len(filled):
             return [joined[position] if position in filled else name for position, name in enumerate(names)]
     return names

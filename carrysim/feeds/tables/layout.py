@@ -20,13 +20,14 @@ _SUMMARY = re.compile(
 
 @dataclass(frozen=True)
 class Table:
-    """Without a header, the columns are named by their number, counted from 1."""
+    """Without a header, the columns are named by their number, from 1. `titles` are the cells above the data."""
 
     origin: Origin
     dates: Column | None
     columns: list[Column]
     has_header: bool
     separator: str
+    titles: tuple[str, ...] = ()
 
 
 def dated_table(grid: Grid, warn: Warn) -> Table | None:
@@ -183,10 +184,15 @@ def _build(grid: Grid, body: list[int], names: list[str], date_position: int | N
     if grid.ends_in_mid_line and body[-1] == len(grid.rows) - 1:
         _check_last_cell(cells[-21:, -1].tolist(), grid.origin.at(lines[-1]), warn)
 
+    above = [[tidy(cell) for cell in row] for row in grid.rows[max(body[0] - 30, 0) : body[0]]]
+    # A row labels the columns if it fits them. 'Pair,EURUSD' over three columns is a title.
+    labels = [row for row in above if len(row) >= named_width and not any(row[width:])]
+    labels = [row + [""] * width for row in labels if any(row[2:]) or width <= 2]
     dates, columns, unnamed = None, [], []
     for position in range(width):
         name = names[position] if position < len(names) else ""
-        column = Column(grid.origin, name or str(position + 1), cells[:, position], lines)
+        own = tuple(row[position] for row in labels if row[position])
+        column = Column(grid.origin, name or str(position + 1), cells[:, position], lines, own)
         if position == date_position:
             dates = column
         elif name or holds_only_text(column) or (not names and first_value(column)):
@@ -195,7 +201,14 @@ def _build(grid: Grid, body: list[int], names: list[str], date_position: int | N
             unnamed.append(column)
     if unnamed:
         _report_unnamed(unnamed[0], warn)
-    return Table(grid.origin, dates, columns, bool(names), grid.separator)
+    return Table(
+        grid.origin,
+        dates,
+        columns,
+        bool(names),
+        grid.separator,
+        tuple(cell for row in above for cell in row if cell),
+    )
 
 
 def _check_short_rows(grid: Grid, body: list[int], width: int, dated: bool, warn: Warn) -> None:

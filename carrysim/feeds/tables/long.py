@@ -8,6 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
+from carrysim.feeds.tables.bars import closes
 from carrysim.feeds.tables.grid import Column, keyword, tidy
 from carrysim.feeds.tables.names import is_market_name
 
@@ -20,10 +21,16 @@ _KEY_WORDS = re.compile(
     r"|variable|name|asset|instrument|code|id|key|ref(erence)? area|country"
 )
 _NOTE_WORDS = re.compile(r"\b(status|conf\w*|remarks?|notes?|comments?|source|flags?|weekday|day|obs com)\b")
-_BASE_AND_QUOTE = (("base", "quote"), ("base currency", "quote currency"), ("currency denom", "currency"))
+_BASE_AND_QUOTE = (
+    ("base", "quote"),
+    ("base cur", "quote cur"),
+    ("base currency", "quote currency"),
+    ("from", "to"),
+    ("currency denom", "currency"),
+)
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Selection:
     """One series: its column of values, and its rows if it does not fill the column."""
 
@@ -31,13 +38,25 @@ class Selection:
     column: Column
     rows: NDArray[np.intp] | None = None
 
+    @property
+    def labels(self) -> tuple[str, ...]:
+        return self.column.labels if self.rows is None else ()
+
 
 def select_series(dates: Column, numbers: list[Column], texts: list[Column]) -> list[Selection]:
     """The series of a wide or a long table."""
     by_word = {keyword(column.name): column for column in numbers}
-    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), numbers)
+    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), closes(numbers, True))
     is_wide = any(is_market_name(column.name) for column in numbers)
-    keys = [] if is_wide else _key_columns(dates, texts, has_value_column=values is not numbers)
+    keys = (
+        []
+        if is_wide
+        else _key_columns(
+            dates,
+            texts,
+            has_value_column=len(values) < len(numbers) or keyword(values[0].name) in _VALUE_WORDS,
+        )
+    )
     if not keys:
         return [Selection(column.name, column) for column in numbers]
     groups = _group_rows(keys)

@@ -1,15 +1,17 @@
 """A file's series as prices, rates or volatilities: named, checked and in the product's units."""
 
+import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.errors import DataError
+from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
-from carrysim.feeds.tables.dated import FileSeries, check_distinct
-from carrysim.feeds.tables.direction import true_direction
-from carrysim.feeds.tables.names import currency_named, pair_named
+from carrysim.feeds.tables.dated import FileSeries, Headed, check_distinct
+from carrysim.feeds.tables.direction import check_level
+from carrysim.feeds.tables.grid import listing, quote
+from carrysim.feeds.tables.names import currency_named, made_up_pair, pair_named, unexplained_words
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import check_positive, rates_in_percent, volatilities_in_percent
 
@@ -25,8 +27,27 @@ NAME_EXAMPLES: dict[Kind, str] = {
 def standard_name(kind: Kind, name: str) -> str | None:
     """The name under which a series of this kind is known, or None if it cannot be one."""
     if kind in ("spot", "implied_vol"):
-        return pair_named(name)
+        return pair_named(name) or made_up_pair(name)
     return currency_named(name) if kind == "rate" else name
+
+
+def own_names(file: Headed, columns: list[str], kind: Kind, *, may_be_made_up: bool) -> dict[str, str]:
+    """The standard name of each of these columns that has one in the file."""
+    if kind in ("spot", "implied_vol"):
+        names = {name: file.pair_of(name) or (may_be_made_up and made_up_pair(name)) for name in columns}
+    else:
+        names = {name: file.has_names and standard_name(kind, name) for name in columns}
+    return {name: standard for name, standard in names.items() if isinstance(standard, str)}
+
+
+def warn_of_names(file: Headed, columns: list[str], names: dict[str, str], kind: Kind, warn: Warn) -> None:
+    if others := [name for name in columns if name not in names]:
+        warn(f"{file.origin}: left out {listing(others)}, since a column should name {NAME_EXAMPLES[kind]}.")
+    if kind in ("spot", "rate"):
+        meaning = "spot price of" if kind == "spot" else "rate in percent a year of"
+        for name, standard in names.items():
+            if unexplained_words(name, standard) and standard_name(kind, name):
+                warn(f"{file.origin}: {quote(name)} was read as the {meaning} {standard}. Is that meant?")
 
 
 def interpret(
@@ -49,16 +70,27 @@ def interpret(
             check_positive(series, "volatility")
         return volatilities_in_percent(found, options.vol_unit, doubts)
     if kind == "spot":
-        named = [(_checked_pair(pair, series, options, doubts), series) for pair, series in named]
+        named = [(_as_quoted(pair, options), series) for pair, series in named]
         check_distinct(origin, [(series.name, pair) for pair, series in named])
+        return {pair: _prices(pair, series, options, doubts) for pair, series in named}
     if kind == "commodity":
         for series in found.values():
             check_positive(series, "price")
     return {name: series.values for name, series in named}
 
 
-def _checked_pair(pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> str:
+def _as_quoted(pair: str, options: ReadOptions) -> str:
+    inverse = pair[3:] + pair[:3]
+    return inverse if inverse in options.quoted_as else pair
+
+
+def _prices(pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> pd.Series:
     if series.percent:
         raise DataError(f"{series.place} has percent signs, so it holds no prices. Give prices of {pair}.")
     check_positive(series, "price")
-    return true_direction(pair, series.values, options.quoted_as, series.place, doubts)
+    prices, units = series.values, options.quoted_per.get(pair, series.units)
+    if np.any(units != 1):
+        # Rounding makes 101.85 per 100 the very number that 1.0185 is.
+        prices = (prices / units).map(lambda price: float(f"{price:.15g}"))
+    check_level(pair, prices, options, series.place, doubts)
+    return prices

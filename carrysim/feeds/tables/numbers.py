@@ -9,11 +9,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError
-from carrysim.config.reading import how_to_set
+from carrysim.config.reading import OptionNeeded
 from carrysim.feeds.tables.grid import Column, StoredNumber, quote
 
 _MISSING = re.compile(
-    r"[-–—−.…`'?*_/:]{0,3}|#?n[./]?[ad]\.?|#n/a .*|#nv|<na>|nan|nat|null|none", re.IGNORECASE
+    r"[-–—−.…`'?*_/:]{0,3}|#?n[./]?[acd]\.?|(?:bank )?holiday|#n/a .*|#nv|<na>|nan|nat|null|none",
+    re.IGNORECASE,
 )
 _DECORATED = re.compile(
     r"(\()?([-+]?) ?[$€£¥]? ?([-+]?)([\d.,][\d.,' ]*?)([eE][-+]?\d+)?(-?) ?([%$€£¥]?)(?(1)\))"
@@ -21,7 +22,6 @@ _DECORATED = re.compile(
 _SIGNS = str.maketrans({"−": "-", "–": "-", "\u2019": "'"})
 _WITH_POINT = re.compile(r"(?:\d*|[1-9]\d{0,2}([,' ])\d{3}(?:\1\d{3})*)(?:\.\d*)?", re.ASCII)
 _WITH_COMMA = re.compile(r"(?:\d*|[1-9]\d{0,2}([.' ])\d{3}(?:\1\d{3})*)(?:,\d+)?", re.ASCII)
-_SET_DECIMAL = f"Give the decimal mark with {how_to_set('decimal', 'point', 'comma')}."
 
 
 @dataclass(frozen=True)
@@ -169,9 +169,11 @@ def _decimal_mark(
     is_grouped = any(reading.proves and separator in text for text, reading in readings.items())
     whole_numbers_among_points = not own and of_file == "point" and "." not in "".join(readings)
     if doubtful and not is_grouped and not whole_numbers_among_points:
-        raise DataError(
+        raise OptionNeeded(
             f"{column.holding(doubtful[0])}: in {quote(doubtful[0])}, '{separator}' could be a decimal mark "
-            f"or a thousands separator. {_SET_DECIMAL}"
+            "or a thousands separator.",
+            "decimal",
+            *sorted(("point", "comma"), key=lambda each: (each == mark) != bool(own)),
         )
     return mark
 

@@ -5,7 +5,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from carrysim.config.errors import DataError, Warn
-from carrysim.config.reading import how_to_set
+from carrysim.config.reading import OptionNeeded, how_to_set
 from carrysim.feeds.tables.dated import FileSeries
 from carrysim.feeds.tables.grid import quote
 from carrysim.feeds.tables.plausibility import Doubts
@@ -40,7 +40,7 @@ def volatilities_in_percent(
 ) -> dict[str, pd.Series]:
     bare = [series for series in vols.values() if not series.percent and series.values.count()]
     if unit is None and bare and max(series.values.max() for series in bare) < _SMALL_VOLATILITY:
-        doubts.about(_fractions_message(bare[0], "volatilities", "vol_unit"), (each.values for each in bare))
+        doubts.about(_fractions_doubt(bare[0], "volatilities", "vol_unit"), (each.values for each in bare))
     return _in_percent(vols, unit, "vol_unit", doubts.warn)
 
 
@@ -73,8 +73,8 @@ def _check_rate_sizes(rates: dict[str, FileSeries], doubts: Doubts) -> None:
     if len(largest.keys() - {"JPY", "CHF", "EUR"}) > 1 and max(largest.values()) < _TINY_RATE:
         unlikely = unlikely or list(largest)
     if all_small and unlikely:
-        message = _fractions_message(rates[max(unlikely, key=largest.__getitem__)], "rates", "rate_unit")
-        doubts.about(message, (series.values for series in rates.values()))
+        doubt = _fractions_doubt(rates[max(unlikely, key=largest.__getitem__)], "rates", "rate_unit")
+        doubts.about(doubt, (series.values for series in rates.values()))
         return
     for code in sorted(largest.keys() - _HIGH_YIELDING):
         if largest[code] > _HUGE_RATE and (level := rates[code].values.median()) > _HUGE_RATE:
@@ -95,12 +95,15 @@ def _has_rates_outside_near_zero_years(code: str, values: pd.Series) -> bool:
     return bool(((years < first) | (years > last)).any())
 
 
-def _fractions_message(series: FileSeries, what: str, key: str) -> str:
+def _fractions_doubt(series: FileSeries, what: str, key: str) -> OptionNeeded:
     row = int(np.nanargmax(series.values.abs()))
     value = series.values.iloc[row]
-    return (
+    return OptionNeeded(
         f"{series.cells.at(row)}: the {what} look like fractions, not percent. Is {value:g} meant as "
-        f"{100 * value:g}% a year, or as {value:g}%? Say which with {how_to_set(key, 'fraction', 'percent')}."
+        f"{100 * value:g}% a year, or as {value:g}%?",
+        key,
+        "fraction",
+        "percent",
     )
 
 

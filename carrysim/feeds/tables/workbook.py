@@ -24,7 +24,9 @@ def read_sheets(data: bytes, origin: Origin, wanted: str | None, marks: dict[str
             top, left = sheet.start or (0, 0)
             marked = marks.get(name, {})
             rows = {
-                number: [_text(cell, marked.get((number, at))) for at, cell in enumerate(row, start=left + 1)]
+                number: [
+                    cell_text(cell, marked.get((number, at))) for at, cell in enumerate(row, start=left + 1)
+                ]
                 for number, row in enumerate(sheet.to_python(), start=top + 1)
             }
             lines = [number for number, row in rows.items() if "".join(row).strip()]
@@ -39,7 +41,7 @@ def read_sheets(data: bytes, origin: Origin, wanted: str | None, marks: dict[str
     return grids
 
 
-def _text(cell: object, mark: str | None) -> str:
+def cell_text(cell: object, mark: str | None = None) -> str:
     """The cell as its user sees it, but with every digit."""
     if mark and mark != PERCENT:
         return mark

@@ -18,8 +18,7 @@ import pandas as pd
 from carrysim.config.errors import DataError
 from carrysim.config.limits import MAX_FILE_BYTES
 from carrysim.config.reading import ReadOptions
-from carrysim.feeds.folder import known_days
-from carrysim.feeds.tables.dated import open_dated
+from carrysim.feeds.tables.dated import known_days, open_dated
 from carrysim.feeds.tables.dates import is_date, is_date_number, parse_dates
 from carrysim.feeds.tables.grid import Column, Origin
 
@@ -155,13 +154,14 @@ def _dates_as_a_market_file(file: Path, order: str | None) -> dict[int, dt.date]
     """For dates that only a table's layout reveals: 201901, a serial number, or columns of year and month."""
     try:
         table = open_dated(file, ReadOptions.model_validate({"date_order": order}), lambda message: None)
-        return {
-            line - 1: day
-            for series in table.series()
+        dated_lines = [
+            (day, line - 1)
+            for series in ([] if table.origin.is_transposed else table.series())
             for line, day in zip(
                 series.cells.lines.tolist(), _known_on(series.values.index, table.period_months), strict=True
             )
-        }
+        ]
+        return {line: day for day, line in sorted(dated_lines, reverse=True)}
     except DataError:
         return {}
 
