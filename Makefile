@@ -27,7 +27,7 @@ $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "carrysim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'
 	$(PYTHON) -m venv $(VENV) || { rm -f $@; exit 1; }
 
-$(VENV)/.test: EXTRAS = [test,postgresql,dask,notify]
+$(VENV)/.test: EXTRAS = [test,postgresql,dask,notify,parquet]
 $(VENV)/.lint: EXTRAS = [lint]
 $(VENV)/.bench: EXTRAS = [bench,dask]
 $(VENV)/.run $(VENV)/.test $(VENV)/.lint $(VENV)/.bench: $(VENV)/pyvenv.cfg pyproject.toml constraints.txt

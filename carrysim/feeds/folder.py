@@ -19,7 +19,7 @@ from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import DatedFile, NoDatedRowsError, known_days, open_dated
 from carrysim.feeds.tables.files import SUFFIXES
 from carrysim.feeds.tables.grid import listing
-from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, own_names, warn_of_names
+from carrysim.feeds.tables.meaning import NAME_EXAMPLES, default_columns, interpret, own_names, warn_of_names
 from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
@@ -155,8 +155,7 @@ def _table(file: DatedFile | PlainFrame, kind: Kind, options: ReadOptions, warn:
 
 def _standard_names(file: DatedFile | PlainFrame, kind: Kind, warn: Warn) -> dict[str, str]:
     example = NAME_EXAMPLES[kind]
-    # Among indicators, 'gold bid' may be meant as one beside 'gold close'.
-    columns = file.main if kind == "spot" or file.has_bars else file.names
+    columns = default_columns(file, kind)
     names = own_names(file, columns, kind, may_be_made_up=True)
     if not names and not file.has_names:
         raise DataError(f"{file.origin} has no header. Add one that names each column: {example}.")

@@ -16,7 +16,14 @@ from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
 from carrysim.feeds.series import IMPORTED, KINDS, UNSTATED_UNIT, Download, Kind, SeriesKey
 from carrysim.feeds.tables.dated import DatedFile, FileSeries, known_days, open_dated
 from carrysim.feeds.tables.grid import listing, quote, tidy
-from carrysim.feeds.tables.meaning import NAME_EXAMPLES, interpret, own_names, standard_name, warn_of_names
+from carrysim.feeds.tables.meaning import (
+    NAME_EXAMPLES,
+    default_columns,
+    interpret,
+    own_names,
+    standard_name,
+    warn_of_names,
+)
 from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
@@ -176,7 +183,9 @@ def _names(file: DatedFile, kind: Kind, request: ImportRequest, warn: Warn, is_t
     columns = [_find_column(file, wanted) for wanted in request.columns]
     if len(set(columns)) < len(columns):
         raise SettingsError("--column names one column twice. Give each once.")
-    columns = columns or (file.names if len(request.names) == len(file.names) else file.main)
+    columns = columns or (
+        file.names if len(request.names) == len(file.names) else default_columns(file, kind)
+    )
     if request.names:
         if len(request.names) == 1 and not request.columns and len(columns) > 1:
             raise _which_column(file, f"{file.origin} has several series and there is one --name.")

@@ -10,7 +10,7 @@ from carrysim.feeds.folder import dated_columns
 from carrysim.feeds.frames import Source, open_source
 from carrysim.feeds.tables.dated import check_distinct
 from carrysim.feeds.tables.grid import quote
-from carrysim.feeds.tables.names import currency_named, is_real_pair
+from carrysim.feeds.tables.names import currency_named, pair_named
 
 
 def read_weights(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
@@ -43,6 +43,6 @@ def _currency(name: str, place: str) -> str:
     if code := currency_named(name):
         return code
     advice = "Name it as in AUD, or drop it."
-    if is_real_pair(name):
+    if pair_named(name):
         advice = "A long pair is a positive weight in its first currency and a negative one in its second."
     raise DataError(f"{place}: the column {quote(name)} does not name a currency. {advice}")

@@ -26,10 +26,16 @@ def read(tmp_path, warnings):
     return read
 
 
+@pytest.mark.parametrize("lag", [None, 0, 12])
+def test_a_month_with_no_day_is_known_no_sooner_than_its_end(read, lag):
+    (series,) = read(AVERAGES.replace("-01,", ","), "rate", lag_days=lag)
+    assert series.download.rows["published"].dt.strftime("%m-%d").tolist() == ["02-29", "03-31"]
+
+
 @pytest.mark.parametrize("text", [AVERAGES, AVERAGES.replace("-01,", ",")])
 def test_a_monthly_average_is_published_its_lag_after_the_first(read, text):
     with pytest.raises(CarrysimError, match="--lag"):
-        read(text, "rate")
+        read(AVERAGES, "rate")
     (series,) = read(text, "rate", lag_days=42)
     assert series.download.rows.iloc[-1].tolist() == [
         pd.Timestamp("2024-03-01"),
@@ -69,7 +75,10 @@ def test_dates_in_the_future_get_a_warning(read, warnings):
     ("header", "kind", "asked", "cause"),
     [
         ("open,close", "risk", {}, "Give --name"),
-        ("open,close", "risk", {"names": ["vix"]}, "Choose each series with --column"),
+        ("a,b", "risk", {"names": ["vix"]}, "Choose among 'a', 'b'. Give --column a"),
+        ("a,b", "risk", {"names": ["x", "y", "z"]}, "Choose each series with --column"),
+        ("FXRUSD,FXREUR", "spot", {"columns": ["FXRUSD"]}, "Give --name"),
+        ("ABCUSD,Weekly", "spot", {}, "no series that names a pair"),
         ("open,close", "risk", {"columns": ["clse"]}, "Did you mean 'close'"),
         ("open,close", "rate", {"columns": ["close"], "names": ["dollar"]}, "not a currency"),
         ("open,close", "rate", {"names": ["USD", "usd"]}, "duplicate"),

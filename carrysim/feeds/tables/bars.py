@@ -25,15 +25,8 @@ def closes(columns: list[Column], has_header: bool) -> list[Column]:
     """One for each instrument that has other fields beside its close, and any column that is no such field."""
     if not has_header:
         return [columns[3]] if _are_open_high_low_close(columns[:4]) else columns
-    instruments: dict[str, list[Column]] = {}
-    for column in columns:
-        words = _words(column.name)
-        subject = " ".join(word for word in words if not _FIELD.fullmatch(word))
-        instruments.setdefault(subject if any(map(_FIELD.fullmatch, words)) else column.name, []).append(
-            column
-        )
     chosen: list[Column] = []
-    for subject, fields in instruments.items():
+    for subject, fields in _by_instrument(columns).items():
         ranked = {rank: column for column in fields if (rank := _rank(column.name))}
         if not ranked or len({tuple(_words(column.name)) for column in fields}) < max(len(fields), 2):
             chosen += fields
@@ -42,15 +35,28 @@ def closes(columns: list[Column], has_header: bool) -> list[Column]:
         else:  # The whole table is about one instrument, so the rest are its spread, its averages and the like.
             close = ranked[min(ranked)]
             return [each for each in columns if each is close or is_market_name(each.name)]
-    return [column for column in columns if any(column is each for each in chosen)]
+    return [column for column in columns if column in chosen]
 
 
 def are_bars(columns: list[Column], has_header: bool) -> bool:
     """Whether each row spans a time, and is not one moment's price."""
     if not has_header:
         return _are_open_high_low_close(columns[:4])
-    ranges = [each for each in columns if any(re.fullmatch(_RANGE, word) for word in _words(each.name))]
-    return len(ranges) > 1 and len(closes(columns, has_header)) < len(columns)
+    return any(
+        sum(any(re.fullmatch(_RANGE, word) for word in _words(each.name)) for each in fields) > 1
+        and any(_rank(each.name) for each in fields)
+        for fields in _by_instrument(columns).values()
+    )
+
+
+def _by_instrument(columns: list[Column]) -> dict[str, list[Column]]:
+    """By what is left of a name without its field: 'EURUSD High' and 'EURUSD Close' go together."""
+    instruments: dict[str, list[Column]] = {}
+    for column in columns:
+        words = _words(column.name)
+        others = [word for word in words if not _FIELD.fullmatch(word)]
+        instruments.setdefault(" ".join(others) if others != words else column.name, []).append(column)
+    return instruments
 
 
 def _words(name: str) -> list[str]:

@@ -21,7 +21,9 @@ _PUBLISHED = re.compile(r"\b(publi|release|known)")
 def read_dates(table: Table, options: ReadOptions, warn: Warn) -> tuple[Column, Dates, list[Column]]:
     """The column that dates the rows, its dates with any times beside them, and the columns of all else."""
     assert table.dates is not None
-    dated, rest, clocks = [table.dates], [], []
+    dated = [table.dates]
+    rest: list[Column] = []
+    clocks: list[Column] = []
     for column in table.columns:
         (clocks if _holds_times(column) else dated if _holds_dates(column) else rest).append(column)
     column = _choose(dated, rest, table.columns, options)

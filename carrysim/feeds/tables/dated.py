@@ -58,6 +58,7 @@ class Headed(Protocol):
 
     origin: Origin
     has_names: bool
+    has_bars: bool
     names: list[str]
     main: list[str]
 

@@ -1,6 +1,7 @@
 """Which of the rows above the data names the columns."""
 
 import re
+from collections.abc import Iterator
 from itertools import accumulate
 
 from carrysim.feeds.tables.grid import Grid, keyword, tidy
@@ -57,7 +58,9 @@ def find_header(
 def _made_distinct(names: list[str], other_rows: list[list[str]], filled: list[int]) -> list[str]:
     """A header of two rows, such as tickers under Close, High and Low, needs both to tell columns apart."""
     for row in ([""] * len(names), *other_rows):
-        merged = accumulate(row, lambda left, cell: cell or left)  # a name may span several columns
+        merged: Iterator[str] = accumulate(
+            row, lambda left, cell: cell or left
+        )  # a name may span several columns
         joined = [f"{name} {more}".strip() for name, more in zip(names, merged, strict=False)]
         if len({joined[position] for position in filled if position < len(joined)}) == len(filled):
             return [joined[position] if position in filled else name for position, name in enumerate(names)]

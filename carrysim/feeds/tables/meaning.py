@@ -31,6 +31,11 @@ def standard_name(kind: Kind, name: str) -> str | None:
     return currency_named(name) if kind == "rate" else name
 
 
+def default_columns(file: Headed, kind: Kind) -> list[str]:
+    """Bars and prices are read by their close. Among other series, 'price' and 'vol' may each be meant."""
+    return file.main if kind == "spot" or file.has_bars else file.names
+
+
 def own_names(file: Headed, columns: list[str], kind: Kind, *, may_be_made_up: bool) -> dict[str, str]:
     """The standard name of each of these columns that has one in the file."""
     if kind in ("spot", "implied_vol"):

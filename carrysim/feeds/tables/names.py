@@ -97,6 +97,6 @@ def unexplained_words(name: str, standard: str) -> list[str]:
     """Words beside a pair or a currency that may change what the column means, as in 'EURUSD fwd points'."""
     if parse_pair(name):
         return []
-    words = re.findall(r"[^\W_]+", _SIGN.sub(" ", name).casefold())
+    words = re.findall(r"[^\W_]+", re.sub(r"(?<!\d)100+", " ", _SIGN.sub(" ", name)).casefold())
     known = {standard.casefold(), standard[:3].casefold(), standard[3:].casefold()}
     return [word for word in words if word not in known and not _HARMLESS_WORDS.fullmatch(word)]

@@ -59,7 +59,7 @@ def test_two_digit_years_run_from_1950_to_2049(read):
 
 @pytest.mark.parametrize(
     ("spelling", "caveat"),
-    [("45322", "1904"), ("1706702400", "UTC"), ("2024-01-31T23:00:00-05:00", "not converted")],
+    [("45322", "1904"), ("1706702400", "stamped_at"), ("2024-01-31T23:00:00-05:00", "stamped_at")],
 )
 def test_a_date_that_rests_on_a_convention_gets_a_warning(read, spelling, caveat):
     assert read.values(column(spelling)) == {"x": {"2024-01-31": 0.5}}

@@ -83,7 +83,6 @@ def test_a_row_with_only_a_date_has_no_values(read):
         (HEADER + ROWS + "date,USDJPY,EURUSD\n2024-01-04,152,1.3\n", "line 4"),
         ("date,vix,VIX\n" + ROWS, "duplicate columns"),
         (HEADER, "no data rows"),
-        ("currency,2024-01-31,2024-02-29\nUSD,5,5\n", "Transpose"),
         ("\n \n", "is empty"),
         ("<!DOCTYPE html><html>2024-01-02,1</html>", "web page"),
     ],

@@ -1,0 +1,247 @@
+"""Files in the layouts of vendors and central banks, with made-up numbers."""
+
+import sys
+
+import pandas as pd
+import pytest
+
+from carrysim.feeds.folder import read_risk, read_spot
+from tests.support.tables import Reader
+
+CLOSES = {"2024-01-15": 1.14, "2024-01-16": 1.24}
+# Open, high, low and close.
+ONE, TWO = "1.11,1.19,1.01,1.14", "1.21,1.29,1.02,1.24"
+BARS = {
+    "eurusd_d.csv": f"Date,Open,High,Low,Close\n2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "eurusd_pl.csv": f"Data,Otwarcie,Najwyzszy,Najnizszy,Zamkniecie\n2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "EURUSD=X.csv": f"Date,Open,High,Low,Close,Adj Close,Volume\n2024-01-15,{ONE},9,0\n2024-01-16,{TWO},9,0\n",
+    "EUR_USD Historische Daten.csv": "Datum;Zuletzt;Eröffn.;Hoch;Tief;Vol.;+/- %\n"
+    "16.01.2024;1,24;1,21;1,29;1,02;12,5K;0,4%\n15.01.2024;1,14;1,11;1,19;1,01;;-0,1%\n",
+    "EURUSDm1440.csv": f"2024.01.15,00:00,{ONE},51\n2024.01.16,00:00,{TWO},52\n",
+    "EURUSD_Daily_202401150000_202401160000.csv": (
+        f"<DATE>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<TICKVOL>,<VOL>,<SPREAD>\n2024.01.15,{ONE},5,0,2\n2024.01.16,{TWO},6,0,2\n"
+    ).replace(",", "\t"),
+    "FX_EURUSD, 1D.csv": f"time,open,high,low,close,MA\n1705269600,{ONE},NaN\n1705356000,{TWO},1.2\n",
+    "OANDA_EURUSD, 1D.csv": "time,open,high,low,close\n"
+    f"2024-01-14T17:00:00-05:00,{ONE}\n2024-01-15T17:00:00-05:00,{TWO}\n",
+    "EUR_USD_D.csv": "time,bid_c,ask_c,mid_o,mid_h,mid_l,mid_c\n"
+    f"2024-01-14T22:00:00.000000000Z,1,2,{ONE}\n2024-01-15T22:00:00.000000000Z,1,2,{TWO}\n",
+    "EURUSD_sides.csv": "DateTime,BidOpen,BidHigh,BidLow,BidClose,AskClose\n"
+    f"01/14/2024 22:00:00.000,{ONE},2\n01/15/2024 22:00:00.000,{TWO},2\n",
+    "EURUSD_Candlestick_1_D_BID.csv": "Gmt time,Open,High,Low,Close,Volume\n"
+    f"14.01.2024 00:00:00.000,1,1,1,1,0\n15.01.2024 00:00:00.000,{ONE},5\n16.01.2024 00:00:00.000,{TWO},5\n",
+    "DAT_ASCII_EURUSD_M1_2024.csv": (
+        f"20240114 170000,{TWO},0\n20240115 165800,{TWO},0\n20240115 165900,{ONE},0\n20240116 000000,{TWO},0\n"
+    ).replace(",", ";"),
+    "EURUSD_ticks.csv": "time,Ask,Bid,AskVolume,BidVolume\n2024-01-15 10:00:00.120,2,1.3,1,1\n"
+    "2024-01-15 10:00:00.450,2,1.14,1,1\n2024-01-16 10:00:00.100,2,1.24,1,1\n",
+    "ticker_column.txt": "<TICKER>,<PER>,<DATE>,<TIME>,<OPEN>,<HIGH>,<LOW>,<CLOSE>,<VOL>\n"
+    f"EURUSD,60,20240115,90000,{TWO},0\nEURUSD,60,20240115,200000,{ONE},0\nEURUSD,60,20240116,000000,{TWO},0\n",
+    "ticker_row.csv": "Price,Open,High,Low,Close\nTicker,EURUSD=X,EURUSD=X,EURUSD=X,EURUSD=X\nDate,,,,\n"
+    f"2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "ticker_first.csv": "Ticker,EURUSD=X,EURUSD=X,EURUSD=X,EURUSD=X\nPrice,Open,High,Low,Close\nDate,,,,\n"
+    f"2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "title.csv": f"EUR/USD, daily\n\nDate,Open,High,Low,Close\n2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "key_and_value.csv": "Security,EURUSD Curncy\nDate,PX_OPEN,PX_HIGH,PX_LOW,PX_LAST\n"
+    f"2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "fx_daily_EUR_USD.csv": f"date,1. open,2. high,3. low,4. close\n2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
+    "eurusd.csv": "2024-01-15,1.14\n2024-01-16,1.24\n",
+    "equation.csv": "Title,EUR 1 = USD\nId,X1\n2024-01-15,1.14\n2024-01-16,1.24\n",
+    "per.csv": "date,USD per EUR\n2024-01-15,1.14\n2024-01-16,1.24\n",
+    "across.csv": "Rates\nPair,2024-01-15,2024-01-16\nEURUSD,1.14,1.24\nSource: a bank\n",
+    "spread_date.csv": "End of Period,,,EURUSD\n2024,Jan,15,1.14\n,,16,1.24\n",
+}
+
+
+@pytest.fixture
+def spot(tmp_path):
+    return Reader(tmp_path, read_spot)
+
+
+@pytest.mark.parametrize("name", BARS)
+def test_a_download_gives_its_pairs_closes_with_no_option(spot, name):
+    spot.path = spot.path.with_name(name)
+    assert spot.values(BARS[name]) == {"EURUSD": CLOSES}
+
+
+@pytest.mark.parametrize(
+    "header",
+    [
+        "Price,High,Close,High,Close\nTicker,EURUSD=X,EURUSD=X,JPY=X,JPY=X\nDate,,,,",
+        ",EURUSD,,USDJPY,\nDate,High,Close,High,Close",
+        "Date,EURUSD_high,EURUSD_close,USDJPY_high,USDJPY_close",
+    ],
+)
+def test_each_of_several_pairs_is_read_by_its_close(spot, header):
+    table = spot(f"{header}\n2024-01-15,1.2,1.1,151,150\n")
+    assert table.iloc[0].to_dict() == {"EURUSD": 1.1, "USDJPY": 150}
+    assert spot.warnings == []
+
+
+def test_indicators_whose_names_hold_a_bars_words_are_all_kept(tmp_path):
+    names = ["high_yield", "gold price", "low_grade", "price", "vol", "vix"]
+    assert list(Reader(tmp_path, read_risk)(f"date,{','.join(names)}\n2024-01-15,1,2,3,4,5,6\n")) == names
+
+
+def test_four_series_with_no_header_are_not_taken_for_a_bar(spot):
+    spot.path = spot.path.with_name("EURUSD.csv")
+    assert "no header" in spot.refusal("2024-01-15,1.1,1.2,1.3,1.4\n2024-01-16,1.1,1.2,1.3,1.4\n")
+
+
+def days_of(read, stamps, header="open,high,low,close", **options):
+    """The day of the month that each row, numbered from 1, is the close of."""
+    cells = header.count(",") + 1
+    rows = "".join(f"{stamp}{f',{row}' * cells}\n" for row, stamp in enumerate(stamps, start=1))
+    closes = read.values(f"time,{header}\n{rows}", **options)["close"]
+    return {int(row): day[5:] for day, row in closes.items()}
+
+
+# 14 January 2024 was a Sunday.
+@pytest.mark.parametrize("header", ["open,high,low,close", "close"])
+@pytest.mark.parametrize(
+    ("stamps", "expected"),
+    [
+        (["2024-01-14 22:00Z", "2024-01-18 22:00Z"], {1: "01-15", 2: "01-19"}),
+        (["2024-01-15 22:00Z", "2024-01-19 22:00Z"], {1: "01-15", 2: "01-19"}),
+        (["2024-01-14 15:00Z", "2024-01-15 15:00Z"], {1: "01-15", 2: "01-16"}),
+        (["2024-01-15 09:00+11:00", "2024-01-16 09:00+11:00"], {1: "01-15", 2: "01-16"}),
+        (["2024-03-08 00:00", "2024-03-10 23:00", "2024-03-11 23:00"], {1: "03-08", 2: "03-11", 3: "03-12"}),
+    ],
+)
+def test_sunday_evening_opens_a_day_and_friday_evening_closes_one(read, header, stamps, expected):
+    assert days_of(read, stamps, header) == expected
+
+
+def test_where_the_weekdays_cannot_tell_the_reading_is_stated_and_an_option_settles_it(read):
+    stamps = ["2024-01-16 22:00Z", "2024-01-17 22:00Z"]
+    as_written, a_day_later = {1: "01-16", 2: "01-17"}, {1: "01-17", 2: "01-18"}
+    for header, expected in (("open,high,low,close", a_day_later), ("close", as_written)):
+        assert days_of(read, stamps, header) == expected
+        assert "stamped_at" in read.warnings[0]
+        assert days_of(read, stamps, header, stamped_at="close") == as_written
+        assert days_of(read, stamps, header, stamped_at="open") == a_day_later
+        assert read.warnings == []
+
+
+def test_bars_from_sunday_to_thursday_that_lost_their_times_still_move(read):
+    assert days_of(read, ["2024-01-14", "2024-01-18"]) == {1: "01-15", 2: "01-19"}
+    assert days_of(read, ["2024-01-14", "2024-01-18"], "close") == {1: "01-14", 2: "01-18"}
+
+
+@pytest.mark.parametrize(
+    ("stamps", "expected"),
+    [
+        (["2024-01-07", "2024-01-14", "2024-01-21"], ["01-12", "01-19", "01-26"]),
+        (["2024-01-08", "2024-01-15", "2024-01-22"], ["01-12", "01-19", "01-26"]),
+        (["2024-01-12", "2024-01-19", "2024-01-26"], ["01-12", "01-19", "01-26"]),
+        (["2024-01-01", "2024-02-01", "2024-03-01"], ["01-31", "02-29", "03-31"]),
+        (["2024-01-31", "2024-02-29", "2024-03-31"], ["01-31", "02-29", "03-31"]),
+    ],
+)
+def test_a_weeks_or_a_months_close_is_not_known_at_its_start(read, stamps, expected):
+    assert list(days_of(read, stamps).values()) == expected
+
+
+@pytest.mark.parametrize(
+    ("day", "hours", "zone", "options"),
+    [
+        ("01-16", (21, 22, 23), "Z", {}),
+        ("07-16", (20, 21, 22), "Z", {}),
+        ("01-16", (16, 17, 18), "", {"timezone": "America/New_York"}),
+        ("07-16", (16, 17, 18), "-04:00", {"timezone": "Asia/Tokyo"}),
+    ],
+)
+def test_a_day_of_intraday_rows_ends_at_17_in_new_york(read, day, hours, zone, options):
+    stamps = [f"2024-{day} {hour}:00{zone}" for hour in hours]
+    next_day = f"{day[:3]}17"
+    assert days_of(read, stamps, **options) == {1: day, 3: next_day}
+    assert days_of(read, stamps, "close", **options) == {2: day, 3: next_day}
+
+
+def test_intraday_rows_with_no_zone_give_each_dates_last_value_and_say_so(read):
+    text = "date,time,a,b\n2024-01-16,11:00 PM,3,\n2024-01-16,1:00 PM,2,5\n2024-01-16,12:30 AM,1,4\n"
+    assert read.values(text) == {"a": {"2024-01-16": 3}, "b": {"2024-01-16": 5}}
+    assert "last close" in read.warnings[0]
+    assert "duplicate" in read.refusal(text + "2024-01-16,11:00 PM,9,\n")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "BASE_CUR;QUOTE_CUR;DECIMALS;UNIT_MULT;TIME_PERIOD;OBS_VALUE\nJPY;CHF;4;2;2024-01-15;0,5871\n",
+        "date,nominal,JPYCHF\n2024-01-15,100,0.5871\n",
+        "date,pair,unit,rate\n2024-01-15,JPYCHF,1000,5.871\n",
+        "date,CHF per 100 JPY\n2024-01-15,0.5871\n",
+        "date,100JPY/CHF\n2024-01-15,0.5871\n",
+        "date,JPY100=CHF\n2024-01-15,0.5871\n",
+        "date,jpy_chf_100\n2024-01-15,0.5871\n",
+        "date,JPYCHF\n,per 100 units\n2024-01-15,0.5871\n",
+    ],
+)
+def test_a_quote_that_says_it_is_per_100_is_scaled(spot, text):
+    assert spot.values(text) == {"JPYCHF": {"2024-01-15": 0.005871}}
+    assert spot.warnings == []
+
+
+def test_a_quote_that_only_looks_per_100_needs_the_option(spot):
+    text = "date,SEKNOK\n" + "".join(f"2024-01-{day},94.{day}\n" for day in range(10, 25))
+    assert "quoted_per = { SEKNOK=100 }" in spot.refusal(text)
+    assert spot(text, quoted_per={"sek/nok": 100})["SEKNOK"].iloc[0] == 0.941
+    assert spot(text, quoted_per={"SEKNOK": 1})["SEKNOK"].iloc[0] == 94.1
+
+
+def test_one_message_names_all_the_keys_that_a_file_needs(spot):
+    text = "date,SEKNOK,USDJPY\n" + "".join(f"{day}/1/2024,94.{day}1,0.0067{day}1\n" for day in range(1, 12))
+    assert spot.refusal(text).splitlines()[-3:] == [
+        'date_order = "dmy"',
+        "quoted_per = { SEKNOK = 100 }",
+        'quoted_as = ["JPYUSD"]',
+    ]
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "date,a,,when,b\n2024-01-15,1,,2024-01-17,3\n2024-01-16,2,,2024-01-18,4\n,,,2024-01-19,5\n",
+        "Date,a,Date,b\n20240115,1,20240117,3\n20240116,2,20240118,4\n,,20240119,5\n",
+        "Title\nDate,a,Date.1,b\n2024-01-16,2,2024-01-17,3\n2024-01-15,1,2024-01-18,4\n,,2024-01-19,5\n",
+    ],
+)
+def test_tables_side_by_side_keep_their_own_dates(read, text):
+    assert read.values(text) == {
+        "a": {"2024-01-15": 1, "2024-01-16": 2},
+        "b": {"2024-01-17": 3, "2024-01-18": 4, "2024-01-19": 5},
+    }
+
+
+def test_tables_side_by_side_may_each_have_a_pair_as_their_title(spot):
+    text = "EURUSD Curncy,,,USDJPY Curncy,\nDate,PX_LAST,,Date,PX_LAST\n"
+    text += "2024-01-15,1.14,,2024-01-16,150\n2024-01-16,1.24,,2024-01-17,151\n"
+    assert spot.values(text) == {"EURUSD": CLOSES, "USDJPY": {"2024-01-16": 150, "2024-01-17": 151}}
+
+
+def test_a_date_of_publication_outranks_the_values_own(read):
+    text = "Value Date,,,Publication Date,x\n2023,Dec,28,29 Dec 2023,1\n,,29,02 Jan 2024,2\n"
+    assert read.values(text) == {"x": {"2023-12-29": 1, "2024-01-02": 2}}
+    assert read.values(text, date_column="Value Date") == {"x": {"2023-12-28": 1, "2023-12-29": 2}}
+
+
+def test_dates_across_may_go_on_in_a_second_part_and_a_fault_names_its_column(read):
+    text = "Currency,2024-01-15,2024-01-16\nEuro,1,2\nYen,5,NA\nContinued\nCurrency,2024-01-17,2024-01-18\nEuro,3,4\n"
+    assert list(read.values(text + "Yen,6,7\n")["Euro"].values()) == [1, 2, 3, 4]
+    assert "column 3, row 'Yen'" in read.refusal(text + "Yen,6,oops\n")
+
+
+@pytest.mark.parametrize("as_index", [True, False])
+def test_parquet_is_read_as_the_same_table_in_text(spot, as_index):
+    pytest.importorskip("pyarrow")
+    frame = pd.DataFrame({"date": pd.to_datetime([*CLOSES, "2024-01-17"]), "EURUSD": [1.14, 1.24, None]})
+    frame = frame.astype({"EURUSD": "float32"})
+    content = (frame.set_index("date") if as_index else frame).to_parquet()
+    assert spot.values(content) == {"EURUSD": CLOSES}
+    assert "damaged" in spot.refusal(content[:-20])
+
+
+def test_parquet_without_its_extra_names_the_extra(spot, monkeypatch):
+    monkeypatch.setitem(sys.modules, "pyarrow", None)
+    assert "carrysim[parquet]" in spot.refusal(b"PAR1")
