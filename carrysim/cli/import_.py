@@ -30,6 +30,8 @@ class SeriesKind(StrEnum):
     RISK = "risk"
     IMPLIED_VOL = "implied_vol"
     COMMODITY = "commodity"
+    FORWARD = "forward"
+    EXTRA = "extra"
 
 
 def import_(
@@ -58,7 +60,8 @@ def import_(
         ),
     ] = None,
     unit: Annotated[
-        str | None, typer.Option(metavar="TEXT", help="The unit of a risk indicator or a commodity.")
+        str | None,
+        typer.Option(metavar="TEXT", help="The unit of an indicator, a commodity or an extra series."),
     ] = None,
     replace: Annotated[
         bool, typer.Option("--replace", help="Correct values that an earlier import stored.")

@@ -31,19 +31,19 @@ def _not_zero(amount: float) -> float:
 
 
 _Key = Annotated[str, AfterValidator(_currency_or_default)]
-_NUMBER_OR_TABLE = Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<number>")
+NUMBER_OR_TABLE = Discriminator(lambda value: "<table>" if isinstance(value, dict) else "<number>")
 _BasisPoints = Annotated[Number, Field(ge=0, le=5_000)]
 _Percent = Annotated[Number, Field(ge=0, le=100)]
 _Fraction = Annotated[Number, Field(gt=0), AfterValidator(_margin_fraction)]
 _Spread = Annotated[
     Annotated[_BasisPoints, Tag("<number>")] | Annotated[dict[Currency, _BasisPoints], Tag("<table>")],
-    _NUMBER_OR_TABLE,
+    NUMBER_OR_TABLE,
 ]
 _Markup = Annotated[
-    Annotated[_Percent, Tag("<number>")] | Annotated[dict[_Key, _Percent], Tag("<table>")], _NUMBER_OR_TABLE
+    Annotated[_Percent, Tag("<number>")] | Annotated[dict[_Key, _Percent], Tag("<table>")], NUMBER_OR_TABLE
 ]
 _Margin = Annotated[
-    Annotated[_Fraction, Tag("<number>")] | Annotated[dict[_Key, _Fraction], Tag("<table>")], _NUMBER_OR_TABLE
+    Annotated[_Fraction, Tag("<number>")] | Annotated[dict[_Key, _Fraction], Tag("<table>")], NUMBER_OR_TABLE
 ]
 
 

@@ -2,24 +2,30 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Any, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
-from pydantic import Field, field_validator, model_validator
+from pydantic import Field, Tag, field_validator, model_validator
 
 from carrysim.config.broker import (
     BROKER_PRESETS,
+    NUMBER_OR_TABLE,
     RETAIL_COSTS,
     BrokerSettings,
     CostSettings,
     Deposit,
     under_preset,
 )
-from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MIN_CAPITAL
+from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MAX_LAG_DAYS, MIN_CAPITAL
 from carrysim.config.model import Currency, Date, Model, Number, WholeNumber
 from carrysim.config.reading import ReadOptions, TimeZone
 from carrysim.config.sources import SourceSettings
 
-MARKET_FILES = ("spot", "rates", "risk", "implied_vol")
+MARKET_FILES = ("spot", "rates", "risk", "implied_vol", "forwards", "extra")
+_Lag = Annotated[WholeNumber, Field(ge=0, le=MAX_LAG_DAYS)]
+_Lags = Annotated[
+    Annotated[_Lag, Tag("<number>")] | Annotated[dict[str, _Lag], Tag("<table>")],
+    NUMBER_OR_TABLE,
+]
 
 
 class DataSettings(ReadOptions):
@@ -31,6 +37,9 @@ class DataSettings(ReadOptions):
     rates: Path | None = None
     risk: Path | None = None
     implied_vol: Path | None = None
+    forwards: Path | None = None
+    extra: Path | None = None
+    extra_lag_days: _Lags = 0
     max_price_jump: Number = Field(default=0.75, gt=0)
     accept_jumps: tuple[Date, ...] = ()
 

@@ -11,14 +11,14 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.errors import DataError, Warn
+from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
-from carrysim.config.settings import MARKET_FILES
+from carrysim.config.settings import MARKET_FILES, DataSettings
 from carrysim.feeds.frames import PlainFrame, Source, open_source
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import DatedFile, NoDatedRowsError, known_days, open_dated
 from carrysim.feeds.tables.files import SUFFIXES
-from carrysim.feeds.tables.grid import listing
+from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.meaning import NAME_EXAMPLES, default_columns, interpret, own_names, warn_of_names
 from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
@@ -72,6 +72,24 @@ def read_risk(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
 def read_implied_vol(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     """Percent a year, a column a pair."""
     return _read(source, "implied_vol", options, warn)
+
+
+def read_forwards(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
+    """One-month outright forwards, a column a pair."""
+    return _read(source, "forward", options, warn)
+
+
+def read_extra(source: Source, data: DataSettings, warn: Warn) -> pd.DataFrame:
+    """A user's own series, each value on the day on which it was published."""
+    table, lags = _read(source, "extra", data, warn), data.extra_lag_days
+    if not isinstance(lags, dict):
+        lags = dict.fromkeys(table.columns, lags) if lags else {}
+    if unknown := [name for name in lags if name not in table]:
+        advice = suggest(unknown[0], table.columns)
+        raise SettingsError(f"data.extra_lag_days: {source} has no series {quote(unknown[0])}. {advice}")
+    unstated = {name: table[name] for name in table.columns if name not in lags}
+    _warn_of_averages(source, unstated, "set `extra_lag_days` under [data]", warn)
+    return dated_columns({name: table[name].shift(lags.get(name, 0), "D") for name in table.columns}, 0)
 
 
 def read_series_table(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFrame:
@@ -137,20 +155,23 @@ def _table(file: DatedFile | PlainFrame, kind: Kind, options: ReadOptions, warn:
     names = _standard_names(file, kind, warn)
     named = [(names[series.name], series) for series in file.series(names)]
     columns = interpret(kind, named, options, Doubts(warn, may_be_made_up=True))
+    if not file.period_months and kind != "extra":
+        _warn_of_averages(file.origin, columns, "use `carrysim import --lag`", warn)
+    return dated_columns(columns, file.period_months)
+
+
+def _warn_of_averages(place: object, columns: dict[str, pd.Series], remedy: str, warn: Warn) -> None:
     averages = [
         name
         for name, values in columns.items()
-        if not file.period_months
-        and is_dated_at_period_start(values)
-        and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
+        if is_dated_at_period_start(values) and values.nunique() >= _MONTHS_THAT_SUGGEST_AVERAGES
     ]
     if averages:
         warn(
-            f"{file.origin}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
+            f"{place}: the values of {listing(averages)} are all dated the 1st, and are used from that day. "
             "If they are monthly averages, that is look-ahead: date each row on the day it was published, "
-            "or use `carrysim import --lag`."
+            f"or {remedy}."
         )
-    return dated_columns(columns, file.period_months)
 
 
 def _standard_names(file: DatedFile | PlainFrame, kind: Kind, warn: Warn) -> dict[str, str]:

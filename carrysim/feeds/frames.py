@@ -121,7 +121,9 @@ def _with_dates_as_index(
         places = [at for at in range(len(names)) if _holds_dates(pd.Index(frame.iloc[:, at]))]
         places = places or [at for at, name in enumerate(names) if names_dates(name)]
     if places:
-        return frame.iloc[:, np.arange(len(names)) != places[0]].set_axis(pd.Index(frame.iloc[:, places[0]]))
+        return frame.take([at for at in range(len(names)) if at != places[0]], axis=1).set_axis(
+            pd.Index(frame.iloc[:, places[0]])
+        )
     if isinstance(frame.index, pd.RangeIndex):
         raise DataError(f"{origin} has no dates. Give it an index of dates, or a column of them.")
     return frame

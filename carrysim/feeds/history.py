@@ -15,21 +15,24 @@ Span = tuple[dt.date, dt.date]
 """A first and a last day."""
 
 
+_NO_SERIES = pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
+
+
 def no_series() -> pd.DataFrame:
-    return pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
+    return _NO_SERIES.copy(deep=False)
 
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """Four tables, each indexed by the date on which its row was known, with NaN for no value.
+    """Tables, each indexed by the date on which its row was known, with NaN for no value.
 
-    `spot` and `implied_vol` (percent) have a column a pair, `rates` (percent a year) a column a
-    currency, and `risk` a column an indicator.
+    `spot`, `forwards` (one-month outrights) and `implied_vol` (percent) have a column a pair, `rates` (percent a
+    year) a column a currency, `risk` a column an indicator, and `extra` a column for each of a user's own series.
 
     Three things cannot be said in the tables. `unseen` gives, for an indicator that was first stored after paper
-    days were booked, the span of those days: they stay blind to it. `standby` gives the spans in which a fallback
-    indicator does not count. `delays` gives, by part, the days for which a value waited because it came too late
-    for a booked day. It is that much older than its row.
+    days were booked, the span of those days: they stay blind to it. `unseen_extra` does so for an extra series.
+    `standby` gives the spans in which a fallback indicator does not count. `delays` gives, by part, the days for
+    which a value waited because it came too late for a booked day. It is that much older than its row.
     """
 
     spot: pd.DataFrame
@@ -41,10 +44,19 @@ class History:
     unseen: Mapping[str, Span] = field(default_factory=dict)
     standby: Mapping[str, Sequence[Span]] = field(default_factory=dict)
     delays: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    forwards: pd.DataFrame = field(default_factory=no_series)
+    extra: pd.DataFrame = field(default_factory=no_series)
+    unseen_extra: Mapping[str, Span] = field(default_factory=dict)
 
     @property
     def currencies(self) -> list[str]:
         return list(dict.fromkeys(code for pair in self.spot.columns for code in split_pair(pair)))
+
+    @property
+    def rated_currencies(self) -> set[str]:
+        """Those with a rate on some day, or with a forward that may imply one."""
+        rates, forwards = (table.dropna(axis=1, how="all").columns for table in (self.rates, self.forwards))
+        return {*rates, *(code for pair in forwards for code in split_pair(pair))}
 
     def hidden(self, indicator: str) -> list[Span]:
         """The spans in which no strategy sees the indicator. Later days see its values of then."""
@@ -67,4 +79,6 @@ class History:
         for name in sorted(self.risk.columns):
             for first, last in self.hidden(name):
                 digest.update(f"hidden:{name}:{first}:{last}".encode())
+        for name, (first, last) in sorted(self.unseen_extra.items()):
+            digest.update(f"hidden extra:{name}:{first}:{last}".encode())
         return digest.hexdigest()

@@ -131,10 +131,14 @@ def _understand(
 ) -> list[Understood]:
     file = open_dated(path, options, warn)
     kind = request.kind or _evident_kind(path, file)
-    if request.unit and kind not in ("risk", "commodity"):
+    if request.unit and kind not in ("risk", "commodity", "extra"):
         raise SettingsError(
-            "--unit describes a risk indicator or a commodity. For others there are --rate-unit, "
+            "--unit describes an indicator, a commodity or an extra series. For others there are --rate-unit, "
             "--vol-unit, --quoted-as and --quoted-per."
+        )
+    if kind == "forward" and request.lag_days:
+        raise SettingsError(
+            "A forward is compared with the spot price of its own date, so it takes no --lag."
         )
     names = _names(file, kind, request, warn, is_trial)
     by_column = {series.name: series for series in file.series(names)}
@@ -158,7 +162,7 @@ def _understand(
         published = _published(series, file.period_months, request.lag_days, warn)[present]
         rows = pd.DataFrame({"date": dates, "published": published, "value": values.to_numpy()[present]})
         download = Download(SeriesKey(kind, name, IMPORTED), _unit(kind, request.unit, name, series), rows)
-        scale = int(np.max(options.quoted_per.get(name, series.units))) if kind == "spot" else 1
+        scale = int(np.max(options.quoted_per.get(name, series.units))) if kind in ("spot", "forward") else 1
         understood.append(
             Understood(download, str(file.origin), series.name, scale, *_frequency_and_gaps(dates))
         )
@@ -226,13 +230,16 @@ def _find_column(file: DatedFile, wanted: str) -> str:
 def _given_name(file: DatedFile, kind: Kind, column: str, name: str, warn: Warn) -> str:
     if name == _BLANK or not (standard := standard_name(kind, tidy(name))):
         raise SettingsError(f"--name {quote(name)} is not {NAME_EXAMPLES[kind]}.")
-    if kind == "spot" and (written := standard_name(kind, column)) == standard[3:] + standard[:3]:
+    if (
+        kind in ("spot", "forward")
+        and (written := standard_name(kind, column)) == standard[3:] + standard[:3]
+    ):
         raise SettingsError(
             f"{file.origin}, column {quote(column)} is headed {written}, and --name says {standard}. Prices are "
             f"stored as they are, never inverted. Leave --name out, or if the header is wrong, pass "
             f"--quoted-as {standard}."
         )
-    if kind == "spot" and not pair_named(standard):
+    if kind in ("spot", "forward") and not pair_named(standard):
         warn(f"--name {standard} is not a pair of real currencies. Check its spelling.")
     return standard
 
@@ -259,7 +266,7 @@ def _published(series: FileSeries, period_months: int, lag_days: int | None, war
 
 
 def _unit(kind: Kind, stated: str | None, name: str, series: FileSeries) -> str:
-    if kind == "spot":
+    if kind in ("spot", "forward"):
         base, quote_currency = split_pair(name)
         return f"{quote_currency} per {base}"
     if kind in ("rate", "implied_vol"):

@@ -12,15 +12,16 @@ from carrysim.config.errors import DataError, SettingsError, suggest
 from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.feeds.alignment import Aligned, day_numbers, frozen, gaps_in
 from carrysim.feeds.crosses import cross_prices
-from carrysim.feeds.history import History
+from carrysim.feeds.forwards import Forwards
+from carrysim.feeds.history import History, Span
 from carrysim.feeds.indicators import ScoreFaults, z_scores
 from carrysim.feeds.spacing import RISK_CARRY_DAYS as RISK_CARRY_DAYS
+from carrysim.feeds.spacing import STALE_DAYS as STALE_DAYS
 from carrysim.feeds.spacing import DayNumbers, Pace, is_weekend
 
 Floats = NDArray[np.float64]
 
 PRICE_CARRY_TRADING_DAYS = 5
-STALE_DAYS = 100
 # From a Thursday before a holiday to the Sunday. A weekly or monthly price is no repeat, even if it is equal.
 _LONG_WEEKEND_DAYS = 3
 
@@ -31,7 +32,8 @@ class Market:
     `prices` is home currency per unit, NaN before the first price and once a price has been carried too
     long. `fresh` says whether it is that day's own. `marks` is the last price however old, for closing a
     position; it is 0 before the first, when nothing can be held. `first_repeat` is the first weekend row
-    that was left out because it only repeats the prices before it.
+    that was left out because it only repeats the prices before it. `rates_percent` has the rates that
+    `forwards` imply where there are any, and else the currencies' own `rates`.
 
     What not every run needs is worked out on first use.
     """
@@ -59,6 +61,10 @@ class Market:
 
         self.rates = self._aligned("rates", self.currencies)
         self.rates_percent = self.rates.values
+        self.forwards = None if history.forwards.empty else Forwards(history, self.currencies, days)
+        if self.forwards:
+            implied = self.forwards.rates_percent
+            self.rates_percent = frozen(np.where(np.isnan(implied), self.rates_percent, implied))
         self._scores: dict[int, Floats] = {}
         self._score_faults: dict[int, ScoreFaults] = {}
 
@@ -71,9 +77,12 @@ class Market:
     def pace(self) -> Pace:
         return Pace(self._day_numbers)
 
-    @property
+    @cached_property
     def rate_ages(self) -> Floats:
-        return self.rates.ages
+        """Of the currencies' own rates, in calendar days. NaN where none is in use."""
+        if self.forwards is None:
+            return self.rates.ages
+        return frozen(np.where(np.isnan(self.forwards.rates_percent), self.rates.ages, np.nan))
 
     @cached_property
     def daily_rates(self) -> Floats:
@@ -100,6 +109,14 @@ class Market:
         return self._aligned("risk", self.indicators)
 
     @cached_property
+    def extra_names(self) -> tuple[str, ...]:
+        return tuple(self.history.extra.columns.tolist())
+
+    @cached_property
+    def extra(self) -> Floats:
+        return self._aligned("extra", self.extra_names).values
+
+    @cached_property
     def bases(self) -> Floats:
         return np.array([day_basis(code) for code in self.currencies], dtype=float)
 
@@ -115,12 +132,12 @@ class Market:
     @cached_property
     def indicator_seen(self) -> NDArray[np.bool_]:
         """False on the days from which the history hides an indicator."""
-        seen = np.ones(self.risk.shape, dtype=bool)
-        for column, name in enumerate(self.indicators):
-            for first, last in self.history.hidden(name):
-                span = self.between(first, last)
-                seen[span.start : span.stop, column] = False
-        return seen
+        return self._seen([self.history.hidden(name) for name in self.indicators])
+
+    @cached_property
+    def extra_seen(self) -> NDArray[np.bool_]:
+        unseen = self.history.unseen_extra
+        return self._seen([[unseen[name]] if name in unseen else [] for name in self.extra_names])
 
     def risk_scores(self, window: int) -> Floats:
         """The z-score of each indicator on each day, from that day and earlier ones alone."""
@@ -144,6 +161,14 @@ class Market:
             self.dates.searchsorted(np.datetime64(first or dt.date.min, "D")),
             self.dates.searchsorted(np.datetime64(last or dt.date.max, "D"), "right"),
         )
+
+    def _seen(self, hidden: Sequence[Sequence[Span]]) -> NDArray[np.bool_]:
+        seen = np.ones((len(self.dates), len(hidden)), dtype=bool)
+        for column, spans in enumerate(hidden):
+            for first, last in spans:
+                rows = self.between(first, last)
+                seen[rows.start : rows.stop, column] = False
+        return seen
 
     def _aligned(self, part: str, names: Sequence[str]) -> Aligned:
         return Aligned(getattr(self.history, part), names, self._day_numbers, self.history.delays.get(part))

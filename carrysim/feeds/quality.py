@@ -1,6 +1,7 @@
 """Find values that are hard to believe, and series that have gone stale."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -9,6 +10,7 @@ import pandas as pd
 from carrysim.config.currencies import G10, split_pair
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.settings import DataSettings
+from carrysim.feeds.forward_quality import far_from_spot, noisy_premiums
 from carrysim.feeds.market import STALE_DAYS, Market
 
 # No floating currency has moved fivefold and back in two days, or gained fivefold in one.
@@ -49,11 +51,14 @@ class Jump:
 
 def check_prices(market: Market, data: DataSettings, rows: range, warn: Warn) -> None:
     """Refuse a replay over `rows` that a typing error or a change of unit would spoil."""
-    for jump in price_jumps(market, data):
+    for jump in (*price_jumps(market, data), *forward_jumps(market, data)):
         if jump.spoils(rows):
             raise DataError(f"{market.history.source}: {jump.refusal}")
         if jump.remedy and jump.row < rows.start:
             warn(f"{jump.description}, long before the run. A window that reaches back so far is wrong.")
+    for pair, days, _ in market.forwards.premiums() if market.forwards else ():
+        if not len(days):
+            warn(f"The {pair} forwards are not used: none has a spot price of the same date.")
 
 
 def price_jumps(market: Market, data: DataSettings) -> list[Jump]:
@@ -115,7 +120,7 @@ def _culprit(market: Market, column: int, first: int, second: int) -> tuple[str,
 
 
 def rate_jumps(market: Market, data: DataSettings) -> list[Jump]:
-    rates = market.rates_percent
+    rates = market.rates.values
     if np.fmax.reduce(rates, axis=None) - np.fmin.reduce(rates, axis=None) <= _MAX_RATE_JUMP_POINTS:
         return []
     return [
@@ -131,6 +136,17 @@ def rate_jumps(market: Market, data: DataSettings) -> list[Jump]:
     ]
 
 
+def forward_jumps(market: Market, data: DataSettings) -> list[Jump]:
+    """The forwards that are too far from spot. They spoil a run as a typo does, since their rates are carried on."""
+    found = far_from_spot(market.forwards) if market.forwards else ()
+    dated = ((np.datetime64(day, "D"), description, cause) for day, description, cause in found)
+    return [
+        Jump(int(market.dates.searchsorted(day)), day.item(), description, is_typo=True, remedy=cause)
+        for day, description, cause in dated
+        if day.item() not in data.accept_jumps
+    ]
+
+
 def data_warnings(market: Market, data: DataSettings, first_row: int) -> dict[int, list[str]]:
     """What to warn of on each row from `first_row` on. A stale series is named once, as it turns stale."""
     warnings: dict[int, list[str]] = {}
@@ -143,20 +159,33 @@ def data_warnings(market: Market, data: DataSettings, first_row: int) -> dict[in
             f"Weekend rows that only repeat the prices before them, as on {market.first_repeat}, "
             "are not trading days and were left out."
         )
-    aging = [("rate", market.currencies, market.rates)]
+    for row, warning in (*_stale_series(market, first_row), *_noisy_forwards(market, first_row)):
+        warnings.setdefault(row, []).append(warning)
+    return warnings
+
+
+def _noisy_forwards(market: Market, first_row: int) -> Iterator[tuple[int, str]]:
+    if market.forwards:
+        yield from noisy_premiums(market.forwards, market.dates.view(np.int64), first_row)
+
+
+def _stale_series(market: Market, first_row: int) -> Iterator[tuple[int, str]]:
+    in_use = "and is still in use"
+    aging = [("rate", market.currencies, market.rates, in_use)]
     if market.implied_pairs:
-        aging.append(("implied volatility", market.implied_pairs, market.implied_vol))
-    for what, names, series in aging:
+        aging.append(("implied volatility", market.implied_pairs, market.implied_vol, in_use))
+    if forwards := market.forwards:
+        gives_way = "and counts only until both currencies have a newer rate of their own"
+        aging.append(("forward", tuple(forwards.pairs), forwards.ratios, gives_way))
+        aging.append(("rate", tuple(forwards.others), forwards.other_rates, in_use))
+    for what, names, series, fate in aging:
         if not series.may_reach(STALE_DAYS):
             continue
-        ages = series.ages
+        ages = market.rate_ages if series is market.rates else series.ages
         stale = ages[first_row:] >= STALE_DAYS
         turns_stale = stale & np.diff(stale, axis=0, prepend=False)
         for offset, column in np.argwhere(turns_stale).tolist():
             row = first_row + offset
             age = int(ages[row, column])
             since = market.days[row] - dt.timedelta(days=age)
-            warnings.setdefault(row, []).append(
-                f"The {names[column]} {what} of {since} is {age} days old and is still in use."
-            )
-    return warnings
+            yield row, f"The {names[column]} {what} of {since} is {age} days old {fate}."

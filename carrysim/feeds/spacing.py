@@ -10,12 +10,13 @@ DayNumbers = NDArray[np.int64]
 """Days since 1970-01-01, in order."""
 
 RISK_CARRY_DAYS = 14
+STALE_DAYS = 100
 _CALENDAR_DAYS_A_YEAR = 365.25
 # A median of five ignores two outages, and follows a new schedule after three values.
 _RECENT_STEPS = 5
 # Four weeks, so that a short window is not judged by one holiday or by the lack of a weekend.
 _FEWEST_STEPS = 20
-_MONDAY, _SATURDAY = 0, 5
+_MONDAY, _FRIDAY, _SATURDAY = 0, 4, 5
 
 
 def carry_days(days: DayNumbers) -> DayNumbers:
@@ -33,6 +34,10 @@ def carry_days(days: DayNumbers) -> DayNumbers:
 
 def is_weekend(days: DayNumbers) -> NDArray[np.bool_]:
     return _weekdays(days) >= _SATURDAY
+
+
+def last_weekday(days: DayNumbers) -> DayNumbers:
+    return days - np.maximum(_weekdays(days) - _FRIDAY, 0)
 
 
 class Pace:

@@ -1,12 +1,13 @@
 """What a strategy may see of the market: today and the past."""
 
 import datetime as dt
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from math import isnan
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from carrysim.feeds.market import Floats, Market
 
@@ -102,9 +103,12 @@ class MarketView:
     def risk(self, days: int) -> pd.DataFrame:
         """The last `days` values of each risk indicator, NaN where it had none."""
         market = self._market
-        values = market.risk[max(self._first_row(days), 0) : self._row + 1]
-        visible = np.where(market.indicator_seen[self._row], values, np.nan)
-        return pd.DataFrame(visible, index=self._dates(days), columns=list(market.indicators))
+        return self._table(market.risk, market.indicator_seen, market.indicators, days)
+
+    def extra(self, days: int) -> pd.DataFrame:
+        """The market's extra series as they were known on each of the last `days`, NaN before the first value."""
+        market = self._market
+        return self._table(market.extra, market.extra_seen, market.extra_names, days)
 
     def risk_scores(self, days: int) -> list[float]:
         """Today's z-score of each of `indicators` over `days` trading days, NaN where there is none."""
@@ -129,6 +133,12 @@ class MarketView:
                 if not np.isnan(value):
                     return value
         return None
+
+    def _table(
+        self, values: Floats, seen: NDArray[np.bool_], names: Sequence[str], days: int
+    ) -> pd.DataFrame:
+        visible = np.where(seen[self._row], values[max(self._first_row(days), 0) : self._row + 1], np.nan)
+        return pd.DataFrame(visible, index=self._dates(days), columns=list(names))
 
     def _first_row(self, days: int) -> int:
         return self._row + 1 - _checked(days)

@@ -36,7 +36,7 @@ def read_weights(source: Source, options: ReadOptions, warn: Warn) -> pd.DataFra
             if np.isnan(weight)
             else f"{place} a weight of {weight:g} on {day}. A weight is a share of equity, such as 0.25."
         )
-    return table[is_row]
+    return table.dropna(how="all")
 
 
 def _currency(name: str, place: str) -> str:

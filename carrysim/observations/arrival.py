@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from carrysim.config.currencies import split_pair
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.observed import DAY, Observed, Rows, counts_from, is_among
-from carrysim.feeds.series import SeriesKey
+from carrysim.feeds.series import SeriesKey, forward_currencies
 from carrysim.storage.paper import Booked
 
 
@@ -40,12 +40,12 @@ class Arrivals:
         """The `offered` values whose dates are not `stored` yet, each known from the day on which it may count."""
         self._keys.add(key)
         rows = offered[~is_among(offered["date"], stored["date"])]
-        if not (booked := [each for each in self.booked if _concerns(each, key)]):
+        if not (booked := [each for each in self.booked if self._concerns(each, key)]):
             return Observed(key, unit, rows)
         rows["booked_to"] = last_day = max(each.last_day for each in booked)
         if not (late := self.were_seen(key, rows)).any():
             return Observed(key, unit, rows)
-        if key.kind in ("risk", "commodity") and unit not in self.units_of(key):
+        if key.kind in ("risk", "commodity", "extra") and unit not in self.units_of(key):
             # A new indicator needs its history for a z-score. It keeps it, and the booked days stay blind.
             return Observed(key, unit, rows, (min(each.first_day for each in booked), last_day))
         rows["late"] = late
@@ -57,7 +57,7 @@ class Arrivals:
         days = rows[counts_from(key)]
         seen = np.zeros(len(rows), dtype=bool)
         for booked in self.booked:
-            if _concerns(booked, key) and (past := days <= np.datetime64(booked.last_day)).any():
+            if self._concerns(booked, key) and (past := days <= np.datetime64(booked.last_day)).any():
                 seen |= past & self._links(booked, key, days) if key.kind == "spot" else past
         return seen
 
@@ -65,10 +65,16 @@ class Arrivals:
         """The units in which any source had values under this name."""
         return {unit for known, unit in self._units.items() if _subject(known) == _subject(key)}
 
+    def _concerns(self, booked: Booked, key: SeriesKey) -> bool:
+        return key.kind != "rate" or key.name in self._used(booked)
+
+    def _used(self, booked: Booked) -> set[str]:
+        return {*booked.currencies, *forward_currencies(self._keys)}
+
     def _links(self, booked: Booked, key: SeriesKey, days: Days) -> NDArray[np.bool_]:
         """The days on which a pair could price what the account uses, if only as a link in a chain of pairs."""
         links = np.ones(len(days), dtype=bool)
-        for code in set(split_pair(key.name)) - {*booked.currencies, *self._basket}:
+        for code in set(split_pair(key.name)) - {*self._used(booked), *self._basket}:
             onward = np.zeros(len(days), dtype=bool)
             for other in self._keys:
                 if other.kind == "spot" and other.name != key.name and code in split_pair(other.name):
@@ -80,7 +86,3 @@ class Arrivals:
 def _subject(key: SeriesKey) -> tuple[str, str]:
     """Gold is gold in any letter case."""
     return key.kind, key.name.lower() if key.kind == "commodity" else key.name
-
-
-def _concerns(booked: Booked, key: SeriesKey) -> bool:
-    return key.kind != "rate" or key.name in booked.currencies

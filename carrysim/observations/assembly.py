@@ -4,6 +4,7 @@ import datetime as dt
 from collections import defaultdict
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,7 +13,7 @@ from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.history import History, Span
 from carrysim.feeds.observed import DAY, Observed, counts_from
-from carrysim.feeds.series import IMPORTED, KINDS
+from carrysim.feeds.series import IMPORTED, KINDS, Kind
 from carrysim.observations import fallbacks
 from carrysim.observations.choice import chosen
 from carrysim.observations.columns import Column, side_by_side
@@ -26,7 +27,7 @@ _REACH = 7 * DAY
 def shared_history(stored: Sequence[Observed], settings: SourceSettings, warn: Warn) -> History:
     """What `fetch` and `import` stored, with the indicators that are derived from it."""
     stored = fallbacks.without_needless_copies([series for series in stored if len(series.rows)])
-    spot = _spot(stored)
+    spot = _prices(stored, "spot")
     every = [series for series in (*stored, *gold_copper(stored), franc(spot)) if len(series.rows)]
     every, standby = _with_stand_ins_placed(every, settings)
     history = _history(spot, sorted(every, key=lambda series: series.key[:2]), settings, warn)
@@ -35,7 +36,7 @@ def shared_history(stored: Sequence[Observed], settings: SourceSettings, warn: W
 
 def history_of(observed: Sequence[Observed], settings: SourceSettings, warn: Warn) -> History:
     """These series alone."""
-    return _history(_spot(observed), observed, settings, warn)
+    return _history(_prices(observed, "spot"), observed, settings, warn)
 
 
 def _with_stand_ins_placed(
@@ -74,19 +75,27 @@ def _rivals(observed: Sequence[Observed]) -> Mapping[tuple[str, str], list[Obser
 def _history(
     spot: pd.DataFrame, observed: Sequence[Observed], settings: SourceSettings, warn: Warn
 ) -> History:
-    rivals, tables, delays = _rivals(observed), {}, {}
-    unseen: dict[str, Span] = {}
+    rivals, delays = _rivals(observed), {}
+    tables: dict[str, Any] = {"forwards": _prices(observed, "forward")}
+    unseen: dict[str, dict[str, Span]] = {}
     for part, kind in KINDS.items():
-        if kind == "spot":
+        if kind in ("spot", "forward"):
             continue
         series = {name: chosen(each, settings, warn) for (its, name), each in rivals.items() if its == kind}
         tables[part] = side_by_side(
             {name: Column(each.rows["known"], each.rows["value"]) for name, each in series.items()}
         )
-        unseen |= {name: each.unseen for name, each in series.items() if each.unseen}
+        unseen[part] = {name: each.unseen for name, each in series.items() if each.unseen}
         if waits := {name: column for name, each in series.items() if len((column := _waits(each)).days)}:
             delays[part] = side_by_side(waits)
-    return History(spot, **tables, source=STORED_SOURCE, notes=(), unseen=unseen, standby={}, delays=delays)
+    return History(
+        spot,
+        **tables,
+        source=STORED_SOURCE,
+        unseen=unseen["risk"],
+        unseen_extra=unseen["extra"],
+        delays=delays,
+    )
 
 
 def _waits(series: Observed) -> Column:
@@ -94,9 +103,9 @@ def _waits(series: Observed) -> Column:
     return Column(late["known"], (late["known"] - late["due"]) / DAY)
 
 
-def _spot(observed: Sequence[Observed]) -> pd.DataFrame:
+def _prices(observed: Sequence[Observed], kind: Kind) -> pd.DataFrame:
     """A price that came after its day was booked is not used. Each pair's best source goes last, and so counts."""
-    prices = {each.key: each.rows[~each.rows["late"]] for each in observed if each.key.kind == "spot"}
+    prices = {each.key: each.rows[~each.rows["late"]] for each in observed if each.key.kind == kind}
     pairs: dict[str, list[Column]] = defaultdict(list)
     for key in sorted(prices, key=lambda key: (key.source != IMPORTED, key.source), reverse=True):
         pairs[key.name].append(Column(prices[key][counts_from(key)], prices[key]["value"]))

@@ -21,7 +21,9 @@ def correct(
     """Replace one stored value for good. Returns its series and what it was."""
     with ledger.writing() as connection:
         key, row = _find_value(connection, name, date, source)
-        if not math.isfinite(value) or (value <= 0 and key.kind in ("spot", "implied_vol", "commodity")):
+        if not math.isfinite(value) or (
+            value <= 0 and key.kind in ("spot", "forward", "implied_vol", "commodity")
+        ):
             raise DataError(f"{key.name} cannot be {value:g}. Nothing was changed.")
         if shared_arrivals(connection).were_seen(key, row).any():
             raise DataError(

@@ -98,7 +98,7 @@ def _is_used(key: SeriesKey, read: History, settings: Settings) -> bool:
     if key.kind == "spot":
         return not currencies <= set(prices_in(settings.home, read.spot.dropna(axis=1, how="all")))
     if key.kind == "rate":
-        return key.name in currencies
+        return key.name in currencies or any(key.name in split_pair(pair) for pair in read.forwards.columns)
     return key.kind in ("risk", "extra") or bool(set(split_pair(key.name)) & currencies - {settings.home})
 
 

@@ -1,7 +1,7 @@
 """Choose and load a run's market data: a folder, DataFrames, the stored observations, or the built-in sample."""
 
 import os
-from collections.abc import Collection, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -23,11 +23,13 @@ from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
 MarketData = str | os.PathLike[str] | Mapping[str, pd.DataFrame | pd.Series | str | os.PathLike[str] | None]
 """A market folder, or its tables by name."""
 
-_READERS = {
+_READERS: dict[str, Callable[[Source, DataSettings, Warn], pd.DataFrame]] = {
     "spot": folder.read_spot,
     "rates": folder.read_rates,
     "risk": folder.read_risk,
     "implied_vol": folder.read_implied_vol,
+    "forwards": folder.read_forwards,
+    "extra": folder.read_extra,
 }
 
 
@@ -38,8 +40,8 @@ def load_market_data(
     if not isinstance(data, Mapping):
         if not isinstance(data, str | os.PathLike | None):
             raise SettingsError(
-                f"`data` is of the type {type(data).__name__}. Give a folder's path, or its tables by name, as in "
-                '{"spot": prices, "rates": rates}.'
+                '`data` should be a path, or tables by name as in {"spot": prices, "rates": rates}, not of the '
+                f"type {type(data).__name__}."
             )
         settings = with_options(settings, data)
         return settings, load_history(settings, ledger, warn)
@@ -75,6 +77,8 @@ def load_history(settings: Settings, ledger: Ledger | None, warn: Warn) -> Histo
 
 
 def _read(sources: Mapping[str, Source], data: DataSettings, warn: Warn) -> dict[str, Any]:
+    if data.extra_lag_days and "extra" not in sources:
+        warn("`extra_lag_days` is ignored: there is no file or frame of extra series. An import takes --lag.")
     return {part: _READERS[part](source, data, warn) for part, source in sources.items()}
 
 
@@ -88,6 +92,7 @@ def with_parts(base: History, other: History, parts: Collection[str]) -> History
         **tables,
         unseen=indicators.unseen,
         standby=indicators.standby,
+        unseen_extra=(other if "extra" in parts else base).unseen_extra,
         delays={part: table for part, table in delays.items() if table is not None},
     )
 

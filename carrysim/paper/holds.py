@@ -9,7 +9,7 @@ import numpy as np
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.publication import last_publishing_day
-from carrysim.feeds.quality import price_jumps, rate_jumps
+from carrysim.feeds.quality import forward_jumps, price_jumps, rate_jumps
 from carrysim.observations.loading import market_files
 
 # Time for late prices and a few retries, before anyone is alarmed.
@@ -42,6 +42,8 @@ def _holds(market: Market, settings: Settings, rows: range, is_new: bool) -> Ite
                 else f"{jump.description}. Correct it {remedy}, or if it is real add {jump.date} to `accept_jumps` "
                 "under [data].",
             )
+    for jump in forward_jumps(market, settings.data):
+        yield Hold(max(jump.row, rows.start) if is_new else jump.row, jump.refusal)
     if "rates" not in files:  # a file may list only the days on which a rate changed
         limit = settings.paper.max_rate_age_days
         too_old = (market.rate_ages > limit) & ~np.isnan(market.prices)

@@ -162,8 +162,9 @@ def check_rates(market: Market, settings: Settings, rows: range, warn: Warn) -> 
     """The home currency needs a rate from the first day; any other is left out until it has one."""
     history, first_day = market.history, market.days[rows[0]]
     for column, code in enumerate(market.currencies):
-        is_required = column == 0 or (settings.currencies is not None and code not in history.rates)
-        if is_required and np.isnan(market.rates_percent[rows[0], column]):
+        if np.isnan(market.rates_percent[rows[0], column]) and (
+            column == 0 or (settings.currencies and code not in {*history.rates, *history.rated_currencies})
+        ):
             first = history.rates.reindex(columns=[code]).dropna().index.min()
             advice = "Add its rates."
             if not pd.isna(first):

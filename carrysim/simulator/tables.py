@@ -7,6 +7,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from carrysim.feeds.forwards import FORWARD_DAYS
 from carrysim.simulator.arrays import SWAP
 from carrysim.simulator.contributions import part_columns
 from carrysim.simulator.decisions import reasons_json
@@ -16,7 +17,6 @@ from carrysim.storage.schema import NO_BROKER
 from carrysim.strategies.events import Signal
 
 TABLES = ("equity", "positions", "fills", "decisions", "events", "signals", "parts")
-FORWARD_DAYS = 30
 
 
 class JournalTables:

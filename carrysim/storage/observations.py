@@ -24,7 +24,7 @@ from carrysim.config.errors import LedgerError
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.feeds.observed import ROW, Observed, Rows
-from carrysim.feeds.series import SeriesKey
+from carrysim.feeds.series import SeriesKey, forward_currencies
 from carrysim.storage.bulk import Columns, insert_columns
 from carrysim.storage.schema import observations, series
 
@@ -144,6 +144,8 @@ def read_observations(
 
 def load_series(connection: Connection, feed: str, currencies: Sequence[str] | None = None) -> list[Observed]:
     """Every series of the feed that a run on `currencies` (None for all) could use."""
+    series = list_series(connection, feed)
+    linked = forward_currencies(series)
     return [
         Observed(
             key,
@@ -152,6 +154,6 @@ def load_series(connection: Connection, feed: str, currencies: Sequence[str] | N
             (row.unseen_from, row.unseen_to) if row.unseen_to else None,
             bool(row.dropped),
         )
-        for key, row in list_series(connection, feed).items()
-        if currencies is None or key.kind != "rate" or key.name in currencies
+        for key, row in series.items()
+        if currencies is None or key.kind != "rate" or key.name in (*currencies, *linked)
     ]

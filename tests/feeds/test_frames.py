@@ -131,7 +131,7 @@ def test_a_frame_gets_the_warnings_and_options_of_a_file():
 @pytest.mark.parametrize(
     ("data", "words"),
     [
-        (SPOT, "`data` is of the type DataFrame"),
+        (SPOT, "tables by name.*not of the type DataFrame"),
         ({"spot": SPOT}, 'has no "rates"'),
         ({**FRAMES, "rate": RATES}, "no part 'rate'.*rates"),
         ({**FRAMES, "spot": SPOT.to_numpy()}, r'data\["spot"\] is of the type ndarray'),

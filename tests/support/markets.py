@@ -74,7 +74,7 @@ def flat_history(prices, rates, dates, risk=None):
 def write_market(folder, history, until=None):
     """Each file appears whole, and the prices last, since a paper account may be polling the folder."""
     folder.mkdir(parents=True, exist_ok=True)
-    for part in ("rates", "risk", "implied_vol", "spot"):
+    for part in ("rates", "risk", "implied_vol", "forwards", "extra", "spot"):
         frame = getattr(history, part)
         if len(frame.columns):
             frame.loc[:until].to_csv(folder / "partial", index_label="date")

@@ -22,12 +22,19 @@ PER_DOLLAR = {
 _DOUBTFUL, _FAR = 1.15, 2.0
 
 
+def usual_range(pair: str) -> tuple[float, float] | None:
+    base, quote = split_pair(pair)
+    if base not in PER_DOLLAR or quote not in PER_DOLLAR:
+        return None
+    return PER_DOLLAR[quote][0] / PER_DOLLAR[base][1], PER_DOLLAR[quote][1] / PER_DOLLAR[base][0]
+
+
 def check_level(pair: str, prices: pd.Series, options: ReadOptions, place: str, doubts: Doubts) -> None:
     """Prices that fit only the inverse, or only a quote for 100 units or more, raise a doubt."""
     base, quote = split_pair(pair)
-    if base not in PER_DOLLAR or quote not in PER_DOLLAR:
+    if not (limits := usual_range(pair)):
         return
-    low, high = PER_DOLLAR[quote][0] / PER_DOLLAR[base][1], PER_DOLLAR[quote][1] / PER_DOLLAR[base][0]
+    low, high = limits
     values = prices.to_numpy()
     if not ((values < low) | (values > high)).any():
         return

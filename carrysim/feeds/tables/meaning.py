@@ -1,5 +1,7 @@
 """A file's series as prices, rates or volatilities: named, checked and in the product's units."""
 
+import re
+
 import numpy as np
 import pandas as pd
 
@@ -9,23 +11,32 @@ from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import FileSeries, Headed, check_distinct
-from carrysim.feeds.tables.direction import check_level
+from carrysim.feeds.tables.direction import check_level, usual_range
 from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.names import currency_named, made_up_pair, pair_named, unexplained_words
 from carrysim.feeds.tables.plausibility import Doubts
-from carrysim.feeds.tables.units import check_positive, rates_in_percent, volatilities_in_percent
+from carrysim.feeds.tables.units import (
+    check_positive,
+    rates_in_percent,
+    volatilities_in_percent,
+)
 
 NAME_EXAMPLES: dict[Kind, str] = {
     "spot": "a pair such as EURUSD",
     "implied_vol": "a pair such as EURUSD",
+    "forward": "a pair's one-month forward such as EURUSD",
+    "extra": "a series such as cpi",
     "rate": "a currency such as USD",
     "risk": "an indicator such as vix",
     "commodity": "a commodity such as gold",
 }
+_OTHER_TENOR = re.compile(r"(?<!\d)(?!1 ?m)\d+ ?(?:[wmy]|weeks?|months?|years?)(?![a-z])", re.IGNORECASE)
 
 
 def standard_name(kind: Kind, name: str) -> str | None:
     """The name under which a series of this kind is known, or None if it cannot be one."""
+    if kind == "forward":
+        return None if _OTHER_TENOR.search(name) else standard_name("spot", name)
     if kind in ("spot", "implied_vol"):
         return pair_named(name) or made_up_pair(name)
     return currency_named(name) if kind == "rate" else name
@@ -62,7 +73,7 @@ def interpret(
     origin = named[0][1].cells.origin
     check_distinct(origin, [(series.name, name) for name, series in named])
     found = dict(named)
-    if kind in ("spot", "implied_vol", "rate"):
+    if kind in ("spot", "forward", "implied_vol", "rate"):
         codes = {code for name in found for code in split_pair(name) if code}
         if len(codes) > MAX_CURRENCIES:
             raise DataError(
@@ -74,10 +85,10 @@ def interpret(
         for series in found.values():
             check_positive(series, "volatility")
         return volatilities_in_percent(found, options.vol_unit, doubts)
-    if kind == "spot":
+    if kind in ("spot", "forward"):
         named = [(_as_quoted(pair, options), series) for pair, series in named]
         check_distinct(origin, [(series.name, pair) for pair, series in named])
-        return {pair: _prices(pair, series, options, doubts) for pair, series in named}
+        return {pair: _prices(kind, pair, series, options, doubts) for pair, series in named}
     if kind == "commodity":
         for series in found.values():
             check_positive(series, "price")
@@ -89,13 +100,28 @@ def _as_quoted(pair: str, options: ReadOptions) -> str:
     return inverse if inverse in options.quoted_as else pair
 
 
-def _prices(pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> pd.Series:
+def _prices(kind: Kind, pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> pd.Series:
     if series.percent:
         raise DataError(f"{series.place} has percent signs, so it holds no prices. Give prices of {pair}.")
-    check_positive(series, "price")
+    check_positive(
+        series, "price" if kind == "spot" else "forward is an outright price, not forward points, and"
+    )
     prices, units = series.values, options.quoted_per.get(pair, series.units)
     if np.any(units != 1):
         # Rounding makes 101.85 per 100 the very number that 1.0185 is.
         prices = (prices / units).map(lambda price: float(f"{price:.15g}"))
+    if kind == "forward":
+        if doubts.may_be_made_up:
+            return prices  # a run compares each forward with its spot price, which is surer
+        _check_outright(pair, prices, series.place)
     check_level(pair, prices, options, series.place, doubts)
     return prices
+
+
+def _check_outright(pair: str, prices: pd.Series, place: str) -> None:
+    level, usual = float(prices.median()), usual_range(pair)
+    if usual and not any(usual[0] / 2 < price < usual[1] * 2 for price in (level, 1 / level)):
+        raise DataError(
+            f"{place} is about {level:.4g}, which looks like forward points. Give the outright price of {pair}, "
+            "spot plus points. If it is quoted per 100, say so with --quoted-per."
+        )

@@ -16,7 +16,7 @@ from carrysim.simulator.context import RunContext
 from carrysim.simulator.runner import StrategyRunner
 
 # Far above a day's real move, so that whatever leans on tomorrow's values comes out differently.
-_LOG_NOISE = {"spot": 0.1, "risk": 0.5, "implied_vol": 0.5}
+_LOG_NOISE = {"spot": 0.1, "risk": 0.5, "implied_vol": 0.5, "forwards": 0.1}
 _RATE_NOISE_PERCENT = 3.0
 
 
@@ -29,11 +29,11 @@ def with_other_future(context: RunContext, last_day: dt.date) -> RunContext:
         # A shift of each series' level, which moves long averages, and daily noise on top.
         noise = random.normal(size=table.shape[1]) + random.normal(size=table.shape)
         noise[table.index <= pd.Timestamp(last_day)] = 0
-        tables[part] = (
-            table + _RATE_NOISE_PERCENT * noise
-            if part == "rates"
-            else table * np.exp(_LOG_NOISE[part] * noise)
-        )
+        if part in _LOG_NOISE:
+            tables[part] = table * np.exp(_LOG_NOISE[part] * noise)
+        else:  # an extra series has any scale, and its zeros and signs must change too
+            scale = _RATE_NOISE_PERCENT if part == "rates" else table.abs().max().replace(0, 1).to_numpy()
+            tables[part] = table + scale * noise
     altered = copy.copy(context)
     altered.market = Market(replace(market.history, **tables), market.home, market.currencies)
     return altered

@@ -5,6 +5,7 @@ from collections.abc import Callable, Collection
 from functools import partial
 from typing import Any, NamedTuple
 
+import numpy as np
 import pandas as pd
 
 from carrysim.analysis.conditional import results_by_expected_sharpe
@@ -23,7 +24,7 @@ from carrysim.analysis.statistics import (
 from carrysim.analysis.summary import cost_share, total_cost
 from carrysim.config.currencies import default_spot_bp
 from carrysim.research.reproduce.comparison import Measured, transposed
-from carrysim.research.reproduce.coverage import overlap
+from carrysim.research.reproduce.coverage import Coverage, absences, overlap
 from carrysim.research.reproduce.hindsight import WholeSampleCovariance
 from carrysim.research.reproduce.preset import Preset, PrintedTable
 from carrysim.research.reproduce.replays import Replays
@@ -57,6 +58,7 @@ class Ackermann:
         self._assets = assets
         self._levels = levels
         self._results: dict[str, Result | None] = {}
+        replays.differences += _lacking_forwards(self._coverage)
 
     def measure(self, key: str) -> Measured:
         tables: dict[str, Callable[[PrintedTable], Measured]] = {
@@ -221,6 +223,21 @@ class Ackermann:
             f"The paper's S&P 500 includes dividends. Ours is the file's, for {len(shares.total)} of the "
             f"run's {len(main.total)} months."
         ]
+
+
+def _lacking_forwards(coverage: Coverage) -> list[str]:
+    """The paper takes every foreign rate from a forward."""
+    market, span = coverage.market, coverage.span
+    if market is None or span is None:
+        return []
+    if market.forwards is None:
+        return [
+            "The market has no forwards (forwards.csv), so its interest rates stand in for those they imply."
+        ]
+    rows = market.between(*span)
+    quoted = ~np.isnan(market.forwards.rates_percent[rows.start : rows.stop, 1:])
+    days = market.days[rows.start : rows.stop]
+    return absences(market.currencies[1:], quoted, days, "Interest rates stand in for want of forwards")
 
 
 def _months_of(result: Result) -> Months:

@@ -44,7 +44,7 @@ def cover(
     wanted, home = _wanted(preset.sample, history, start, end), preset.settings.home
     listed = preset.settings.currencies or ()
     unpriced = [code for code in listed if code not in history.currencies]
-    rated = history.rates.dropna(axis=1, how="all").columns
+    rated = history.rated_currencies
     unrated = [code for code in listed if code not in unpriced and code not in rated]
     differences = [
         f"The market has no {part} for {', '.join(codes)}."

@@ -1,4 +1,5 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -123,6 +124,18 @@ def test_spot_only_costs_charge_the_spot_spread_on_the_whole_position_each_month
     assert found.ours("15", "swap_cost", "mean_variance") == pytest.approx(-0.06, abs=0.001)  # at 1 bp
     assert found.ours("15", "excess", "long5") is None
     assert "Not computed: long5: size = 5 needs 10 currencies, and the run has 2." in found["differences"]
+
+
+def test_forwards_are_used_and_their_lack_is_stated(reproduced, found, tmp_path):
+    assert any(line.startswith("The market has no forwards") for line in found["differences"])
+    history = replace(HISTORY, forwards=HISTORY.spot.drop(columns="USDSEK") * 0.99)
+    quoted = reproduced("ackermann", "--data", write_market(tmp_path, history), "--table", 3, *DAYS)
+    assert [line for line in quoted["differences"] if "forwards" in line] == [
+        "Interest rates stand in for want of forwards: SEK, throughout."
+    ]
+    expected = run_on(history, {"kind": "mean_variance"}, fill_delay=0, costs=FREE, **SPAN).statistics["s"]
+    assert quoted.ours("3", "sharpe", "mean_variance") == pytest.approx(expected["sharpe"])
+    assert expected["sharpe"] > found.ours("3", "sharpe", "mean_variance") + 1
 
 
 def test_the_whole_sample_covariance_is_that_of_the_runs_own_days(found):
