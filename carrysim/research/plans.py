@@ -16,7 +16,7 @@ class Plans:
 
     def of(self, settings: Settings, warn: Warn) -> Plan:
         """The plan may hold other `strategies` than `settings`. `warn` hears only of a new market."""
-        key = (settings.home, settings.currencies, settings.start, settings.end, settings.data)
+        key = (settings.home, settings.currencies, settings.start, settings.end, repr(settings.data))
         if key not in self._kept:
             if len(self._kept) >= _KEPT:
                 del self._kept[next(iter(self._kept))]
