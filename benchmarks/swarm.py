@@ -1,30 +1,24 @@
 """The swarm beside pyswarms on one problem: 21 weights, 30 particles, and all of 3,000 iterations.
 
-Run `python -m benchmarks.swarm`, with the `bench` extra installed. With `--data DIR`, a market folder, it
-also replays the setting of Reid, Malan and Engelbrecht.
+Run `python -m benchmarks.swarm`, with the `bench` extra installed. It also measures the swarm's accuracy.
 """
 
-import argparse
 import tempfile
 import time
 from contextlib import chdir
 from functools import partial
-from pathlib import Path
 from statistics import median
 
 import numba
 import numpy as np
 
-import carrysim
-from carrysim.strategies.registry import BUILT_IN
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, limits_for
 from carrysim.strategies.swarm.run_swarms import run_swarms
 from carrysim.strategies.swarm.solve import solve
 
 ASSETS, PARTICLES, ITERATIONS = 21, 30, 3_000
-ROUNDS, REPEATS = 9, 30
-PAPER_CURRENCIES = "JPY AUD BRL CAD CHF CNY DKK EUR GBP IDR ILS INR MXN MYR NOK NZD PHP RUB SEK THB TRY USD"
+ROUNDS, REPEATS, PROBLEMS = 9, 30, 100
 
 
 def made_up_problem() -> Problem:
@@ -89,34 +83,34 @@ def time_repeats(problem: Problem) -> None:
     print(f"\n{REPEATS} repeats: {wall * 1e3:.0f} ms, with {cpu / wall:.1f} of {cores} cores busy")
 
 
-def replay_the_paper(data: Path) -> None:
-    """With same-day fills and no costs, as in the paper, and the account in the funding currency."""
-    kinds = [kind for kind in BUILT_IN if kind.startswith("swarm")]
-    print(f"\nGrowth in % a year, 2000-07-03 to 2012-10-08, by forecast\n{'':12}", *kinds)
-    for forecast in ("random_walk", "normal", "brownian", "gbm"):
-        settings = {
-            "home": "JPY",
-            "currencies": PAPER_CURRENCIES.split(),
-            "fill_delay": 0,
-            "costs": {"spot_bp": 0, "swap_bp": 0},
-            "strategies": {kind: {"kind": kind, "forecast": forecast} for kind in kinds},
-        }
-        curves = carrysim.replay(settings, data=data, start="2000-07-03", end="2012-10-08").curves
-        years = (curves.index[-1] - curves.index[0]).days / 365.25
-        growth = 100 * ((curves.iloc[-1] / curves.iloc[0]) ** (1 / years) - 1)
-        print(f"{forecast:12}", *(f"{growth[kind]:{len(kind)}.1f}" for kind in kinds))
+def factor_problem(assets: int, own_risk: tuple[float, float], seed: int) -> Problem:
+    """Three common factors give an asset a deviation of about 17%, to which its own risk adds."""
+    random = np.random.default_rng([seed, assets])
+    loadings = random.normal(0, 0.1, (assets, 3))
+    covariance = loadings @ loadings.T + np.diag(random.uniform(*own_risk, assets) ** 2)
+    limits = limits_for(assets, 0.0, np.inf, None)
+    return Problem(random.uniform(0, 0.1, assets), covariance, limits, np.zeros(assets))
+
+
+def measure_accuracy() -> None:
+    print(f"\nThe gap with no polish, on {PROBLEMS} random problems each")
+    print("assets  own risk %  under 1e-6  median   worst")
+    usual, slight = (0.03, 0.15), (0.005, 0.02)
+    for assets, own_risk in (21, usual), (30, usual), (50, usual), (100, usual), (30, slight):
+        problems = (factor_problem(assets, own_risk, seed) for seed in range(PROBLEMS))
+        gaps = [
+            solve(problem, SearchOptions(polish=False), np.random.default_rng(seed)).gap
+            for seed, problem in enumerate(problems)
+        ]
+        risk, within = f"{100 * own_risk[0]:g} to {100 * own_risk[1]:g}", sum(gap < 1e-6 for gap in gaps)
+        print(f"{assets:6}{risk:>12}{within:12}{median(gaps):8.0e}{max(gaps):8.0e}")
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", type=Path, metavar="DIR")
-    data = parser.parse_args().data
-    if data:
-        replay_the_paper(data)
-        print()
     with tempfile.TemporaryDirectory() as folder, chdir(folder):  # pyswarms leaves a log where it runs
         compare(made_up_problem())
     time_repeats(made_up_problem())
+    measure_accuracy()
 
 
 if __name__ == "__main__":
