@@ -154,6 +154,6 @@ def _next_bits(bits: LaneTable, row: int) -> Lanes:
     state = load(bits, row)
     state = state ^ (state << 13)
     state = state ^ (state >> 7)
-    state = state ^ (state << 17)
-    store(bits, row, state)
-    return state
+    fresh: Lanes = state ^ (state << 17)
+    store(bits, row, fresh)
+    return fresh

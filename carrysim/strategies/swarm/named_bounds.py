@@ -46,7 +46,10 @@ def named_bounds(
     # The repairs need a floor for all assets or for none, so the floors of some become groups of one.
     if np.isinf(floors).any():
         alone = np.eye(len(names))
-        rows += [(str(names[at]), alone[at], floors[at], np.inf) for at in np.flatnonzero(floors > -np.inf)]
+        rows += [
+            (str(names[at]), alone[at], floors[at], np.inf)
+            for at in np.flatnonzero(floors > -np.inf).tolist()
+        ]
         floors[:] = -np.inf
     table = np.array([row[1] for row in rows]).reshape(len(rows), len(names))
     lows, highs = (np.array([row[side] for row in rows], dtype=float) for side in (2, 3))
