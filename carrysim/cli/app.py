@@ -5,9 +5,10 @@ import io
 import logging
 import signal
 import sys
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+from typer.core import TyperCommand
 
 from carrysim.cli import (
     audit,
@@ -23,9 +24,24 @@ from carrysim.cli import (
     status,
     sweep,
 )
-from carrysim.cli.output import StandardErrorHandler, say, tell
+from carrysim.cli.output import StandardErrorHandler, say, tell, warn
 from carrysim.config.errors import CarrysimError
 from carrysim.config.version import VERSION
+
+
+class _Command(TyperCommand):
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        """Warn of an option that takes one value and is given more, as all but the last are dropped."""
+        given = self.make_parser(ctx).parse_args([*args])[2]
+        for option in dict.fromkeys(given):
+            if (times := given.count(option)) > 1 and not (
+                option.multiple or getattr(option, "is_flag", False)
+            ):
+                warn(
+                    f"{option.opts[0]} is given {times} times, but takes one value. All but the last are ignored."
+                )
+        return super().parse_args(ctx, args)
+
 
 app = typer.Typer(
     no_args_is_help=True, add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False
@@ -38,6 +54,7 @@ for _command in (
 ):
     app.command(
         _command.__name__.rstrip("_"),
+        cls=_Command,
         short_help=(_command.__doc__ or "").partition("\n")[0],  # or the list of commands cuts it short
         # A query may start with --, and a value with a minus sign.
         context_settings={"ignore_unknown_options": _command in (ledger.sql, fetch.correct)},

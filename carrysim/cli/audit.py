@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from carrysim.cli.options import DataOption, EndOption, JsonOption, LedgerOption, SettingsFile, StartOption
-from carrysim.cli.output import figure, print_json, print_table, progress_bar, say, warn
+from carrysim.cli.output import figure, print_json, print_notes, print_table, progress_bar, say, warn
 from carrysim.config.errors import StrategyError
 
 if TYPE_CHECKING:
@@ -63,8 +63,7 @@ def audit(
         say()
         _print_results(audits)
         say()
-        for note in notes:
-            say(f"Note: {note}")
+        print_notes(notes)
     if faulty := [
         f"'{name}' {_verdict(found)}" for name, found in audits.items() if found.verdict != "passed"
     ]:

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 from carrysim.cli.options import DataOption, JsonOption, LedgerOption, SettingsFile
-from carrysim.cli.output import figure, print_json, print_table, progress_bar, say, warn
+from carrysim.cli.output import figure, print_json, print_notes, print_table, progress_bar, say, warn
 from carrysim.config.errors import SettingsError
 from carrysim.config.paths import user_path
 
@@ -183,8 +183,7 @@ def _print_outcome(outcome: "Outcome") -> None:
         f"{figure(found.p_against_passive, '.3f')} over the passive basket"
     )
     say(f"\n{found.sentence}\n")
-    for note in run.notes:
-        say(f"Note: {note}")
+    print_notes(run.notes)
 
 
 def _print_folds(found: "Calibration") -> None:

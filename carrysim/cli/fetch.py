@@ -33,10 +33,13 @@ def fetch(
     from carrysim.feeds.export import check_export_folder, export_market
     from carrysim.observations.loading import lacking_parts, stored_history
     from carrysim.storage.ledger import Ledger
+    from carrysim.strategies.suspicious_settings import settings_warnings
 
     if offline and export is None:
         raise typer.BadParameter("--offline needs --export DIR.")
     loaded = load_settings(settings)
+    for note in settings_warnings(loaded) if settings else ():
+        warn(note)
     if export is not None:
         check_export_folder(export)
     with Ledger(ledger, create=not offline) as opened:

@@ -11,6 +11,8 @@ from contextlib import contextmanager
 from decimal import Decimal
 from typing import Any
 
+from carrysim.config.errors import is_about_settings
+from carrysim.config.secrets import redacted
 from carrysim.config.spreadsheets import inert
 
 _CONTROL_CODES = re.compile("[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
@@ -18,8 +20,8 @@ _UNDEFINED = "n/a"
 
 
 def plain(text: object) -> str:
-    """Text in which a terminal finds no command."""
-    return _CONTROL_CODES.sub(lambda found: found[0].encode("unicode_escape").decode(), str(text))
+    """Text in which a terminal finds no command, and a reader no secret."""
+    return _CONTROL_CODES.sub(lambda found: found[0].encode("unicode_escape").decode(), redacted(str(text)))
 
 
 def say(text: object = "") -> None:
@@ -34,6 +36,14 @@ def warn(message: str) -> None:
     tell(f"Warning: {message}")
 
 
+def print_notes(notes: Iterable[str]) -> None:
+    for note in notes:
+        if is_about_settings(note):
+            warn(note)
+        else:
+            say(f"Note: {note}")
+
+
 class StandardErrorHandler(logging.Handler):
     """Shows the package's log: warnings as warnings, and progress as it is."""
 
@@ -42,7 +52,7 @@ class StandardErrorHandler(logging.Handler):
 
 
 def print_json(value: object) -> None:
-    print(json.dumps(value, indent=2, allow_nan=False, default=str))
+    print(redacted(json.dumps(value, indent=2, allow_nan=False, default=str)))
 
 
 def print_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:

@@ -15,7 +15,7 @@ from carrysim.cli.options import (
     OptionalSettingsFile,
     StartOption,
 )
-from carrysim.cli.output import figure, print_json, progress_bar, say, tell, warn
+from carrysim.cli.output import figure, print_json, print_notes, progress_bar, say, tell, warn
 from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
@@ -96,8 +96,7 @@ def _print_comparison(result: "Result") -> None:
         ["strategy", "final\nequity"],
         (([name, figure(each["final_equity"], money)], each) for name, each in result.statistics.items()),
     )
-    for note in (*run.notes, *loss_notes(result)):
-        say(f"Note: {note}")
+    print_notes((*run.notes, *loss_notes(result)))
     if run.first_day and run.last_day and (run.last_day - run.first_day).days < 360:
         say("Note: The run is shorter than a year, so its yearly figures are scaled up and mean little.")
 

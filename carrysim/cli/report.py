@@ -72,7 +72,7 @@ def report(
         shown = read_reported_run(opened, run, warn)
     others = None if assets is None else _read_assets(assets, levels or [], options, shown)
     write_page(render(shown, others), out, opened.location)
-    for note in shown.run.notes:
+    for note in (*shown.paper_warnings, *shown.run.notes):
         warn(note)
     say(f"Report of run {shown.run.id}: {out.absolute()}")
 

@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 import typer
 
 from carrysim.cli.options import JsonOption, LedgerOption, parse_date
-from carrysim.cli.output import figure, print_json, print_table, say
+from carrysim.cli.output import figure, print_json, print_notes, print_table, say
 
 if TYPE_CHECKING:
     from carrysim.paper.status import RiskState, Status, StrategyStatus, Ticket
@@ -40,6 +40,8 @@ def status(
 
 
 def _print_account(account: "Status", now: dt.datetime) -> None:
+    from carrysim.paper.status import is_missed
+
     def local(moment: str) -> str:
         return (
             f"{dt.datetime.fromisoformat(moment).astimezone(ZoneInfo(account.timezone)):%a %Y-%m-%d %H:%M %Z}"
@@ -54,12 +56,11 @@ def _print_account(account: "Status", now: dt.datetime) -> None:
     if account.next_wake is None:
         say("Next wake: none is scheduled; it is the next `carrysim paper`.")
     else:
-        is_missed = dt.datetime.fromisoformat(account.next_wake) < now - dt.timedelta(minutes=10)
+        has_passed = is_missed(account.next_wake, now)
         say(
-            f"Next wake: {local(account.next_wake)}{', which has passed. Is it still running?' if is_missed else '.'}"
+            f"Next wake: {local(account.next_wake)}{', which has passed. Is it still running?' if has_passed else '.'}"
         )
-    for note in account.notes:
-        say(f"Note: {note}")
+    print_notes(account.notes)
     for name, strategy in account.strategies.items():
         _print_strategy(name, strategy, account.home)
     say()

@@ -18,7 +18,7 @@ from carrysim.cli.options import (
     SettingsFile,
     StartOption,
 )
-from carrysim.cli.output import print_csv, print_json, progress_bar, say, tell, warn
+from carrysim.cli.output import print_csv, print_json, print_notes, progress_bar, say, tell, warn
 from carrysim.config.errors import SettingsError, StrategyError
 
 if TYPE_CHECKING:
@@ -137,8 +137,7 @@ def _print_table(planned: "Sweep", run: "Run", rows: Rows) -> None:
     best = max(rows, key=sharpe_rank)
     if len(rows) > 1 and math.isfinite(sharpe_rank(best)):
         say(f"Best by Sharpe ratio: {planned.points[best['point'] - 1]}.")
-    for note in run.notes:
-        say(f"Note: {note}")
+    print_notes(run.notes)
     if len(rows) > 1:
         say("Note: The best row is the best in hindsight. Judge it on days that the sweep did not see.")
 

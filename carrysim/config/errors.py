@@ -3,12 +3,20 @@
 from collections.abc import Callable, Iterable
 from difflib import get_close_matches
 
+from carrysim.config.secrets import redacted
+
 Warn = Callable[[str], None]
 """Takes a warning: something that the user should know but that does not stop the work."""
+
+CHECK_SETTINGS = "Check the settings: "
+"""Begins each of a run's notes that warns of a setting."""
 
 
 class CarrysimError(Exception):
     """Base of every error that the command line shows without a traceback."""
+
+    def __init__(self, message: str = "", *more: object) -> None:
+        super().__init__(redacted(str(message)), *more)
 
 
 class SettingsError(CarrysimError):
@@ -25,6 +33,10 @@ class StrategyError(CarrysimError):
 
 class LedgerError(CarrysimError):
     """The ledger cannot be opened, read or written."""
+
+
+def is_about_settings(note: str) -> bool:
+    return note.startswith(CHECK_SETTINGS)
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -16,6 +16,7 @@ from carrysim.config.limits import MAX_SETTINGS_BYTES
 from carrysim.config.model import validate
 from carrysim.config.nesting import with_nested
 from carrysim.config.paths import real_path, user_path
+from carrysim.config.secrets import masked
 from carrysim.config.settings import KEY_HOMES, MARKET_FILES, Settings
 
 _UNREADABLE = "\ufffd"
@@ -65,8 +66,7 @@ def with_options(
 
 def settings_json(settings: Settings) -> str:
     """Settings as the ledger keeps them: complete, but with no credentials."""
-    text = json.dumps(settings.model_dump(mode="json"), ensure_ascii=False)
-    return re.sub(r'(?<=://)[^/"\s]*@', "", text)
+    return json.dumps(masked(settings.model_dump(mode="json")), ensure_ascii=False)
 
 
 def _read_text(path: Path) -> str:

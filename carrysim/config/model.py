@@ -9,6 +9,7 @@ from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, Val
 from pydantic_core import ErrorDetails
 
 from carrysim.config.errors import SettingsError, suggest
+from carrysim.config.secrets import masked
 
 
 class Model(BaseModel):
@@ -68,6 +69,7 @@ def validate(
 
     `homes` says where keys that are known elsewhere belong.
     """
+    masked(values)  # so that no later message can show them
     try:
         return model.model_validate(dict(values))
     except ValidationError as error:
@@ -85,13 +87,19 @@ def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes:
         return f"'{key}' is missing."
     reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
     reason, given = _IN_TOML_WORDS.get(problem["type"], reason), problem["input"]
+    limits = problem.get("ctx", {})
+    if limits.get("le", limits.get("lt")) == 1 and isinstance(given, int | float) and 1 < given <= 100:
+        reason += f". It is a fraction: for {given:g}%, write {given / 100:g}"
     if path[:1] == ["strategies"] and problem["type"] == "dict_type":
         reason += ", with each strategy's keys under its own [strategies.NAME]"
-    if (
-        isinstance(given, dict) or "notify" in path or re.search(r"://.*[@?]", repr(given))
-    ):  # or a secret would show
+    if isinstance(given, dict) or _may_be_secret(given, path):
         return f"{key}: {reason}." if key else f"{reason}."
     return f"{key} = {given if isinstance(given, dt.date) else repr(given)}: {reason}."
+
+
+def _may_be_secret(given: object, path: list[str]) -> bool:
+    text = repr(given)
+    return bool(re.search(r"://.*[@?]", text)) or any(masked(text, key) != text for key in path)
 
 
 def _keys_at(model: type[BaseModel], path: list[str]) -> list[str]:

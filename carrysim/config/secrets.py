@@ -4,6 +4,7 @@
 `redacted` then takes them out of any text: errors, the log, the ledger's messages and notifications.
 """
 
+import json
 import logging
 import re
 from collections.abc import Mapping
@@ -15,25 +16,22 @@ MASK = "***"
 _NAME = (
     r"(?:[a-z0-9_-]*?(?:password|passwd|passphrase|secret|token|credentials?|webhook(?:_?url)?"
     r"|(?:api|access|private|secret|auth|app|licen[cs]e|subscription)[_-]?key)"
-    r"|(?:[a-z0-9_-]*[_-])?(?:pass|pwd|auth|authorization|notify))s?"
+    r"|(?:[a-z0-9_-]*[_-])?(?:pass|pwd|pw|auth|authorization|cookie|notify))s?"
 )
-_SECRET_KEY = re.compile(_NAME, re.IGNORECASE)
-_PLACES = [
-    re.compile(pattern, re.IGNORECASE)
-    for pattern in (
-        # A password may hold any character, but host:8080/path@x has none.
-        r"://(?P<secret>[^/\s:@]*:(?!\d+[/?])(?:(?!://)[^\n])*|[^/\s]+)@",
-        rf"(?<![\w-])(?:{_NAME}|(?<=[?&])(?:key|sig|signature))\s*=\s*(?P<secret>'[^']+'|\"[^\"]+\"|[^\s&;#]+)",
-        r"\bBearer +(?P<secret>\S+)",
-    )
-]
+# Compiled on first use, as every command imports this module.
+_PLACES = (
+    # A password may hold any character, but host:8080/path@x has none.
+    r"://(?P<secret>[^/\s:@]*:(?!\d+[/?])(?:(?!://)[^\n])*|[^/\s]+)@",
+    r"^[\w.-]{2,}:(?P<secret>[^/\s]+)@",
+    r"\b(?:Bearer|Authorization: *(?:Basic|Token)) +(?P<secret>[^\s'\"]+)",
+    rf"(?<![\w-])(?:{_NAME}|(?<=[?&])(?:key|appid|sig|(?:[a-z-]+-)?signature))"
+    r"(?:\s*=|['\"]:|:(?= (?!Bearer|Basic|Token)))\s*"
+    r"(?P<secret>'[^']+'|\"[^\"]+\"|[^\s&;#]+)",
+    r"(?:/bot\d+:|hooks\.slack\.com/services/|/api/webhooks/|\b(?:tgram|slack|discord)://)(?P<secret>\S+)",
+)
 # A shorter secret is hidden only with the text around it, as it could be part of any message.
 _SHORTEST = 5
 _known: dict[str, str] = {}
-
-
-def is_secret_key(key: object) -> bool:
-    return bool(_SECRET_KEY.fullmatch(str(key)))
 
 
 def masked(setting: Any, key: object = "") -> Any:
@@ -42,23 +40,26 @@ def masked(setting: Any, key: object = "") -> Any:
         return {name: masked(value, name) for name, value in setting.items()}
     if isinstance(setting, list | tuple):
         return [masked(item, key) for item in setting]
-    if hasattr(setting, "get_secret_value"):  # pydantic's SecretStr
+    if hasattr(type(setting), "get_secret_value"):  # pydantic's SecretStr
         remember(str(setting.get_secret_value()))
-    if not isinstance(setting, str) or not setting:
+    is_long_number = type(setting) is int and setting >= 10**_SHORTEST
+    if not isinstance(setting, str) and not is_long_number:
         return setting
-    if is_secret_key(key):
-        remember(setting)
-        masked(setting)
+    text = str(setting)
+    for place in _PLACES if re.search("[:= ]", text) and len(text) < 10_000 else ():
+        text = re.sub(place, _hide, text, flags=re.IGNORECASE)
+    if setting and re.fullmatch(_NAME, str(key), re.IGNORECASE):
+        remember(str(setting))
         return MASK
-    for place in _PLACES if len(setting) < 10_000 else ():
-        setting = place.sub(_hide, setting)
-    return setting
+    return setting if is_long_number else text
 
 
 def _hide(found: re.Match[str]) -> str:
     secret, whole = found["secret"], found[0]
     start = found.start("secret") - found.start()
-    _known[whole] = hidden = whole[:start] + MASK + whole[start + len(secret) :]
+    hidden = whole[:start] + MASK + whole[start + len(secret) :]
+    if hidden != whole:
+        _known[whole] = hidden
     for each in (secret.strip("'\""), secret.partition(":")[2]):
         remember(each)
     return hidden
@@ -66,13 +67,16 @@ def _hide(found: re.Match[str]) -> str:
 
 def remember(secret: str) -> None:
     if len(secret) >= _SHORTEST and secret.strip("*"):
-        spellings = (secret, unquote(secret), quote(secret, safe=""), quote_plus(secret), repr(secret)[1:-1])
-        _known.update(dict.fromkeys(spellings, MASK))
+        in_urls = (unquote(secret), quote(secret, safe=""), quote_plus(secret))
+        _known.update(dict.fromkeys((secret, *in_urls, repr(secret)[1:-1], json.dumps(secret)[1:-1]), MASK))
 
 
 def redacted(text: str) -> str:
     for secret in sorted((each for each in list(_known) if each in text), key=len, reverse=True):
-        text = text.replace(secret, _known[secret])
+        if secret.isalpha() or secret.isdigit():  # it may also be part of an ordinary word or number
+            text = re.sub(rf"(?<![^\W_])(?<!\d\.){secret}(?![^\W_]|\.\d)", MASK, text)
+        else:
+            text = text.replace(secret, _known[secret])
     return text
 
 

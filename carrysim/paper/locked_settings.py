@@ -3,7 +3,11 @@
 Every setting is locked unless `HARMLESS` lists it, so a new one needs no line here.
 """
 
+import datetime as dt
+import hashlib
 import json
+import zlib
+from bisect import bisect_right
 from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -13,12 +17,15 @@ from pydantic_core import to_jsonable_python
 
 from carrysim.config.errors import SettingsError
 from carrysim.config.model import validate
+from carrysim.config.secrets import masked
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
 from carrysim.config.sources import DEFAULT_URLS
+from carrysim.feeds.weights import read_weights
 from carrysim.observations.loading import market_files, uses_files_alone
 from carrysim.storage.runs import Run
 from carrysim.strategies.base import Strategy, part_tables_of
 from carrysim.strategies.registry import describe, user_code
+from carrysim.strategies.table import WeightsTable
 
 Terms: TypeAlias = dict[str, Any]
 
@@ -38,7 +45,7 @@ HARMLESS = frozenset(
 )
 _ALWAYS_WRITTEN = {"home", "capital", "start", "fill_delay", "seed"}
 # `terms_of` locks these by their effect, which several spellings share.
-_BY_EFFECT = {"currencies", "strategies", "data.source", "sources.rates", "sources.indicators"}
+_BY_EFFECT = {"currencies", "deposits", "strategies", "data.source", "sources.rates", "sources.indicators"}
 # The books are in the home currency and begin with the capital on the start day, from one kind of data.
 _FIXED = ("home", "capital", "start", "prices")
 _FORMAT = 2
@@ -46,6 +53,7 @@ _FORMAT = 2
 
 def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
     """Defaults and paths are left out, so that neither a new option nor a moved folder counts as a change."""
+    settings = settings.with_preset()
     files = market_files(settings.data)
     in_place_of_stored = [] if uses_files_alone(settings.data) else sorted(files.keys() - {"spot", "rates"})
     terms: Terms = {
@@ -53,12 +61,13 @@ def terms_of(settings: Settings, strategies: Mapping[str, Strategy]) -> Terms:
         **_chosen(settings, ""),
         **settings.model_dump(mode="json", include=_ALWAYS_WRITTEN),
         "currencies": sorted({settings.home, *(settings.currencies or ())}),
+        "deposits": _deposit_terms(settings),
         "data": _data_terms(settings.data),
         "prices": "files" if "spot" in files else "live sources",
         "rates": "files" if "rates" in files else settings.sources.rates,
         **dict.fromkeys(in_place_of_stored, "a file"),
         "indicators": settings.sources.model_dump()["indicators"],
-        "strategies": {name: _strategy_terms(strategy) for name, strategy in strategies.items()},
+        "strategies": {name: _strategy_terms(strategy, settings) for name, strategy in strategies.items()},
     }
     return _as_stored(terms)
 
@@ -97,16 +106,44 @@ def _data_terms(data: DataSettings) -> Terms:
     return _chosen(data, "data.") | ({"source": data.source} if adds_stored else {})
 
 
-def _strategy_terms(strategy: Strategy) -> Terms:
+def _deposit_terms(settings: Settings) -> Terms:
+    amounts: Terms = {}
+    for deposit in sorted(settings.deposits, key=lambda each: each.amount):
+        amounts[str(deposit.date)] = amounts.get(str(deposit.date), 0) + deposit.amount
+    return amounts
+
+
+def _row_terms(file: Path, settings: Settings) -> Terms:
+    """A digest of each row of weights, from the one that the account's first day takes."""
+    table = read_weights(file, settings.data, lambda message: None).sort_index(axis=1)
+    days, codes = [str(day)[:10] for day in table.index], list(table.columns)
+    first = max(bisect_right(days, str(settings.start or "")) - 1, 0)
+    held = (
+        [each for each in zip(codes, row, strict=True) if each[1]]
+        for row in table.to_numpy()[first:].tolist()
+    )
+    return {day: f"{zlib.crc32(repr(row).encode()):x}" for day, row in zip(days[first:], held, strict=True)}
+
+
+def _strategy_terms(strategy: Strategy, settings: Settings) -> Terms:
     chosen: Terms = to_jsonable_python(strategy.model_dump(exclude_defaults=True), fallback=repr)
     if code := user_code(strategy):
         # A setting of the user's may be called `code` too.
         chosen["<code>"] = code.digest
-    return {
-        **chosen,
-        **part_tables_of(strategy, _strategy_terms),
-        "kind": Path(describe(strategy)["kind"]).name,
-    }
+    if isinstance(strategy, WeightsTable) and strategy.file:
+        del chosen["file"]
+        chosen["<rows>"] = _row_terms(strategy.file, settings)
+    parts = part_tables_of(strategy, lambda part: _strategy_terms(part, settings))
+    return parts | _without_secrets({**chosen, "kind": Path(describe(strategy)["kind"]).name})
+
+
+def _without_secrets(table: Terms) -> Terms:
+    """A check of 16 bits stands for them. It shows a change, and is too short to confirm a guess."""
+    hidden: Terms = masked(table)
+    if secrets := sorted((key, value) for key, value in table.items() if hidden[key] != value):
+        text = json.dumps(secrets, sort_keys=True).encode()
+        hidden["<secrets>"] = hashlib.pbkdf2_hmac("sha256", text, b"carrysim", 50_000, 2).hex()
+    return hidden
 
 
 def binding_terms(
@@ -131,14 +168,22 @@ def binding_terms(
             module, _, class_name = table["kind"].rpartition(":")
             if not module.endswith(".py") and now["kind"].endswith(f":{class_name}"):
                 table["kind"] = now["kind"]
+    tables = {name: _without_secrets(table) for name, table in tables.items()}
     return _as_stored({**stored, "format": _FORMAT, "data": _data_terms(data), "strategies": tables})
 
 
-def accepted_changes(name: str, old: Terms, new: Terms, accept: bool) -> list[str]:
+def accepted_changes(
+    name: str, old: Terms, new: Terms, accept: bool, last_day: dt.date | None = None
+) -> list[str]:
     """What differs, in words. Raises unless nothing does, or the account may and can go on."""
-    changes = list(_differences(old, new, ()))
+    changes = list(_differences(_booked(old, last_day), _booked(new, last_day), ()))
     listed = "; ".join(description for _, description in changes)
     for path, description in changes:
+        if path[0] == "deposits":
+            raise SettingsError(
+                f"The paper account '{name}' is booked to {last_day}, so its deposits up to that day cannot change: "
+                f"{description}. Restore that, and give a new deposit a later date."
+            )
         if path[0] in _FIXED or (path[-1] == "kind" and _names_strategy(path[:-1])):
             advice = (
                 "Give the strategy a new name"
@@ -166,13 +211,26 @@ def _names_strategy(path: tuple[str, ...]) -> bool:
     )
 
 
+def _booked(terms: Terms, last_day: dt.date | None) -> Terms:
+    """Without the deposits and rows of weights that are dated after `last_day`."""
+    booked = {}
+    for key, value in terms.items():
+        if key == "<rows>" or (key == "deposits" and terms.get("format") == _FORMAT):
+            value = {day: entry for day, entry in value.items() if day <= str(last_day or "")}
+        booked[key] = _booked(value, last_day) if isinstance(value, dict) else value
+    return booked
+
+
 def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tuple[str, ...], str]]:
     key = ".".join(path)
     if len(path) == 1:  # a table that is left out has its defaults
         old, new = (
             {} if one is None and isinstance(other, dict) else one for one, other in ((old, new), (new, old))
         )
-    if isinstance(old, dict) and isinstance(new, dict):
+    if path[-1:] == ("<rows>",) and old != new:
+        first = min((day for day, _ in (old or {}).items() ^ (new or {}).items()), default=None)
+        yield path, f"the weights of {'.'.join(path[:-1])} differ on booked days, from the row of {first} on"
+    elif isinstance(old, dict) and isinstance(new, dict):
         for name in {**old, **new}:
             yield from _differences(old.get(name), new.get(name), (*path, name))
     elif old == new or key == "format":
@@ -181,6 +239,9 @@ def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tu
         yield path, f"{key} was {'added' if old is None else 'removed'}"
     elif path[-1] == "<code>":
         yield path, f"the file of {'.'.join(path[:-1])} was edited, or a module that it imports"
+    elif path[-1] == "<secrets>":
+        yield path, f"a setting of {'.'.join(path[:-1])} that holds a password or token has changed"
     else:
-        before, after = ("the default" if value is None else json.dumps(value) for value in (old, new))
+        absent = "nothing" if path[0] == "deposits" else "the default"
+        before, after = (absent if value is None else json.dumps(value) for value in (old, new))
         yield path, f"{key} was {before} and is now {after}"

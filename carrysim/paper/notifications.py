@@ -4,7 +4,8 @@ import datetime as dt
 import logging
 from collections.abc import Callable, Iterator, Sequence
 
-from carrysim.config.errors import Warn
+from carrysim.config.errors import Warn, is_about_settings
+from carrysim.config.secrets import redacted
 from carrysim.simulator.events import ForcedClose, MarginCloseOut, Ruin
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.runs import Run
@@ -49,7 +50,8 @@ class News:
             booked = f"no day is booked yet. It begins with the first prices from {run.settings['start']} on"
         self._say(f"Paper account '{account}' (run {run.id}): {booked}.")
         for note in run.notes:
-            self._say(f"Note: {note}")
+            if not is_about_settings(note):  # the wake has warned of those that still hold
+                self._say(f"Note: {note}")
 
 
 def _headlines(day: dt.date, runners: Sequence[StrategyRunner]) -> Iterator[str]:
@@ -88,7 +90,7 @@ def notify(urls: Sequence[str], account: str, lines: Sequence[str], warn: Warn) 
             if not sender.add(url):
                 warn(f"Entry {place} of `notify` is not a URL that Apprise understands.")
             elif not sender.notify(
-                "\n".join(lines), f"carrysim: {account}", body_format=apprise.NotifyFormat.TEXT
+                redacted("\n".join(lines)), f"carrysim: {account}", body_format=apprise.NotifyFormat.TEXT
             ):
                 warn(f"The notification to entry {place} of `notify` failed.")
         except Exception as error:

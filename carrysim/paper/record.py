@@ -8,7 +8,7 @@ from typing import Any, Self
 
 from sqlalchemy import Connection
 
-from carrysim.config.errors import LedgerError, SettingsError
+from carrysim.config.errors import LedgerError, SettingsError, is_about_settings
 from carrysim.paper.holds import is_unbooked
 from carrysim.paper.locked_settings import Terms
 from carrysim.simulator.account import Account
@@ -133,8 +133,9 @@ class PaperRecord:
             if runner.journal.days:
                 write_runner(connection, self.account.run, runner)
         values = {**_description(run), "first_day": self.run.first_day or day, "last_day": day}
-        # The caveats of earlier days still hold for the account as a whole.
-        values["notes"] = list(dict.fromkeys([*self.run.notes, *run.notes])) if self.last_day else run.notes
+        # The caveats of earlier days still hold for the account as a whole, but a setting can be mended.
+        earlier = [note for note in self.run.notes if self.last_day and not is_about_settings(note)]
+        values["notes"] = list(dict.fromkeys([*earlier, *run.notes]))
         update_run(connection, self.account.run, **values)
         self.run = replace(self.run, **values)
 

@@ -20,7 +20,7 @@ from carrysim.simulator.account import Account
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
-from carrysim.storage.runs import account_states, find_run
+from carrysim.storage.runs import Run, account_states, find_run
 from carrysim.strategies.risk_managed import SIDE_NAMES
 
 LOT = 100_000
@@ -120,11 +120,33 @@ def read_status(
         ]
 
 
+def warnings_about(run: Run, account: PaperAccount, now: dt.datetime) -> list[str]:
+    """All for which `status` finds fault with the account, in words for other outputs."""
+    found = [f"Trading is held. {account.hold}"] if account.hold else []
+    if is_unbooked(due := _due(_settings_of(run), account, now, None), account.start, run.last_day):
+        found.append(f"The account is behind: it is booked to {run.last_day}, and {due} should be booked.")
+    if is_missed(account.next_wake, now):
+        found.append(f"The wake that was planned for {account.next_wake} has passed. Is it still running?")
+    return found
+
+
+def is_missed(next_wake: str | None, now: dt.datetime) -> bool:
+    return next_wake is not None and dt.datetime.fromisoformat(next_wake) < now - dt.timedelta(minutes=10)
+
+
+def _settings_of(run: Run) -> Settings:
+    return load_settings({key: run.settings[key] for key in ("currencies", "end", "paper", "sources")})
+
+
+def _due(settings: Settings, account: PaperAccount, now: dt.datetime, as_of: dt.date | None) -> dt.date:
+    newest = min(as_of or newest_fixing(_last_alarm(settings, now - GRACE)), settings.end or dt.date.max)
+    return due_day(newest, from_files=json.loads(account.terms)["prices"] == "files")
+
+
 def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_of: dt.date | None) -> Status:
     run = find_run(connection, account.run)
-    settings = load_settings({key: run.settings[key] for key in ("currencies", "end", "paper", "sources")})
-    newest = min(as_of or newest_fixing(_last_alarm(settings, now - GRACE)), settings.end or dt.date.max)
-    due = due_day(newest, from_files=json.loads(account.terms)["prices"] == "files")
+    settings = _settings_of(run)
+    due = _due(settings, account, now, as_of)
     tables = run.settings["strategies"]
     return Status(
         name=account.name,

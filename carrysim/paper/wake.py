@@ -32,6 +32,7 @@ from carrysim.storage.observations import SHARED_FEED, load_series, newest_dates
 from carrysim.storage.paper import PaperAccount, own_feed
 from carrysim.storage.runs import Run, new_run
 from carrysim.strategies.registry import build_strategies
+from carrysim.strategies.suspicious_settings import settings_warnings
 
 _DAY = dt.timedelta(days=1)
 
@@ -134,7 +135,7 @@ class Wake:
         settings = spelled_out(settings, market, strategies)
         terms = terms_of(settings, strategies)
         binding = binding_terms(record.terms, record.run, terms, strategies)
-        changes = accepted_changes(record.name, binding, terms, self.accept_changes)
+        changes = accepted_changes(record.name, binding, terms, self.accept_changes, record.last_day)
         lost = losses(files.missing, settings)
         if self.accept_changes:
             changes, lost = [*changes, *lost], []
@@ -143,6 +144,9 @@ class Wake:
         first_row = min(market.between(start, None).start, len(market.days) - 1)
         runners = record.runners(RunContext(market, settings, first_row), strategies)
         run = replace(new_run("paper", settings, files.history), status="open")
+        for note in settings_warnings(settings, strategies):
+            run.notes.append(note)
+            self.warn(note)
         if changes or record.terms != terms or not record.has_schedule_of(run):
             feed = own_feed(record.name) if uses_files_alone(settings.data) else SHARED_FEED
             wanted = PaperAccount(record.name, 0, feed, json.dumps(terms), start)

@@ -14,6 +14,7 @@ import pandas as pd
 from carrysim.config.currencies import split_pair
 from carrysim.config.errors import CarrysimError, SettingsError, StrategyError, suggest
 from carrysim.config.limits import MAX_WEIGHT
+from carrysim.config.secrets import redacted
 from carrysim.feeds.pairs import parse_pair
 from carrysim.feeds.view import MarketView
 from carrysim.simulator.events import Decision
@@ -100,7 +101,7 @@ def reasons_json(reasons: str | dict[str, Any]) -> str:
     if isinstance(reasons, str):
         return reasons
     try:
-        text = _encode(reasons)
+        text = redacted(_encode(reasons))
     except (TypeError, ValueError) as error:
         raise _BadAnswerError(f"gave a reason that is not plain JSON: {error}.") from None
     if "NaN" in text or "Infinity" in text:

@@ -25,6 +25,7 @@ from carrysim.storage.runs import Run, append_rows, new_run, recording, save_acc
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.events import Caution
 from carrysim.strategies.registry import describe
+from carrysim.strategies.suspicious_settings import settings_warnings
 
 Progress = Callable[[int, int], None]
 """Called now and then with the work done and the work in all."""
@@ -88,6 +89,7 @@ def replay(
     market, rows = plan.context.market, plan.rows
     settings = spelled_out(plan.context.settings, market, strategies)
     run = new_run("replay", settings, market.history, market.days[rows[0]])
+    run.notes.extend(settings_warnings(plan.context.settings, strategies, market.currencies))
     finished = replace(run, status="finished", last_day=market.days[rows[-1]])
     if ledger is None:
         return finished, simulate(plan, strategies, progress, compiled=compiled)

@@ -59,9 +59,9 @@ class StrategyRunner:
         if isinstance(strategy, WeightsTable):
             strategy = strategy.loaded(name, self.market, context.settings.data, _log.warning)
         self._own = OwnCopy(strategy)
-        self._strategy = self._own.strategy
+        self.strategy = self._own.strategy
         self._compiled = compiled
-        check_market(name, self._strategy, MarketView(self.market, context.first_row, 0, True))
+        check_market(name, self.strategy, MarketView(self.market, context.first_row, 0, True))
         self._is_part = part_draws is not None
         draws = part_draws or _Draws(name, context.settings.seed)
         self._draws = draws if strategy.seed is None else draws._replace(seed=strategy.seed)
@@ -69,12 +69,12 @@ class StrategyRunner:
 
     def _open_parts(self) -> dict[str, "StrategyRunner"]:
         """A part that is new to the account starts with the capital, and one that has left is forgotten."""
-        parts, saved = parts_of(self._strategy), self.account.parts
+        parts, saved = parts_of(self.strategy), self.account.parts
         self.account.parts = {
             name: saved.get(name) or PartAccount(self.context.open_account()) for name in parts
         }
         # An overlay's strategy draws the random numbers that it would draw without the overlay.
-        is_wrapped = isinstance(self._strategy, Composed) and self._strategy.wraps_one
+        is_wrapped = isinstance(self.strategy, Composed) and self.strategy.wraps_one
         runners = {}
         for name, strategy in parts.items():
             runners[name] = type(self)(
@@ -102,7 +102,7 @@ class StrategyRunner:
         self.journal = journal = Journal(self.name)
         if self.account.ruined or not rows:
             return
-        strategy = self._strategy
+        strategy = self.strategy
         parts = PartsInRun(strategy, self._parts, self.account.parts, rows) if self._parts else None
         keeper = Bookkeeper(self.context, self.account, rows, compiled=self._compiled, is_part=self._is_part)
         if isinstance(strategy, WeightsTable) and strategy.target_volatility is None:
@@ -121,7 +121,7 @@ class StrategyRunner:
         self, keeper: Bookkeeper, parts: PartsInRun | None, progress: Callable[[int], None] | None
     ) -> None:
         """Step 5 of the day, on the days that the strategy names. This loop is the cost of a Python strategy."""
-        strategy, market, state, journal = self._strategy, self.market, self.account.state, self.journal
+        strategy, market, state, journal = self.strategy, self.market, self.account.state, self.journal
         standing = self._standing = _Standing(keeper)
         account = AccountView(standing, *self._draws, journal.notices, journal.signals)
         if parts:

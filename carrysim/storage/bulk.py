@@ -7,6 +7,8 @@ import numpy as np
 import pandas as pd
 from sqlalchemy import Connection, Date, Double, Select, Table, Text, cast
 
+from carrysim.config.secrets import redacted
+
 Columns: TypeAlias = dict[str, list[Any] | np.ndarray]
 """Lists go to the driver as they are, so their dates are ISO text. Arrays are converted."""
 
@@ -17,8 +19,8 @@ _ROWS_A_BATCH = 32 * _ROWS_A_STATEMENT
 
 
 def storable(text: str | None) -> str | None:
-    """A strategy words its own messages, and neither database takes every character."""
-    return text.replace("\0", "").encode(errors="backslashreplace").decode() if text else None
+    """A strategy words its own messages, which may quote a secret or a character that no database takes."""
+    return redacted(text).replace("\0", "").encode(errors="backslashreplace").decode() if text else None
 
 
 def insert_columns(connection: Connection, table: Table, columns: Columns, **constants: Any) -> None:

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, Protocol
 
 import numpy as np
 
+from carrysim.config.secrets import redacted
 from carrysim.feeds.market import Floats
 from carrysim.strategies.events import Caution, Notice, Signal
 
@@ -117,7 +118,7 @@ class AccountView:
         self.announce(Caution, message)
 
     def announce(self, event: type[Notice], message: str) -> None:
-        self._notices.append(event(self._books.date, str(message)))
+        self._notices.append(event(self._books.date, redacted(str(message))))
 
     def _take_reasons(self) -> dict[str, Any]:
         reasons = self._reasons.copy()

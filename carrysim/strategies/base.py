@@ -5,11 +5,12 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import pandas as pd
-from pydantic import Field, model_validator
+from pydantic import AnyUrl, Field, model_validator
 
 from carrysim.config.errors import StrategyError
 from carrysim.config.limits import MAX_LEVERAGE, MAX_WINDOW_DAYS
 from carrysim.config.model import Model, Number, WholeNumber
+from carrysim.config.secrets import masked
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
 
@@ -47,10 +48,16 @@ class Strategy(Model):
         """Called before the first day. Raise ValueError if these settings cannot work on this market."""
 
     @model_validator(mode="after")
+    def _keeps_secrets_out_of_messages(self) -> Self:
+        masked({key: str(value) if isinstance(value, AnyUrl) else value for key, value in vars(self).items()})
+        return self
+
+    @model_validator(mode="after")
     def _is_sized_one_way(self) -> Self:
         if self.target_volatility is not None and self.target_volatility >= 1:
             raise ValueError(
-                f"target_volatility is a fraction: 0.10 is 10% a year (got {self.target_volatility})"
+                f"target_volatility is a fraction: 0.10 is 10% a year. "
+                f"For {self.target_volatility:g}%, write {self.target_volatility / 100:g}"
             )
         if self.target_volatility is not None and self.leverage != 1:
             raise ValueError("give leverage or target_volatility, not both; max_leverage caps a target")

@@ -36,6 +36,14 @@ class RiskManaged(Strategy):
     risk_weights: dict[str, Annotated[Number, Field(ge=0)]] | None = None
     managed: bool = True
 
+    @field_validator("stop_loss", mode="before")
+    @classmethod
+    def _is_a_fall(cls, given: object) -> object:
+        if isinstance(given, int | float) and (given > 0 or given < -1):
+            meant = abs(given) / 100 if abs(given) >= 0.5 else given
+            raise ValueError(f"it is a negative fraction. For a fall of {100 * meant:g}%, write {-meant:g}")
+        return given
+
     @field_validator("risk_weights")
     @classmethod
     def _weighs_something(cls, weights: dict[str, float] | None) -> dict[str, float] | None:

@@ -170,3 +170,52 @@ def test_case_27_a_notebook_that_imported_the_module_replays_its_edit(local_acco
         assert sys.modules["limits"] is imported
     finally:
         del sys.modules["limits"]
+
+
+def test_a_key_that_overrides_a_preset_with_the_usual_default_is_locked():
+    retail = {"preset": "retail_eu"}
+    assert changes(Settings(broker=retail), Settings(broker={**retail, "cash_interest": True})) == [
+        "broker.cash_interest was false and is now the default"
+    ]
+    assert changes(Settings(broker=retail), Settings(broker={**retail, "value_dates": True})) == []
+
+
+def test_a_deposit_is_free_until_its_day_is_booked(local_account):
+    account = local_account
+
+    def deposit(*amounts_by_day):
+        account.edit(deposits=[{"date": account.days[day], "amount": x} for day, x in amounts_by_day])
+
+    deposit((4, 500))
+    succeeds(*account.once(2))
+    deposit((3, 1000), (9, 1))
+    succeeds(*account.once(4))
+    for wrong in ([(3, 2000)], [(9, 1)], [(3, 1000), (4, 5)]):
+        deposit(*wrong)
+        assert "give a new deposit a later date" in refusal(*account.once(5, "--accept-changes"))
+    deposit((5, -300), (3, 1000))
+    succeeds(*account.once(6))
+    assert account.sql("SELECT * FROM events WHERE kind = 'settings_change'") == []
+    booked = account.sql("SELECT deposit FROM equity WHERE strategy = 'irdav' ORDER BY date")
+    assert [amount for (amount,) in booked] == [0, 0, 0, 1000, 0, -300, 0]
+
+
+@pytest.mark.parametrize("is_part", [False, True])
+def test_the_rows_of_weights_that_were_decided_on_are_locked_and_their_file_is_not(local_account, is_part):
+    account = local_account
+
+    def write(name, *rows, header="EUR"):
+        lines = [f"date,{header}", *(f"{account.days[day]},{weights}" for day, weights in rows)]
+        account.file.with_name(name).write_text("\n".join(lines))
+        table = {"kind": "weights", "file": name}
+        blend = {"kind": "blend", "parts": {"a": {**table, "share": 0.5}}}
+        account.edit(strategies={"mine": blend if is_part else table})
+
+    write("a.csv", (0, 0.1), (2, 0.2), (5, 0.9))
+    succeeds(*account.once(3))
+    write("b.csv", (0, "0,0.1"), (2, "0,0.2"), (4, "0.1,0.3"), header="JPY,EUR")
+    succeeds(*account.once(5))
+    account.equals_replay(5)
+    write("b.csv", (0, "0,0.1"), (2, "0,0.25"), (4, "0.1,0.3"), header="JPY,EUR")
+    assert f"differ on booked days, from the row of {account.days[2]} on" in refusal(*account.once(6))
+    succeeds(*account.once(6, "--accept-changes"))

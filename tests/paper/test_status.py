@@ -142,3 +142,18 @@ def test_a_failed_notification_never_fails_a_day_or_shows_its_url(flat, inbox):
     assert "entry 1 of `notify` failed" in outcome.err
     assert "Entry 2" in outcome.err
     assert "s3cret" not in outcome.out + outcome.err
+
+
+def test_the_report_of_an_account_that_is_behind_says_so(local_account, tmp_path):
+    def report():
+        told = succeeds("report", "--ledger", local_account.ledger, "--out", tmp_path / "r.html").err
+        return told, (tmp_path / "r.html").read_text(encoding="utf-8")
+
+    succeeds(*local_account.once(3))
+    assert "BEHIND" in carrysim("status", "--ledger", local_account.ledger).out
+    for text in report():
+        assert f"The account is behind: it is booked to {local_account.days[3]}" in text
+    local_account.edit(end=local_account.days[3])
+    succeeds(*local_account.once(3))
+    succeeds("status", "--ledger", local_account.ledger)
+    assert not any("is behind" in text for text in report())

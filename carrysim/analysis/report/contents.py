@@ -1,5 +1,6 @@
 """All that a report shows of a run, read from the ledger in one snapshot."""
 
+import datetime as dt
 from dataclasses import dataclass
 
 import pandas as pd
@@ -58,6 +59,7 @@ class ReportedRun:
     accounts: list[ReportedAccount]
     paper: PaperAccount | None
     calibration: Calibration | None
+    paper_warnings: tuple[str, ...] = ()
 
     @property
     def is_short(self) -> bool:
@@ -94,7 +96,16 @@ def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> Reporte
         }
         result = Result(run, names, lambda table, name: rows[table, name], summaries.__getitem__)
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
-        return ReportedRun(run, result, accounts, paper, read_calibration(connection, run.id))
+        calibration = read_calibration(connection, run.id)
+        return ReportedRun(run, result, accounts, paper, calibration, _paper_warnings(run, paper))
+
+
+def _paper_warnings(run: Run, paper: PaperAccount | None) -> tuple[str, ...]:
+    if paper is None:
+        return ()
+    from carrysim.paper.status import warnings_about  # slow to import, and of no use to a replay
+
+    return tuple(warnings_about(run, paper, dt.datetime.now(dt.UTC)))
 
 
 def _choose_run(connection: Connection, run_id: int | None, warn: Warn) -> Run:

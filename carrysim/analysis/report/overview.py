@@ -21,6 +21,8 @@ from carrysim.analysis.report.parts import (
 )
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
 from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss, total_cost
+from carrysim.config.errors import is_about_settings
+from carrysim.config.secrets import masked
 
 _WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
 _WARNINGS_UNFOLDED = 3
@@ -32,9 +34,9 @@ def name_cell(account: ReportedAccount, note: str = "") -> Cell:
 
 
 def banners(report: ReportedRun) -> list[Banner]:
-    found = [Banner("caution", "Note", note) for note in report.run.notes]
-    if report.paper and report.paper.hold:
-        found.insert(0, Banner("alarm", "Trading is held", report.paper.hold))
+    found = [Banner("alarm", "Paper account", text) for text in report.paper_warnings]
+    found += [Banner("caution", "Note", note) for note in report.run.notes if not is_about_settings(note)]
+    found += [Banner("caution", "Warning", note) for note in report.run.notes if is_about_settings(note)]
     for account in report.accounts:
         for date, message in account.events["message"][account.events["kind"] == "ruin"].items():
             found.append(Banner("alarm", "Ruined", f"{account.name}, on {date:%Y-%m-%d}: {message}"))
@@ -195,10 +197,13 @@ def _warnings(report: ReportedRun) -> list[list[Cell]]:
         listed = list(zip(events.index, events["kind"], events["message"], strict=True))
         if _hides_loss(account):
             listed.append((account.days.index[-1], "ruin", HIDDEN_LOSS))
-        for date, kind, message in listed:
+        for date, kind, text in listed:
+            message = masked(text) if kind == "settings_change" else text  # carrysim 0.1 stored secrets
             first, names = found.get(key := (_WARNINGS.index(kind), message), (date, {}))
             found[key] = min(first, date), {**names, account.name: None}
-    return [
+    standing = [(report.last_day, text) for text in report.paper_warnings]
+    standing += [(report.first_day, note) for note in report.run.notes if is_about_settings(note)]
+    return [[Cell(f"{date:%Y-%m-%d}"), Cell(text, is_prose=True)] for date, text in standing] + [
         [
             Cell(f"{date:%Y-%m-%d}"),
             Cell(message, "" if len(names) == len(accounts) else ", ".join(names), is_prose=True),
@@ -208,7 +213,7 @@ def _warnings(report: ReportedRun) -> list[list[Cell]]:
 
 
 def _details(report: ReportedRun) -> list[Block]:
-    tables = report.run.settings["strategies"]
+    tables = masked(report.run.settings["strategies"])
     rows = [
         [
             name_cell(account),

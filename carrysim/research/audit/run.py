@@ -1,6 +1,7 @@
 """Audit every strategy of the settings."""
 
 import copy
+import logging
 from contextlib import closing
 
 from carrysim.analysis.summary import summarise
@@ -13,6 +14,7 @@ from carrysim.research.figures import equity_days
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, Progress, check_names
 from carrysim.simulator.runner import StrategyRunner
+from carrysim.strategies.suspicious_settings import settings_warnings
 
 # Above even the papers' in-sample figures, and far below what knowing tomorrow's prices gives.
 _IMPLAUSIBLE_RATIO = 4.0
@@ -27,6 +29,9 @@ def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, 
     strategies = [AuditedStrategy(name, table, plan) for name, table in tables.items()]
     # All are replayed first, so that one that cannot run stops the audit early.
     runners = [audited.record() for audited in strategies]
+    built = {runner.name: runner.strategy for runner in runners}
+    for note in settings_warnings(plan.context.settings, built, plan.context.market.currencies):
+        logging.getLogger("carrysim").warning(note)
     audits: dict[str, Audit] = {}
     for audited, runner in zip(strategies, runners, strict=True):
         if progress:

@@ -38,6 +38,7 @@ from carrysim.storage.calibrations import Calibration, Candidate, Method, Role, 
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, new_run, recording, update_run
 from carrysim.strategies.base import Strategy
+from carrysim.strategies.suspicious_settings import settings_warnings
 
 MAX_SEED = 2**32 - 1
 
@@ -87,6 +88,7 @@ def calibrate(
     tested = revise(settings, start=request.test.start, end=request.test.end)
     plan = Plan(RunContext(market, tested, rows.start), rows)
     run = new_run("calibration", tested, history, market.days[rows[0]])
+    run.notes.extend(settings_warnings(tested, None, market.currencies))
 
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
         run_searches([job for fold in folds for job in fold.jobs], progress)

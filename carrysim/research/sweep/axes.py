@@ -8,6 +8,7 @@ from decimal import Decimal
 from typing import Any
 
 from carrysim.config.errors import SettingsError
+from carrysim.config.secrets import masked
 
 MAX_POINTS = 100_000
 
@@ -32,6 +33,7 @@ class Axis:
 
 def parse_axis(text: str) -> Axis:
     option = _OPTION.fullmatch(text)
+    masked(text)  # so that no message shows a password
     if option is None or not text.isprintable():
         raise SettingsError(f"--vary {text!r}: write KEY=VALUES, such as fill_delay=1,2,5 or seed=1..30.")
     path = tuple(quoted or bare.strip() for quoted, bare in re.findall(_KEY_PART, option["key"]))

@@ -9,6 +9,7 @@ from typing import Any
 
 from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.loading import revise
+from carrysim.config.secrets import masked
 from carrysim.config.settings import Settings
 from carrysim.research.sweep.axes import MAX_POINTS, Axis, show_value
 from carrysim.simulator.replay import check_names
@@ -92,7 +93,7 @@ def _axes_of(name: str, axes: Sequence[Axis], settings: Settings) -> list[Axis]:
 
 
 def _point(settings: Settings, name: str, axes: Sequence[Axis], values: Sequence[Any]) -> Point:
-    parameters = dict(zip(_short_names(axes), values, strict=True))
+    parameters = masked(dict(zip(_short_names(axes), values, strict=True)))
     changes: dict[str, Any] = {
         "costs": settings.costs.model_dump(exclude_unset=True, exclude_none=True),
         "strategies": {name: copy.deepcopy(settings.strategies[name])},

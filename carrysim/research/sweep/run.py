@@ -10,6 +10,7 @@ from typing import Any
 
 from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss
 from carrysim.config.errors import CarrysimError, Warn
+from carrysim.config.secrets import masked
 from carrysim.config.settings import Settings
 from carrysim.observations.loading import load_history
 from carrysim.research.cores import Lost
@@ -60,9 +61,10 @@ def plan_sweep(settings: Settings, axes: Sequence[Axis], ledger: Ledger | None, 
     )
     if any(point.settings.fill_delay == 0 for point in points):
         run.notes.append(SAME_DAY_NOTE)
-    grid = json.dumps({axis.key: axis.values for axis in axes}, ensure_ascii=False)
+    run.notes.extend(study.notes)
+    grid = json.dumps({axis.key: masked(axis.values, axis.path[-1]) for axis in axes}, ensure_ascii=False)
     inputs = [
-        grid,
+        [(axis.key, axis.values) for axis in axes],
         settings.model_dump(mode="json", exclude={"paper", "sources"}),
         run.data_fingerprint,
         [source.digest() for source in study.sources.values()],

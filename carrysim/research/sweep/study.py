@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 from carrysim.analysis.results import summarise_journal
 from carrysim.config.errors import CarrysimError, Warn
@@ -20,6 +21,7 @@ from carrysim.simulator.replay import Plan, idle_warnings, simulate, warnings_of
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, explain_failure
+from carrysim.strategies.suspicious_settings import settings_warnings
 
 # A Dask worker may have several threads, and loading a user's file changes `sys.modules`.
 _ONE_AT_A_TIME = threading.Lock()
@@ -41,6 +43,7 @@ class Study:
 
     def __init__(self, history: History) -> None:
         self.sources: dict[str, Source] = {}
+        self.notes: dict[str, None] = {}
         self._classes: dict[str, type[Strategy]] = {}
         self._plans = Plans(history)
 
@@ -52,8 +55,16 @@ class Study:
         ((name, table),) = settings.strategies.items()
         plan, file = self._plans.of(settings, warn), file_of(table)
         if file is None:
-            StrategyRunner(plan.context, name, build_strategy(name, table))
-            return plan
+            strategy = build_strategy(name, table)
+            StrategyRunner(plan.context, name, strategy)
+        else:
+            strategy = self._checked_from_file(plan, file, name, table)
+        self.notes |= dict.fromkeys(
+            settings_warnings(settings, {name: strategy}, plan.context.market.currencies)
+        )
+        return plan
+
+    def _checked_from_file(self, plan: Plan, file: str, name: str, table: dict[str, Any]) -> Strategy:
         # The file is run once and not for each point, as it may be slow to load.
         if table["kind"] not in self._classes:
             self.sources[file], self._classes[table["kind"]] = Source.capture(name, table)
@@ -62,7 +73,7 @@ class Study:
             sys.path.append(str(Path(file).parent))
             strategy = validate(self._classes[table["kind"]], options, "settings", f"strategies.{name}")
             StrategyRunner(plan.context, name, strategy)
-        return plan
+        return strategy
 
     def __call__(self, settings: Settings) -> Outcome:
         ((name, table),) = settings.strategies.items()
