@@ -20,8 +20,14 @@ lint: $(VENV)/.test $(VENV)/.lint
 	$(BIN)/lint-imports
 	$(BIN)/deptry carrysim
 
-bench: $(VENV)/.bench
+bench: $(VENV)/.bench $(VENV)/nautilus/.installed
 	@for name in $(BENCHMARKS); do echo "\n== $$name"; $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+# NautilusTrader's last release for Python 3.11 needs pandas 2.
+$(VENV)/nautilus/.installed:
+	$(PYTHON) -m venv $(@D)
+	$(@D)/bin/python -m pip install --quiet --disable-pip-version-check nautilus_trader==1.221.0
+	@touch $@
 
 $(VENV)/pyvenv.cfg:
 	@$(PYTHON) -c 'import sys; sys.exit(0 if sys.version_info >= (3, 11) else "carrysim needs Python 3.11 or later. Name one: make PYTHON=python3.12")'

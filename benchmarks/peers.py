@@ -1,14 +1,16 @@
-"""One monthly strategy, 10 foreign currencies and 7,000 days, in carrysim, bt, backtrader and vectorbt.
+"""One monthly strategy, 10 foreign currencies and 7,000 days, in carrysim and four other backtesters.
 
-Run `python -m benchmarks.peers`, with the `bench` extra installed. All start from tables in memory and trade the
-same weights at the day's close. The peers are handed the weights; carrysim works them out, pays interest and
-costs, and computes its statistics.
+Run `make bench BENCHMARKS=peers`. All start from tables in memory and trade the same weights at the day's close.
+The peers pay no interest and no costs. carrysim pays both, and computes its statistics.
 """
 
-import datetime as dt
+import logging
+import subprocess
+import sys
 import tempfile
-from dataclasses import replace
+from collections.abc import Mapping
 from pathlib import Path
+from statistics import median
 
 import backtrader
 import bt
@@ -16,14 +18,9 @@ import pandas as pd
 import vectorbt
 
 from benchmarks.measure import side_by_side, timed
-from carrysim import AccountView, MarketView, Strategy, Weights, long_short
-from carrysim.analysis.results import result_from_runners
-from carrysim.config.loading import load_settings
+from carrysim import AccountView, LongShort, MarketView, Strategy, long_short, replay
 from carrysim.feeds.crosses import prices_in
 from carrysim.feeds.history import History
-from carrysim.simulator.replay import plan_replay, replay
-from carrysim.storage.ledger import Ledger
-from carrysim.strategies.benchmarks import LongShort
 from tests.support.markets import FREE, random_history
 
 DAYS, CAPITAL, SIZE, ROUNDS = 7_000, 1_000_000.0, 5, 9
@@ -37,18 +34,21 @@ def monthly_weights(history: History, prices: pd.DataFrame) -> pd.DataFrame:
     return weights.reindex(columns=prices.columns).fillna(0.0)
 
 
-class Given(Strategy):
-    weights: dict[dt.date, dict[str, float]]
+class EveryDay(Strategy):
+    """It is called on every day and does nothing, so its time is the loop's own."""
 
-    def decide(self, today: MarketView, account: AccountView) -> Weights | None:
-        return self.weights.get(today.date)
+    def decide(self, today: MarketView, account: AccountView) -> None:
+        return None
 
 
-def with_carrysim(history: History, strategy: Strategy, ledger: Ledger | None, **settings: object) -> float:
-    plan = plan_replay(load_settings({"fill_delay": 0, **settings}), history, print)
-    return result_from_runners(*replay(plan, {"monthly": strategy}, ledger)).statistics["monthly"][
-        "final_equity"
-    ]
+def with_carrysim(
+    data: Mapping[str, pd.DataFrame],
+    strategy: Strategy | pd.DataFrame,
+    ledger: Path | None = None,
+    **settings: object,
+) -> float:
+    result = replay({"fill_delay": 0, **settings}, data=data, strategies={"monthly": strategy}, ledger=ledger)
+    return result.statistics["monthly"]["final_equity"]
 
 
 def with_bt(prices: pd.DataFrame, weights: pd.DataFrame, *, tuned: bool = False) -> float:
@@ -87,37 +87,73 @@ def with_vectorbt(prices: pd.DataFrame, weights: pd.DataFrame) -> float:
     return portfolio.value().iloc[-1]
 
 
-def main() -> None:
+def with_nautilus(prices: pd.DataFrame, weights: pd.DataFrame, folder: Path) -> tuple[float, float]:
+    """The median of three runs' seconds, and the final equity. `make bench` installs its environment."""
+    files = [folder / "prices.csv", folder / "weights.csv"]
+    prices.to_csv(files[0])
+    weights.to_csv(files[1])
+    words = [Path(sys.prefix, "nautilus", "bin", "python"), Path(__file__).with_name("nautilus.py"), *files]
+    printed = [subprocess.check_output([*words, str(CAPITAL)]).split() for _ in range(3)]
+    return median(float(seconds) for seconds, _ in printed), float(printed[0][1])
+
+
+def show(title: str, seconds: Mapping[str, float], *bases: str) -> None:
+    print(f"\n{title:<44}{'ms':>8}" + "".join(f"{f'÷ {base}':>28}" for base in bases))
+    for name, taken in seconds.items():
+        print(f"{name:<44}{1e3 * taken:8.1f}" + "".join(f"{taken / seconds[base]:28.2f}" for base in bases))
+
+
+def main(folder: Path) -> None:
+    logging.getLogger("carrysim").setLevel(logging.ERROR)
     history = random_history(days=DAYS, start="1998-01-01", pairs=10)
+    data = {"spot": history.spot, "rates": history.rates}
     prices = prices_in("USD", history.spot).drop(columns="USD")
     weights = monthly_weights(history, prices)
-    strategy = LongShort(size=SIZE)
-    cold = timed(lambda: with_vectorbt(prices, weights))
+    strategy, ledger = LongShort(size=SIZE), folder / "ledger.db"
+    first = {
+        "carrysim, first call": timed(lambda: with_carrysim(data, weights)),
+        "vectorbt, first call": timed(lambda: with_vectorbt(prices, weights)),
+    }
 
-    given = Given(weights={day.date(): row.to_dict() for day, row in weights.iterrows()})
-    ours = with_carrysim(replace(history, rates=history.rates * 0), given, None, costs=FREE)
+    ours = with_carrysim(data | {"rates": history.rates * 0}, weights, costs=FREE)
+    nautilus_seconds, nautilus_equity = with_nautilus(prices, weights, folder)
+    finals = {each.__name__[5:]: each(prices, weights) for each in (with_bt, with_backtrader, with_vectorbt)}
     print(f"Final equity with no interest and no costs: {ours:,.4f}. Relative differences:")
-    for name, peer in (("bt", with_bt), ("backtrader", with_backtrader), ("vectorbt", with_vectorbt)):
-        print(f"  {name:<11}{abs(peer(prices, weights) / ours - 1):.1e}")
-    if abs(with_bt(prices, weights) / ours - 1) > 1e-9:
-        raise SystemExit("carrysim and bt did not do the same work.")
+    for name, final in (finals | {"nautilus": nautilus_equity}).items():
+        print(f"  {name:<11}{abs(final / ours - 1):.1e}")
+    if any(abs(final / ours - 1) > 1e-9 for final in finals.values()):
+        raise SystemExit("The backtesters did not do the same work.")
 
-    with tempfile.TemporaryDirectory() as folder, Ledger(Path(folder, "ledger.db"), create=True) as ledger:
-        calls = {
-            "carrysim, full ledger": lambda: with_carrysim(history, strategy, ledger),
-            "carrysim, no ledger": lambda: with_carrysim(history, strategy, None),
-            "bt": lambda: with_bt(prices, weights),
-            "bt, tuned": lambda: with_bt(prices, weights, tuned=True),
-            "backtrader": lambda: with_backtrader(prices, weights),
-            "backtrader, tuned": lambda: with_backtrader(prices, weights, tuned=True),
-            "vectorbt, warm": lambda: with_vectorbt(prices, weights),
-        }
-        seconds = side_by_side(calls, ROUNDS) | {"vectorbt, first call": cold}
-    full, bare = seconds["carrysim, full ledger"], seconds["carrysim, no ledger"]
-    print(f"\n{f'Median of {ROUNDS}':<24}{'seconds':>8}{'× full ledger':>15}{'× no ledger':>13}")
-    for name, taken in seconds.items():
-        print(f"{name:<24}{taken:8.3f}{taken / full:15.2f}{taken / bare:13.2f}")
+    retail = {"broker": {"preset": "retail_eu"}}
+    calls = {
+        "table": lambda: with_carrysim(data, weights),
+        "long_short": lambda: with_carrysim(data, strategy),
+        "vectorbt, warm": lambda: with_vectorbt(prices, weights),
+        "table, retail_eu": lambda: with_carrysim(data, weights, **retail),
+        "long_short, retail_eu": lambda: with_carrysim(data, strategy, **retail),
+        "idle, every day": lambda: with_carrysim(data, EveryDay()),
+        "idle, one day": lambda: with_carrysim(data, weights[:1] * 0),
+    }
+    seconds = side_by_side(calls, 3 * ROUNDS)
+    show(f"With no ledger, median of {3 * ROUNDS}", seconds | first, "table", "long_short")
+    daily = (seconds["idle, every day"] - seconds["idle, one day"]) / DAYS
+    print(f"A Python strategy that is called every day costs {1e6 * daily:.2f} µs a day.")
+
+    calls = {
+        "long_short, ledger": lambda: with_carrysim(data, strategy, ledger),
+        "long_short, ledger, retail_eu": lambda: with_carrysim(data, strategy, ledger, **retail),
+        "bt": lambda: with_bt(prices, weights),
+        "bt, tuned": lambda: with_bt(prices, weights, tuned=True),
+    }
+    seconds = side_by_side(calls, ROUNDS)
+    slow = {
+        "backtrader": lambda: with_backtrader(prices, weights),
+        "backtrader, tuned": lambda: with_backtrader(prices, weights, tuned=True),
+    }
+    seconds |= side_by_side(slow, 3) | {"NautilusTrader": nautilus_seconds}
+    show(f"With the full ledger, median of {ROUNDS} (or 3)", seconds, "long_short, ledger")
 
 
 if __name__ == "__main__":
-    main()
+    with tempfile.TemporaryDirectory() as name:
+        main(Path(name))
