@@ -30,7 +30,6 @@ def test_caglayans_accounts_match_the_reference(reproduced, shared, expected):
 
 def test_kendall_and_sus_printed_ratio_is_above_the_true_optimum(reproduced, shared):
     found = reproduced("kendall", "--assets", shared / "reference" / "portfolios" / "seven_countries.csv")
-    [difference] = found["differences"]
-    assert difference.startswith("The market has no forwards")
+    assert found["differences"] == []
     assert found.ours("I", "sharpe", "swarm") == pytest.approx(1.039936, abs=1e-6)
     assert found.ours("I", "sharpe", "printed_weights") < 1.039936 < found.printed("I", "sharpe", "swarm")
