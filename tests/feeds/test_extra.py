@@ -68,6 +68,12 @@ def test_a_lag_that_is_missing_or_misspelt_is_pointed_out():
         seen_on(DAYS[0], extra_lag_days={"cip": 45})
 
 
+def test_every_column_is_kept_whatever_its_name():
+    bars = table({"open": 1, "high": 3, "low": 0, "close": 2}, DAYS[:2])
+    _, history = load_market_data(load_settings({}), FRAMES | {"extra": bars}, None, pytest.fail)
+    assert history.extra.iloc[0].to_dict() == {"open": 1, "high": 3, "low": 0, "close": 2}
+
+
 def test_an_extra_series_never_expires_and_never_joins_the_risk_metric():
     history = replace(PLAIN, extra=PLAIN.risk[:140].rename(columns={"vix": "mine"}) ** -2)
     today = MarketView(Market(history, "USD"), 169, 0, False)

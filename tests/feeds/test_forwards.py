@@ -137,6 +137,7 @@ def test_each_months_carry_is_the_bank_of_englands_forward_premium(shared):
         ((FORWARDS - SPOT)[["GBPUSD"]], "forward points"),
         (table({"USDJPY": 90}, DAYS[:1]), "USDJPY forward of 2015-01-01 is 90.*forward points"),
         (1 / FORWARDS[["EURUSD"]], "looks like a price of USDEUR"),
+        (SPOT.add_suffix(" spot"), "no column is named for a pair's one-month forward"),
         (FORWARDS.add_suffix(" 3M"), "no column is named for a pair's one-month forward"),
     ],
 )

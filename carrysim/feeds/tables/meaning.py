@@ -30,7 +30,7 @@ NAME_EXAMPLES: dict[Kind, str] = {
     "risk": "an indicator such as vix",
     "commodity": "a commodity such as gold",
 }
-_OTHER_TENOR = re.compile(r"(?<!\d)(?!1 ?m)\d+ ?(?:[wmy]|weeks?|months?|years?)(?![a-z])", re.IGNORECASE)
+_OTHER_TENOR = re.compile(r"spot|(?<!\d)(?!1 ?m)\d+ ?(?:[wmy]|weeks?|months?|years?)(?![a-z])", re.IGNORECASE)
 
 
 def standard_name(kind: Kind, name: str) -> str | None:
@@ -44,7 +44,7 @@ def standard_name(kind: Kind, name: str) -> str | None:
 
 def default_columns(file: Headed, kind: Kind) -> list[str]:
     """Bars and prices are read by their close. Among other series, 'price' and 'vol' may each be meant."""
-    return file.main if kind == "spot" or file.has_bars else file.names
+    return file.main if kind == "spot" or (file.has_bars and kind != "extra") else file.names
 
 
 def own_names(file: Headed, columns: list[str], kind: Kind, *, may_be_made_up: bool) -> dict[str, str]:

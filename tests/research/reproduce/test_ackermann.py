@@ -153,8 +153,6 @@ def test_the_whole_sample_covariance_is_that_of_the_runs_own_days(found):
 
 def test_the_whole_sample_covariance_is_marked_and_no_settings_can_name_it(found):
     assert "No one could have traded it" in found["tables"]["5"]["notes"][0]
-    assert not any(
-        isinstance(build_strategy("s", {"kind": kind}), WholeSampleCovariance) for kind in BUILT_IN
-    )
+    assert not any(target.endswith(f":{WholeSampleCovariance.__name__}") for target in BUILT_IN.values())
     with pytest.raises(SettingsError):
         build_strategy("s", {"kind": "mean_variance", "covariance": "whole_sample"})
