@@ -44,8 +44,9 @@ class PartsInRun:
         """A part that lost all its equity is sold from the next day on."""
         runner = self._runners[name]
         row = rows.start + runner.journal.days
-        newest = (runner.journal.decisions or [self._accounts[name]])[-1]
-        if runner.account.ruined and row in rows and newest.weights:
+        decisions = runner.journal.decisions
+        newest = decisions[-1].weights if decisions else self._accounts[name].weights
+        if runner.account.ruined and row in rows and newest:
             yield Decision(runner.market.days[row], {}, {"cash": "its own account lost all its equity"})
 
     def newest(self) -> dict[str, PartDecision]:

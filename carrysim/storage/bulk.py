@@ -52,7 +52,9 @@ def insert_columns(connection: Connection, table: Table, columns: Columns, **con
 def _as_list(cells: list[Any] | np.ndarray) -> list[Any]:
     if isinstance(cells, list):
         return cells
-    if cells.dtype.kind == "M":
+    if cells.dtype.kind == "M" and len(cells) < _ROWS_A_STATEMENT:  # a paper day's few rows
+        cells = np.datetime_as_string(cells, unit="D")
+    elif cells.dtype.kind == "M":
         days, places = np.unique(cells, return_inverse=True)
         cells = np.datetime_as_string(days, unit="D").astype(object)[places]
     values: list[Any] = cells.tolist()
