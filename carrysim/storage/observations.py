@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 from sqlalchemy import (
     ColumnElement,
     Connection,
+    Date,
+    Select,
     Table,
     Text,
     and_,
@@ -16,6 +18,7 @@ from sqlalchemy import (
     cast,
     func,
     insert,
+    or_,
     select,
     update,
 )
@@ -41,17 +44,26 @@ def _naming(feed: str, key: SeriesKey) -> dict[str, Any]:
     return {f"its_{name}": value for name, value in (("feed", feed), *key._asdict().items())}
 
 
+def _reading(names: Sequence[str]) -> Select[Any]:
+    # Numpy reads ISO text far faster than date objects.
+    columns = (
+        cast(column, Text).label(f"{column.name}_text") if isinstance(column.type, Date) else column
+        for column in observations.c[tuple(names)]
+    )
+    return (
+        select(*columns)
+        .where(_of_one_series(observations), observations.c.date >= bindparam("since"))
+        .order_by(observations.c.date)
+    )
+
+
 # A wake runs these for every series, and building one takes longer than running it.
 _UPDATE_SERIES = update(series).where(_of_one_series(series))
 _COUNT_CHANGE = _UPDATE_SERIES.values(changes=series.c.changes + 1)
-_READ = (
-    # Numpy reads ISO text far faster than date objects.
-    select(*(cast(observations.c[name], Text).label(f"{name}_text") for name in ("date", "known")))
-    .add_columns(*observations.c["value", "late", "corrected_from"])
-    .add_columns(*(cast(observations.c[name], Text).label(f"{name}_text") for name in ("due", "booked_to")))
-    .where(_of_one_series(observations), observations.c.date >= bindparam("since"))
-    .order_by(observations.c.date)
-)
+_USUAL, _RARE = ["date", "known", "value", "late"], ["date", "corrected_from", "due", "booked_to"]
+_READ_USUAL = _reading(_USUAL)
+# Few rows have these, and reading a NULL costs as much as reading a value.
+_READ_RARE = _reading(_RARE).where(or_(*(observations.c[name].is_not(None) for name in _RARE[1:])))
 _NEWEST = select(
     *series.c[SeriesKey._fields],
     select(func.max(observations.c.date))
@@ -129,15 +141,21 @@ def newest_dates(connection: Connection, feed: str = SHARED_FEED) -> dict[Series
 def read_observations(
     connection: Connection, feed: str, key: SeriesKey, since: dt.date = dt.date.min
 ) -> Rows:
-    with connection.execute(_READ, {"since": since} | _naming(feed, key)) as result:
-        rows = result.cursor.fetchall()
+    def fetched(query: Select[Any], names: Sequence[str]) -> NDArray[np.void]:
+        with connection.execute(query, {"since": since} | _naming(feed, key)) as result:
+            return np.array(result.cursor.fetchall(), [(name, ROW[name]) for name in names])
+
     try:
-        read = np.array(rows, ROW)
+        usual, rare = fetched(_READ_USUAL, _USUAL), fetched(_READ_RARE, _RARE)
     except (TypeError, ValueError):
         raise LedgerError(
             f"The stored {key.kind} {key.name} from {key.source} has a damaged row of `observations`. "
             "Restore the ledger from a backup."
         ) from None
+    read = np.empty(len(usual), ROW)
+    read[_USUAL] = usual
+    read[_RARE[1:]] = (np.nan, None, None)
+    read[_RARE][np.searchsorted(read["date"], rare["date"])] = rare
     read["due"] = np.fmin(read["due"], read["known"])
     return read
 
