@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
-from carrysim.feeds.series import IMPORTED, SeriesKey
+from carrysim.feeds.series import SeriesKey
 
 DAY = np.timedelta64(1, "D")
 
@@ -49,22 +49,6 @@ def rows_of(date: Days, known: Days, value: Floats) -> Rows:
     rows["date"], rows["known"], rows["value"] = date, known, value
     rows["due"], rows["booked_to"] = known, np.datetime64("NaT", "D")
     return rows[np.isfinite(value)]
-
-
-def counts_from(key: SeriesKey) -> str:
-    """The field with the day from which a value counts. The market knew a published price on its own day."""
-    return "date" if key.kind == "spot" and key.source != IMPORTED else "known"
-
-
-def news_of(rows: Rows) -> Rows:
-    """A row for each day on which the series' newest value changed."""
-    if not len(rows):
-        return rows
-    order = np.argsort(rows["known"], kind="stable")
-    order = order[order == np.maximum.accumulate(order)]
-    known = rows["known"][order]
-    news: Rows = rows.take(order[np.append(known[1:] != known[:-1], True)])
-    return news
 
 
 def is_among(days: Days, others: Days) -> Mask:

@@ -11,9 +11,25 @@ from numpy.typing import NDArray
 
 from carrysim.config.currencies import split_pair
 from carrysim.feeds.live.lags import Days
-from carrysim.feeds.observed import DAY, Observed, Rows, counts_from, is_among
-from carrysim.feeds.series import SeriesKey, forward_currencies
+from carrysim.feeds.observed import DAY, Observed, Rows, is_among
+from carrysim.feeds.series import IMPORTED, SeriesKey, forward_currencies
 from carrysim.storage.paper import Booked
+
+
+def counts_from(key: SeriesKey) -> str:
+    """The field with the day from which a value counts. The market knew a published price on its own day."""
+    return "date" if key.kind == "spot" and key.source != IMPORTED else "known"
+
+
+def news_of(rows: Rows) -> Rows:
+    """A row for each day on which the series' newest value changed."""
+    if not len(rows):
+        return rows
+    order = np.argsort(rows["known"], kind="stable")
+    order = order[order == np.maximum.accumulate(order)]
+    known = rows["known"][order]
+    news: Rows = rows.take(order[np.append(known[1:] != known[:-1], True)])
+    return news
 
 
 class Arrivals:

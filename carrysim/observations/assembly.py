@@ -12,9 +12,10 @@ import pandas as pd
 from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.history import History, Span
-from carrysim.feeds.observed import DAY, Observed, counts_from
+from carrysim.feeds.observed import DAY, Observed
 from carrysim.feeds.series import IMPORTED, KINDS, Kind
 from carrysim.observations import fallbacks
+from carrysim.observations.arrival import counts_from
 from carrysim.observations.choice import chosen
 from carrysim.observations.columns import Column, side_by_side
 from carrysim.observations.derived import franc, gold_copper

@@ -11,8 +11,9 @@ from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.live.catalog import dead_after_days, preferred_sources
 from carrysim.feeds.market import RISK_CARRY_DAYS, STALE_DAYS
-from carrysim.feeds.observed import DAY, ROW, Mask, Observed, Rows, news_of
+from carrysim.feeds.observed import DAY, ROW, Mask, Observed, Rows
 from carrysim.feeds.series import IMPORTED, SeriesKey
+from carrysim.observations.arrival import news_of
 from carrysim.observations.columns import distinct_days
 
 

@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from carrysim.feeds.indicators import franc_index
-from carrysim.feeds.observed import Observed, news_of, rows_of
+from carrysim.feeds.observed import Observed, rows_of
 from carrysim.feeds.series import IMPORTED, SeriesKey
+from carrysim.observations.arrival import news_of
 
 # Each ratio's sources of gold and of copper. Their units differ, so they are never joined.
 _RATIOS = (

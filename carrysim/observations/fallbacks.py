@@ -12,9 +12,10 @@ import numpy as np
 
 from carrysim.feeds.history import Span
 from carrysim.feeds.live.lags import Days
-from carrysim.feeds.observed import DAY, Mask, Observed, counts_from, is_among
+from carrysim.feeds.observed import DAY, Mask, Observed, is_among
 from carrysim.feeds.series import IMPORTED, SeriesKey
 from carrysim.feeds.spacing import carry_days
+from carrysim.observations.arrival import counts_from
 
 STAND_INS = {
     "credit": "high_yield",

@@ -15,9 +15,9 @@ from carrysim.config.errors import Warn
 from carrysim.config.settings import MARKET_FILES, Settings
 from carrysim.feeds.crosses import prices_in
 from carrysim.feeds.history import History
-from carrysim.feeds.observed import ROW, Observed, Rows, counts_from, rows_of
+from carrysim.feeds.observed import ROW, Observed, Rows, rows_of
 from carrysim.feeds.series import KINDS, SeriesKey
-from carrysim.observations.arrival import Arrivals
+from carrysim.observations.arrival import Arrivals, counts_from
 from carrysim.observations.assembly import history_of
 from carrysim.observations.loading import market_files, uses_files_alone, with_parts
 from carrysim.storage import observations
