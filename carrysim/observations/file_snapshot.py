@@ -29,7 +29,8 @@ _SOURCE, _UNIT = "file", "as in the file"
 class FileSnapshot:
     """`history` is `read`, but its files' parts have the `stored` values for the days that are `booked`.
 
-    `missing` are the series that the account has used and that its files no longer have.
+    `missing` are the series that the account has used and that its files no longer have, or have
+    without the newest value that it read, as a half-written file or an old copy does.
     """
 
     def __init__(
@@ -59,7 +60,7 @@ class FileSnapshot:
             new = self._unstored[key] = arrivals.admit(key, _UNIT, rows, whole[key].rows)
             whole[key] = _merged(whole[key], new)
         self.history = with_parts(read, history_of(list(whole.values()), settings.sources, warn), parts)
-        self._present = {key for key, rows in offered.items() if len(rows)}
+        self._present = {key for key, rows in offered.items() if _reaches(rows, kept.get(key))}
         self._dropped = {key for key, series in kept.items() if series.is_dropped}
         gone = [key for key in kept if key not in self._present | self._dropped]
         self.missing = [key for key in gone if _is_used(key, read, settings)]
@@ -90,6 +91,10 @@ def _series_of(history: History, parts: Collection[str]) -> Iterator[tuple[Serie
         days = table.index.to_numpy("M8[D]")
         for name, values in zip(table.columns, table.to_numpy(dtype=float).T, strict=True):
             yield SeriesKey(KINDS[part], name, _SOURCE), rows_of(days, days, values)
+
+
+def _reaches(offered: Rows, kept: Observed | None) -> bool:
+    return len(offered) > 0 and (kept is None or bool((offered["date"][-1] >= kept.rows["date"]).all()))
 
 
 def _is_used(key: SeriesKey, read: History, settings: Settings) -> bool:

@@ -25,7 +25,7 @@ def losses(missing: Sequence[SeriesKey], settings: Settings) -> list[str]:
     for part, kind in KINDS.items():
         if names := ", ".join(key.name for key in missing if key.kind == kind):
             if part in files:
-                described.append(f"{files[part]} no longer has values of {names}")
+                described.append(f"{files[part]} has lost values of {names}")
             else:
                 folder = settings.data.folder
                 file = folder / f"{part}.csv" if folder else f"`{part}` under [data]"

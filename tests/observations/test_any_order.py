@@ -62,7 +62,7 @@ SERIES = {
 FILES = {"spot": ["EURUSD"], "rates": ["USD", "EUR"], "risk": ["vix", "credit"]}
 # The services that are down from now on; None changes nothing.
 OUTAGES = st.none() | st.sets(st.sampled_from(SOURCES[:6]), max_size=3) | st.just({"ofr", "oecd"})
-# The file, or the column of it, that is away for one wake.
+# The file, or the column of it, that is away for one wake. A file may also lose its last rows by an edit.
 LOSSES = st.none() | st.sampled_from([("risk", None), ("risk", "vix"), ("rates", "EUR")])
 
 
@@ -182,6 +182,7 @@ class AnyOrder(RuleBasedStateMachine):
         if is_away := away and before:
             part, lost = away
             tables[part] = {name: column for name, column in tables[part].items() if lost not in (None, name)}
+        is_away = is_away or (before and max(tables["risk"]["vix"]) < self.newest_known["risk", "vix"])
         write_folder(self.folder / "market", tables)
         outcome = self.wake("folder")
         if is_away:

@@ -19,10 +19,12 @@ def rewrite(account, part, change):
     ("part", "change", "message"),
     [
         ("risk", None, "risk.csv is missing, and with it high_yield, vix"),
-        ("risk", lambda table: table.rename(columns={"vix": "VIX"}), "risk.csv no longer has values of vix"),
-        ("risk", lambda table: table.assign(vix=None), "risk.csv no longer has values of vix"),
-        ("rates", lambda table: table.drop(columns="JPY"), "rates.csv no longer has values of JPY"),
-        ("spot", lambda table: table.drop(columns="USDJPY"), "spot.csv no longer has values of USDJPY"),
+        ("risk", lambda table: table.rename(columns={"vix": "VIX"}), "risk.csv has lost values of vix"),
+        ("risk", lambda table: table.assign(vix=None), "risk.csv has lost values of vix"),
+        ("risk", lambda table: table.iloc[:50], "risk.csv has lost values of high_yield, vix"),
+        ("rates", lambda table: table.iloc[:1], "rates.csv has lost values of"),
+        ("rates", lambda table: table.drop(columns="JPY"), "rates.csv has lost values of JPY"),
+        ("spot", lambda table: table.drop(columns="USDJPY"), "spot.csv has lost values of USDJPY"),
     ],
 )
 def test_it_holds_until_the_data_is_back_and_then_leaves_no_trace(local_account, part, change, message):
@@ -86,3 +88,18 @@ def test_an_indicator_that_runs_out_while_its_sources_fail_holds_until_one_is_sw
     assert wake.run.last_day == days[10]
     live.edit(sources={**live.settings["sources"], "ofr": {"enabled": False}})
     assert live.wake(days[13]).run.last_day == days[13]
+
+
+@pytest.mark.parametrize(
+    ("part", "name"), [("extra", "cpi"), ("implied_vol", "EURUSD"), ("forwards", "EURUSD")]
+)
+def test_every_optional_file_holds_the_account_while_it_is_away(local_account, part, name):
+    account, file = local_account, local_account.market / f"{part}.csv"
+    values = account.history.spot["EURUSD"] * (1.001 if part == "forwards" else 9)
+    values.rename(name).to_csv(file, index_label="date")
+    succeeds(*account.once(1))
+    file.rename(away := account.market.parent / "away.csv")
+    assert f"{part}.csv is missing, and with it {name}" in refusal(*account.once(2))
+    away.rename(file)
+    succeeds(*account.once(3))
+    account.equals_replay(3)
