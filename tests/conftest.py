@@ -35,6 +35,7 @@ def _private_environment(tmp_path, monkeypatch):
     monkeypatch.setenv("CARRYSIM_LEDGER", str(tmp_path / "default.db"))
     monkeypatch.setenv("COLUMNS", "200")
     monkeypatch.delenv("FRED_API_KEY", raising=False)
+    monkeypatch.delenv("OANDA_TOKEN", raising=False)
     monkeypatch.setenv("CARRYSIM_SOURCES_URL", "http://127.0.0.1:9")  # no test can reach a real service
 
 

@@ -7,6 +7,7 @@ from zoneinfo import ZoneInfo
 
 import typer
 
+from carrysim.cli.mirror import print_mirror
 from carrysim.cli.options import JsonOption, LedgerOption, parse_date
 from carrysim.cli.output import figure, print_json, print_notes, print_table, say
 
@@ -63,6 +64,8 @@ def _print_account(account: "Status", now: dt.datetime) -> None:
     print_notes(account.notes)
     for name, strategy in account.strategies.items():
         _print_strategy(name, strategy, account.home)
+    if account.mirror:
+        print_mirror(account.mirror)
     say()
     if account.series:
         print_table(

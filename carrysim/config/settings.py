@@ -16,6 +16,7 @@ from carrysim.config.broker import (
     under_preset,
 )
 from carrysim.config.limits import MAX_CAPITAL, MAX_CURRENCIES, MAX_LAG_DAYS, MIN_CAPITAL
+from carrysim.config.mirror import MirrorSettings
 from carrysim.config.model import Currency, Date, Model, Number, WholeNumber
 from carrysim.config.reading import ReadOptions, TimeZone
 from carrysim.config.sources import SourceSettings
@@ -59,6 +60,7 @@ class PaperSettings(Model):
     retry_minutes: Number = Field(default=15, gt=0, le=720)
     max_rate_age_days: WholeNumber = Field(default=200, ge=1)
     notify: tuple[str, ...] = Field(default=(), exclude=True, repr=False)  # Apprise URLs hold secrets
+    mirror: MirrorSettings | None = None
 
     @field_validator("time")
     @classmethod

@@ -34,6 +34,8 @@ HARMLESS = frozenset(
         # When days are booked, and who is told.
         "end",
         *(f"paper.{key}" for key in ("name", "time", "timezone", "retry_minutes", "notify")),
+        # The practice account follows the paper account, never the other way.
+        "paper.mirror",
         # What holds trading. It never changes a day that is booked.
         *("paper.max_rate_age_days", "data.max_price_jump", "data.accept_jumps"),
         # Where the data lies and how it arrives. A service that is switched off is as one that is down.

@@ -15,6 +15,7 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
 from carrysim.feeds.publication import newest_fixing
 from carrysim.paper.holds import GRACE, due_day, is_unbooked
+from carrysim.paper.mirror.status import MirrorStatus, read_mirror
 from carrysim.paper.record import saved_account
 from carrysim.simulator.account import Account
 from carrysim.storage.ledger import Ledger
@@ -101,6 +102,7 @@ class Status:
     notes: list[str]
     strategies: dict[str, StrategyStatus]
     series: list[SeriesAge]
+    mirror: MirrorStatus | None = None
 
 
 def read_status(
@@ -166,6 +168,7 @@ def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_
             if name in tables
         },
         series=_ages(connection, account, settings, as_of or now.date()),
+        mirror=read_mirror(connection, run),
     )
 
 

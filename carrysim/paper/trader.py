@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, field
 
-from carrysim.config.errors import CarrysimError, LedgerError
+from carrysim.config.errors import CarrysimError, LedgerError, SettingsError
 from carrysim.config.settings import PaperSettings, Settings
 from carrysim.paper.notifications import News, notify
 from carrysim.paper.schedule import Alarm
@@ -30,6 +30,9 @@ class Trader:
     as_of: dt.date | None = None
     accept_changes: bool = False
     stopper: Stopper = field(default_factory=Stopper)
+    dry_run: bool = False
+    take_over: bool = False
+    _is_mirror_due: bool = field(default=False, init=False)
     _paper: PaperSettings | None = field(default=None, init=False)
     _hold: str | None = field(default=None, init=False)
 
@@ -38,6 +41,9 @@ class Trader:
         news = News(self.say, _log.warning)
         try:
             settings = self.load()
+            if (self.dry_run or self.take_over) and settings.paper.mirror is None:
+                option = "--dry-run" if self.dry_run else "--take-over"
+                raise SettingsError(f"{option} is for a mirror, and the settings have no [paper.mirror].")
             self._paper = settings.paper
             wake = Wake(settings, now, news.warn, self.as_of, self.accept_changes, news.add_day, self.stopper)
             with Ledger(self.ledger, create=True) as ledger:
@@ -58,7 +64,29 @@ class Trader:
                 notify(self._paper.notify, self._paper.name, news.lines, news.warn)
         self.accept_changes = False
         news.summarise(settings.paper.name, outcome.run)
+        self._is_mirror_due = settings.paper.mirror is not None and self._mirror(settings, now, outcome)
         return outcome
+
+    def _mirror(self, settings: Settings, now: dt.datetime, outcome: WakeResult) -> bool:
+        """Whether the mirror should be tried again before the next day."""
+        from carrysim.paper.mirror.wake import MirrorWake  # with httpx, which a folder has no use for
+
+        lines: list[str] = []
+
+        def say(line: str) -> None:
+            lines.append(line)
+            self.say(line)
+
+        wake = MirrorWake(
+            settings, now, say, _log.warning, self.stopper, self.as_of, self.dry_run, self.take_over
+        )
+        result = wake.perform(self.ledger, outcome)
+        self.take_over &= not result.is_connected
+        if not self.dry_run:
+            notify(settings.paper.notify, settings.paper.name, lines + result.alerts, _log.warning)
+        if result.mistake:
+            raise result.mistake
+        return result.problem is not None
 
     def _record(self, ledger: Ledger, now: dt.datetime, hold: str | None) -> None:
         assert self._paper is not None
@@ -89,7 +117,8 @@ class Trader:
         while outcome is None or outcome.hold or not outcome.is_over:
             if outcome and outcome.hold:
                 _log.warning(outcome.hold)
-            retry_at = _now() + pause if outcome is None or outcome.hold or outcome.is_late else None
+            is_due = outcome is None or outcome.hold or outcome.is_late or self._is_mirror_due
+            retry_at = _now() + pause if is_due else None
             ring = alarm.next_ring
             next_wake = min(ring, retry_at or ring).astimezone(ring.tzinfo)
             self._promise(_stamp(next_wake))

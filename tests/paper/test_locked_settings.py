@@ -64,7 +64,7 @@ class Table(Model):
 
 
 class LaterPaperSettings(PaperSettings):
-    mirror: Table | None = None
+    later: Table | None = None
 
 
 class LaterSettings(Settings):
@@ -79,10 +79,10 @@ def changes(old, new):
 
 def test_case_26_a_new_setting_is_locked_and_no_change_at_its_default():
     assert changes(Settings(), LaterSettings(later={"amount": 0})) == []
-    later = LaterSettings(later={"amount": 1}, rows=[{"amount": 2}], paper={"mirror": {"amount": 3}})
+    later = LaterSettings(later={"amount": 1}, rows=[{"amount": 2}], paper={"later": {"amount": 3}})
     assert sorted(changes(Settings(), later)) == [
         "later.amount was the default and is now 1.0",
-        'paper.mirror was the default and is now {"amount": 3.0}',
+        'paper.later was the default and is now {"amount": 3.0}',
         'rows was the default and is now [{"amount": 2.0}]',
     ]
 

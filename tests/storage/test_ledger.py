@@ -5,7 +5,7 @@ from alembic.migration import MigrationContext
 
 import carrysim
 from carrysim.simulator.tables import TABLES
-from carrysim.storage import calibrations, schema, sweeps
+from carrysim.storage import calibrations, mirror, schema, sweeps
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import carrysim as command
 from tests.support.commands import refusal, succeeds
@@ -26,6 +26,7 @@ def test_the_migrations_build_the_schema_that_the_code_uses(ledger_address):
     with Ledger(ledger_address, create=True) as ledger, ledger.reading() as connection:
         assert compare_metadata(MigrationContext.configure(connection), schema.metadata) == []
     assert calibrations.candidates.metadata is schema.metadata
+    assert mirror.orders.metadata is schema.metadata
     assert sweeps.results.metadata is schema.metadata
 
 

@@ -15,6 +15,7 @@ class Request(NamedTuple):
     path: str
     query: dict
     headers: dict
+    body: bytes = b""
 
 
 @dataclass(frozen=True)
@@ -88,9 +89,16 @@ class _Handler(BaseHTTPRequestHandler):
     def do_GET(self):
         url = urlsplit(self.path)
         service, _, path = unquote(url.path).lstrip("/").partition("/")
-        request = Request(service, path, dict(parse_qsl(url.query)), dict(self.headers))
+        length = int(self.headers.get("Content-Length", 0))
+        if len(body := self.rfile.read(length)) < length:  # the client was killed
+            self.close_connection = True
+            return
+        request = Request(service, path, dict(parse_qsl(url.query)), dict(self.headers), body)
         self.server.log.append(request)
         self._send(self.server.answer(request))
+
+    def do_POST(self):
+        self.do_GET()
 
     def _send(self, response):
         body, headers, delivery = response.content, dict(response.headers), response.delivery
