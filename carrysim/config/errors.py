@@ -30,6 +30,12 @@ class DataError(CarrysimError):
 class StrategyError(CarrysimError):
     """A strategy failed to load, raised, or returned weights that cannot be traded."""
 
+    def _render_traceback_(self) -> list[str]:
+        """IPython shows this in place of its own traceback, which gives ten lines to each frame."""
+        import traceback
+
+        return "".join(traceback.format_exception(self)).splitlines()
+
 
 class LedgerError(CarrysimError):
     """The ledger cannot be opened, read or written."""

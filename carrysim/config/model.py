@@ -54,7 +54,6 @@ _IN_TOML_WORDS = {
     "list_type": "it should be a list, in square brackets",
     "dict_type": "it should be a table",
     "model_type": "it should be a table",
-    "frozen_instance": "a strategy cannot set its own attributes; declare each as in `window: int = 63`",
 }
 
 
@@ -73,8 +72,14 @@ def validate(
     try:
         return model.model_validate(dict(values))
     except ValidationError as error:
-        problems = dict.fromkeys(_describe(model, problem, prefix, homes or {}) for problem in error.errors())
+        problems = problems_of(model, error, prefix, homes)
         raise SettingsError("\n".join(f"{place}: {problem}" for problem in problems)) from None
+
+
+def problems_of(
+    model: type[BaseModel], error: ValidationError, prefix: str = "", homes: Mapping[str, str] | None = None
+) -> list[str]:
+    return list(dict.fromkeys(_describe(model, problem, prefix, homes or {}) for problem in error.errors()))
 
 
 def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes: Mapping[str, str]) -> str:
@@ -85,7 +90,7 @@ def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes:
         return f"unknown key '{key}'. {suggest(path[-1], _keys_at(model, path[:-1]))}{home}"
     if problem["type"] == "missing":
         return f"'{key}' is missing."
-    reason = problem["msg"].removeprefix("Value error, ").replace("Input should", "it should")
+    reason = problem["msg"].removeprefix("Value error, ").rstrip(".").replace("Input should", "it should")
     reason, given = _IN_TOML_WORDS.get(problem["type"], reason), problem["input"]
     limits = problem.get("ctx", {})
     if limits.get("le", limits.get("lt")) == 1 and isinstance(given, int | float) and 1 < given <= 100:
@@ -94,7 +99,11 @@ def _describe(model: type[BaseModel], problem: ErrorDetails, prefix: str, homes:
         reason += ", with each strategy's keys under its own [strategies.NAME]"
     if isinstance(given, dict) or _may_be_secret(given, path):
         return f"{key}: {reason}." if key else f"{reason}."
-    return f"{key} = {given if isinstance(given, dt.date) else repr(given)}: {reason}."
+    return f"{key} = {given if isinstance(given, dt.date) else _brief(given)}: {reason}."
+
+
+def _brief(given: object) -> str:
+    return f"a {type(given).__name__}" if "\n" in repr(given) else repr(given)
 
 
 def _may_be_secret(given: object, path: list[str]) -> bool:

@@ -3,6 +3,7 @@
 import datetime as dt
 import json
 import math
+import re
 import sys
 from collections.abc import Mapping
 from numbers import Real
@@ -20,7 +21,7 @@ from carrysim.feeds.view import MarketView
 from carrysim.simulator.events import Decision
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy, is_built_in
-from carrysim.strategies.registry import explain_failure
+from carrysim.strategies.mistakes import explain_failure, place_in_method
 from carrysim.strategies.sizing import leverage_for
 
 
@@ -55,7 +56,10 @@ class Decider:
                 reasons if self._is_built_in or not reasons else reasons_json(reasons),
             )
         except _BadAnswerError as error:
-            raise StrategyError(f"Strategy '{self._name}' on {today.date} {error}") from None
+            quoted = [f"['\"]{re.escape(key)}['\"]" for key in re.findall("'(.+?)'", str(error))[:1]]
+            place = place_in_method(self._strategy, "decide", *quoted, r"\breturn +(?!None\b)\S")
+            where = f" ({place})" if place else ""
+            raise StrategyError(f"Strategy '{self._name}' on {today.date} {error}{where}") from None
 
 
 class _BadAnswerError(Exception):
@@ -63,10 +67,12 @@ class _BadAnswerError(Exception):
 
 
 def failure(name: str, strategy: Strategy, today: MarketView, error: BaseException) -> StrategyError:
-    if isinstance(error, CarrysimError):
+    if isinstance(error, CarrysimError) and is_built_in(strategy):
         return StrategyError(f"Strategy '{name}' on {today.date}: {error}")
     file = getattr(sys.modules.get(type(strategy).__module__), "__file__", None)
-    return StrategyError(f"Strategy '{name}' on {today.date} raised {explain_failure(error, file)}")
+    explained = explain_failure(error, file, place_in_method(strategy, "decide"))
+    verb = ":" if isinstance(error, CarrysimError) else " raised"
+    return StrategyError(f"Strategy '{name}' on {today.date}{verb} {explained}")
 
 
 def _checked(answer: object, universe: tuple[str, ...]) -> dict[str, float]:

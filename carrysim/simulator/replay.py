@@ -24,6 +24,7 @@ from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, append_rows, new_run, recording, save_account, update_run
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.events import Caution
+from carrysim.strategies.mistakes import short_traceback
 from carrysim.strategies.registry import describe
 from carrysim.strategies.suspicious_settings import settings_warnings
 
@@ -54,6 +55,7 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
     return Plan(RunContext(market, settings, rows.start), rows)
 
 
+@short_traceback
 def simulate(
     plan: Plan,
     strategies: Mapping[str, Strategy],

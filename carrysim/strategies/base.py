@@ -5,7 +5,7 @@ from collections.abc import Callable, Mapping
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import pandas as pd
-from pydantic import AnyUrl, Field, model_validator
+from pydantic import AnyUrl, Field, ValidationError, model_validator
 
 from carrysim.config.errors import StrategyError
 from carrysim.config.limits import MAX_LEVERAGE, MAX_WINDOW_DAYS
@@ -13,6 +13,7 @@ from carrysim.config.model import Model, Number, WholeNumber
 from carrysim.config.secrets import masked
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
+from carrysim.strategies.class_checks import CheckedClass, refusal_to_set
 
 Weights: TypeAlias = Mapping[str, float] | pd.Series
 """Shares of equity by currency. A currency left out is sold; the home currency takes the other side."""
@@ -20,7 +21,7 @@ DecisionDays: TypeAlias = Literal["daily", "monthly"] | int
 TableOf: TypeAlias = Callable[["Strategy"], dict[str, Any]]
 
 
-class Strategy(Model):
+class Strategy(Model, metaclass=CheckedClass):
     """Subclass this, declare settings as annotated attributes, and write `decide`.
 
     A strategy is frozen. What it must remember goes in `account.state`.
@@ -46,6 +47,14 @@ class Strategy(Model):
 
     def check_market(self, today: MarketView) -> None:
         """Called before the first day. Raise ValueError if these settings cannot work on this market."""
+
+    def __setattr__(self, name: str, value: object) -> None:
+        try:
+            super().__setattr__(name, value)
+        except ValidationError as error:
+            if error.errors()[0]["type"] != "frozen_instance":
+                raise
+            raise refusal_to_set(self, name) from None
 
     @model_validator(mode="after")
     def _keeps_secrets_out_of_messages(self) -> Self:

@@ -3,7 +3,6 @@
 import importlib
 import inspect
 import sys
-import traceback
 from collections import ChainMap
 from collections.abc import Mapping
 from pathlib import Path
@@ -17,6 +16,8 @@ from carrysim.config.model import validate
 from carrysim.config.nesting import with_nested
 from carrysim.config.settings import KEY_HOMES
 from carrysim.strategies.base import Strategy, part_tables_of
+from carrysim.strategies.class_checks import check_class, initialised
+from carrysim.strategies.mistakes import explain_failure, place_in_method
 from carrysim.strategies.user_code import UserCode
 
 # Named, not imported, so that a run loads only the code that it uses.
@@ -62,13 +63,14 @@ def build_strategy(name: str, table: Mapping[str, Any], place: str = "settings")
         own, code = _class_from_file(Path(file), class_name, key)
         try:
             with code.importing():
-                return validate(own, options, place, key, KEY_HOMES)
+                check_class(own)
+                return initialised(validate(own, options, place, key, KEY_HOMES))
         except SettingsError:
             raise
         except Exception as error:
+            start = place_in_method(own, "__init__")
             raise StrategyError(
-                f"{key}: {class_name} in {file} cannot be built: {_summary(error)} A strategy needs no "
-                "`__init__`. Declare its settings with plain types, as in `window: int = 63`."
+                f"{key}: {class_name} in {file} cannot be built: {explain_failure(error, file, start)}"
             ) from error
     if kind not in BUILT_IN:
         raise SettingsError(
@@ -111,22 +113,6 @@ def user_code(strategy: Strategy) -> UserCode | None:
     return vars(type(strategy)).get(_CODE)
 
 
-def explain_failure(error: BaseException, file: str | None) -> str:
-    """The error, and the last line of `file` that led to it."""
-    if isinstance(error, SyntaxError):
-        return f"{type(error).__name__}: {error.msg} ({error.filename}, line {error.lineno})"
-    frames = traceback.extract_tb(error.__traceback__)
-    frame = next((frame for frame in reversed(frames) if frame.filename == file), frames[-1])
-    advice = " Keep what must be remembered in `account.state`." if "frozen_instance" in str(error) else ""
-    summary = "a strategy cannot change its own attributes" if advice else str(error)
-    return f"{type(error).__name__}: {summary} ({frame.filename}, line {frame.lineno}).{advice}"
-
-
-def _summary(error: Exception) -> str:
-    first_line = str(error).partition("\n")[0]
-    return f"{type(error).__name__}: {first_line.rstrip('.')}."
-
-
 def _class_from_file(file: Path, class_name: str, key: str) -> tuple[type[Strategy], UserCode]:
     try:
         code = UserCode(file)
@@ -135,7 +121,7 @@ def _class_from_file(file: Path, class_name: str, key: str) -> tuple[type[Strate
     try:
         module = code.run()
     except (Exception, SystemExit) as error:
-        raise StrategyError(f"{key}: loading failed with {explain_failure(error, str(file))}") from error
+        raise StrategyError(f"{key}: loading failed: {explain_failure(error, str(file))}") from error
     classes = {
         name: value
         for name, value in vars(module).items()
@@ -145,10 +131,6 @@ def _class_from_file(file: Path, class_name: str, key: str) -> tuple[type[Strate
         raise StrategyError(
             f"{key}.kind: {file} has no subclass of carrysim.Strategy named '{class_name}'. "
             + suggest(class_name, classes)
-        )
-    if inspect.isabstract(classes[class_name]):
-        raise StrategyError(
-            f"{key}.kind: {class_name} in {file} needs a method `decide(self, today, account)`."
         )
     own = classes[class_name]
     if not own.__module__.startswith("carrysim."):

@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
+from difflib import get_close_matches
 from math import inf
+from types import CodeType
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -184,9 +186,28 @@ def _warnings(prefix: str, table: BaseModel) -> Iterator[str]:
             for suffix, value in by_code.items():
                 if isinstance(value, int | float) and value and rule.low <= value <= rule.high:
                     yield f"{prefix}.{rule.key}{suffix} = {value:g} {rule.explain(value)}."
+    if isinstance(table, Strategy) and not is_built_in(table):
+        yield from _in_users_class(prefix, table)
     if isinstance(table, Composed):
         for name, part in table.part_strategies().items():
             yield from _warnings(f"{prefix}.strategy" if table.wraps_one else f"{prefix}.parts.{name}", part)
+
+
+def _in_users_class(prefix: str, strategy: Strategy) -> Iterator[str]:
+    cls: Any = type(strategy)
+    inherited = next(
+        base for base in cls.__mro__ if base.__module__.startswith("carrysim.") and issubclass(base, Strategy)
+    ).model_fields
+    for key in cls.model_fields:
+        near = [] if key in inherited else get_close_matches(key.lower(), inherited, n=1, cutoff=0.8)
+        if near and not _is_read_by_user(strategy, key):
+            place = cls.__defined_at__.narrowed(rf"^\s*{key}\s*:")
+            yield f"{prefix}.{key} ({place}) is ignored: nothing reads it. Did you mean '{near[0]}'?"
+    if strategy.leverage != 1 and _is_read_by_user(strategy, "leverage"):
+        yield (
+            f"{prefix}.leverage = {strategy.leverage:g} multiplies the weights that `decide` returns. "
+            f"{cls.__name__} reads it too, so it may count twice."
+        )
 
 
 def _differs(value: object, default: object) -> bool:
@@ -200,8 +221,15 @@ def _is_read_by_user(table: BaseModel, key: str) -> bool:
         sources = [code.source, *(source for _, source in code.files.values())]
         return any(f".{key}".encode() in source for source in sources)
     own = [base for base in type(table).__mro__ if not base.__module__.startswith(("carrysim.", "pydantic"))]
-    methods = [getattr(method, "__code__", None) for base in own for method in vars(base).values()]
-    return any(key in method.co_names for method in methods if method)
+    members = [getattr(member, "fget", member) for base in own for member in vars(base).values()]
+    return any(_names(getattr(member, "__code__", None), key) for member in members)
+
+
+def _names(code: object, key: str) -> bool:
+    """Whether it, or a function or comprehension within it, uses that name."""
+    return isinstance(code, CodeType) and (
+        key in code.co_names or any(_names(inner, key) for inner in code.co_consts)
+    )
 
 
 def _across_tables(settings: Settings, currencies: Sequence[str]) -> Iterator[str]:

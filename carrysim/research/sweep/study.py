@@ -20,7 +20,8 @@ from carrysim.research.sweep.sources import Source, file_of
 from carrysim.simulator.replay import Plan, idle_warnings, simulate, warnings_of
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.registry import build_strategy, explain_failure
+from carrysim.strategies.mistakes import explain_failure
+from carrysim.strategies.registry import build_strategy
 from carrysim.strategies.suspicious_settings import settings_warnings
 
 # A Dask worker may have several threads, and loading a user's file changes `sys.modules`.
