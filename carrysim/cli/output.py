@@ -1,6 +1,7 @@
 """Print results to standard output and all else to standard error, keeping users' text as text."""
 
 import csv
+import io
 import json
 import logging
 import re
@@ -61,6 +62,8 @@ def print_csv(header: Sequence[str], rows: Iterable[Sequence[Any]]) -> None:
     def cell(value: Any) -> Any:
         return inert(plain(value)) if isinstance(value, str) else value
 
+    if isinstance(sys.stdout, io.TextIOWrapper):  # Windows would write a file or a pipe in its code page
+        sys.stdout.reconfigure(encoding="utf-8", errors=sys.stdout.errors)
     writer = csv.writer(sys.stdout, lineterminator="\n")
     writer.writerow(map(cell, header))
     writer.writerows(map(cell, row) for row in rows)

@@ -5,6 +5,7 @@ outlive a parent that is killed. The first also run a user's script again. loky'
 working folder, and leave two processes behind. These workers lose one item, and do none of that.
 """
 
+import io
 import os
 import pickle
 import queue
@@ -14,6 +15,7 @@ import threading
 from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from pathlib import Path
 from typing import TypeVar
 
 from carrysim.config.errors import CarrysimError
@@ -45,8 +47,13 @@ def packed(value: object) -> bytes:
     """For `pickle.loads` in another process. Code that it cannot import, such as a notebook's, goes along."""
     import cloudpickle
 
-    content: bytes = cloudpickle.dumps(value)
-    return content
+    class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
+        def reducer_override(self, each: object) -> object:
+            # A WindowsPath cannot be made on Linux, nor a PosixPath on Windows.
+            return (Path, (each.as_posix(),)) if isinstance(each, Path) else super().reducer_override(each)
+
+    Pickler(content := io.BytesIO()).dump(value)
+    return content.getvalue()
 
 
 def on_cores(

@@ -2,7 +2,8 @@
 
 import os
 import sqlite3
-from pathlib import Path
+from pathlib import Path, PurePath
+from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
 
@@ -28,12 +29,18 @@ def open_sqlite(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
     if path.exists() and not _can_write_beside(path) and not Path(f"{path}-wal").exists():
         query = "?immutable=1"  # even a reader of a WAL database must otherwise create files beside it
     return sqlite3.connect(
-        path.as_uri() + query,
+        file_uri(path) + query,
         uri=True,
         timeout=LOCK_WAIT_SECONDS,
         isolation_level=None,
         check_same_thread=False,
     )
+
+
+def file_uri(path: PurePath) -> str:
+    """`as_uri` makes a host of a UNC path's server, and SQLite takes none: it wants file:////server/share."""
+    text = quote(os.fsencode(path.as_posix()), safe="/:")
+    return f"file://{text}" if text.startswith("/") else f"file:///{text}"
 
 
 def _can_write_beside(path: Path) -> bool:
