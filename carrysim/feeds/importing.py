@@ -130,7 +130,7 @@ def _understand(
     is_trial: bool = False,
 ) -> list[Understood]:
     file = open_dated(path, options, warn)
-    kind = request.kind or _evident_kind(path, file)
+    kind = request.kind or _evident_kind(path, file, request.names)
     if request.unit and kind not in ("risk", "commodity", "extra"):
         raise SettingsError(
             "--unit describes an indicator, a commodity or an extra series. For others there are --rate-unit, "
@@ -162,19 +162,21 @@ def _understand(
         published = _published(series, file.period_months, request.lag_days, warn)[present]
         rows = pd.DataFrame({"date": dates, "published": published, "value": values.to_numpy()[present]})
         download = Download(SeriesKey(kind, name, IMPORTED), _unit(kind, request.unit, name, series), rows)
-        scale = int(np.max(options.quoted_per.get(name, series.units))) if kind in ("spot", "forward") else 1
+        scale = (
+            int(np.nanmax(options.quoted_per.get(name, series.units))) if kind in ("spot", "forward") else 1
+        )
         understood.append(
             Understood(download, str(file.origin), series.name, scale, *_frequency_and_gaps(dates))
         )
     return understood
 
 
-def _evident_kind(path: Path, file: DatedFile) -> Kind:
+def _evident_kind(path: Path, file: DatedFile, names: Sequence[str]) -> Kind:
     """A market folder's file goes by its name, and a pair's bars are its prices."""
-    has_pairs = any(map(file.pair_of, file.main))
+    has_pairs = any(map(file.pair_of, file.main)) or any(map(pair_named, names))
     if kind := KINDS.get(path.stem.lower()) or ("spot" if has_pairs and file.has_bars else None):
         return kind
-    are_rates = not has_pairs and any(map(currency_named, file.main))
+    are_rates = not has_pairs and any(map(currency_named, names or file.main))
     raise OptionNeeded(
         f"{file.origin} does not say which kind of series it holds ({', '.join(NAME_EXAMPLES)}).",
         "kind",

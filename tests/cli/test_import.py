@@ -1,3 +1,4 @@
+import shlex
 import sqlite3
 from contextlib import closing
 
@@ -71,3 +72,74 @@ def test_the_flags_that_messages_name_settle_the_file(command, ledger):
 @pytest.mark.parametrize("flag", ["--date-order", "--encoding", "--quoted-as"])
 def test_a_wrong_value_of_a_flag_is_named(command, flag):
     assert "'rot13'" in refusal(*command("date,USD\n2024-01-02,5\n", "--kind", "rate", flag, "rot13"))
+
+
+def bars(*closes):
+    """A bar a day from Monday 15 January 2024."""
+    return "Date,Open,High,Low,Close\n" + "".join(
+        f"2024-01-{day},1,999,0.1,{close}\n" for day, close in enumerate(closes, start=15) if close
+    )
+
+
+def test_one_message_gives_a_command_with_every_option_that_the_file_needs(command, ledger):
+    text = "date,USDDKK\n1/2/2024,681.2\n1/3/2024,685.1\n1/4/2024,684\n"
+    pasted = shlex.split(refusal(*command(text)).splitlines()[-1])
+    assert pasted[-6:] == ["--date-order", "mdy", "--kind", "spot", "--quoted-per", "USDDKK=100"]
+    assert "divided by 100" in succeeds(*pasted[1:]).out
+    assert stored(ledger)[0] == ("USDDKK", "2024-01-02", "2024-01-02", 6.812)
+
+
+def test_a_name_is_never_guessed_and_its_blank_cannot_be_stored(command):
+    pasted = shlex.split(
+        refusal(*command("date,a,b\n2024-01-01,5,6\n2024-02-01,5,6\n", "--kind", "rate")).splitlines()[-1]
+    )
+    assert pasted[-6:] == ["--column", "a", "--name", "???", "--lag", "45"]
+    assert "is not a currency" in refusal(*pasted[1:])
+
+
+def test_the_command_to_paste_holds_no_password(tmp_path):
+    (tmp_path / "a.csv").write_text("date,x\n2024-01-15,1\n")
+    assert "secret" not in refusal(
+        "import", tmp_path / "a.csv", "--ledger", "postgresql://me:secret@127.0.0.1/x"
+    )
+
+
+def test_many_files_are_each_described_and_those_of_one_pair_are_joined(tmp_path, ledger):
+    files = {"EURUSD_1.csv": bars(1.1), "EURUSD_2.csv": bars(1.1, 1.2), "JPY=X.csv": bars(150)}
+    for name, text in files.items():
+        (tmp_path / name).write_text(text)
+    shown = succeeds("import", *(tmp_path / name for name in files), "--ledger", ledger).out
+    assert all(name in shown for name in files)
+    assert [(row[0], row[-1]) for row in stored(ledger)] == [
+        ("EURUSD", 1.1),
+        ("EURUSD", 1.2),
+        ("USDJPY", 150),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "cause"),
+    [("EURUSD_2.csv", "different values on 2024-01-15"), ("unnamed.csv", "Nothing was stored")],
+)
+def test_one_bad_file_keeps_all_out(tmp_path, ledger, name, cause):
+    (tmp_path / "EURUSD_1.csv").write_text(bars(1.1))
+    (tmp_path / name).write_text(bars(1.2))
+    assert cause in refusal("import", tmp_path, "--ledger", ledger)
+    assert not ledger.exists()
+
+
+def test_names_are_dealt_out_to_the_files_in_order(tmp_path, ledger):
+    (tmp_path / "b.csv").write_text(bars(150))
+    (tmp_path / "a.csv").write_text(bars(1.1))
+    succeeds(
+        "import",
+        tmp_path / "b.csv",
+        tmp_path / "a.csv",
+        "--name",
+        "USDJPY",
+        "--name",
+        "EURUSD",
+        "--ledger",
+        ledger,
+    )
+    assert [(row[0], row[-1]) for row in stored(ledger)] == [("EURUSD", 1.1), ("USDJPY", 150)]

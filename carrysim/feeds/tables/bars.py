@@ -49,6 +49,10 @@ def are_bars(columns: list[Column], has_header: bool) -> bool:
     )
 
 
+def is_close(name: str) -> bool:
+    return _rank(name) is not None
+
+
 def _by_instrument(columns: list[Column]) -> dict[str, list[Column]]:
     """By what is left of a name without its field: 'EURUSD High' and 'EURUSD Close' go together."""
     instruments: dict[str, list[Column]] = {}

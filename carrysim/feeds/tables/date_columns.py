@@ -15,6 +15,7 @@ from carrysim.feeds.tables.layout import Table
 from carrysim.feeds.tables.numbers import first_value, holds_only_text
 
 _STRAY_DAYS = 25
+_MIDNIGHT = re.compile(r"[T ]0?0:00(:00(\.0+)?)?Z?$")
 _PUBLISHED = re.compile(r"\b(publi|release|known)")
 
 
@@ -27,8 +28,9 @@ def read_dates(table: Table, options: ReadOptions, warn: Warn) -> tuple[Column, 
     for column in table.columns:
         (clocks if _holds_times(column) else dated if _holds_dates(column) else rest).append(column)
     column = _choose(dated, rest, table.columns, options)
-    if clocks and column is table.dates and ":" not in first_value(column):
-        rows = zip(column.cells, map(_with_colons, clocks[0].cells), strict=True)
+    days = [_MIDNIGHT.sub("", cell) for cell in column.cells] if clocks and column is table.dates else []
+    if days and ":" not in days[0]:
+        rows = zip(days, map(_with_colons, clocks[0].cells), strict=True)
         cells = np.array([f"{day} {clock}" for day, clock in rows], dtype=object)
         column = replace(column, name=f"{column.name} {clocks[0].name}", cells=cells)
     dates = parse_dates(column, options.date_order, warn)
@@ -58,9 +60,9 @@ def _holds_dates(column: Column) -> bool:
 def _choose(dated: list[Column], rest: list[Column], in_order: list[Column], options: ReadOptions) -> Column:
     """Series side by side may each have their own dates, which must not be taken for one."""
     first = dated[0]
-    for column in dated:
-        if options.date_column and column.name.casefold() == options.date_column.casefold():
-            return column
+    named = [each for each in dated if each.name.casefold() == (options.date_column or "").casefold()]
+    if len(named) == 1:
+        return named[0]
     # A column with one date throughout is the day of the download.
     rivals = [
         each for each in dated[1:] if len(set(each.cells)) > 1 and not _agree(first, each, options.date_order)
@@ -72,10 +74,14 @@ def _choose(dated: list[Column], rest: list[Column], in_order: list[Column], opt
     has_own_dates = len({len(set(each.cells)) for each in (first, *rivals)}) == 1
     if len(published) == 1 and len(sides) == 1 and has_own_dates:
         return published[0]
-    raise OptionNeeded(
+    problem = (
         f"{first.origin}: the columns {listing([first.name, rivals[0].name])} hold different dates. If each "
-        "series has its own, put an empty column before each column of dates. If one column gives the day on "
-        "which the whole row was known, name it.",
+        "series has its own, put an empty column before each column of dates."
+    )
+    if first.name.casefold() == rivals[0].name.casefold():
+        raise DataError(problem)
+    raise OptionNeeded(
+        f"{problem} If one column gives the day on which the whole row was known, name it.",
         "date_column",
         *dict.fromkeys(each.name for each in (*published, first, *rivals)),
     )

@@ -10,10 +10,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from carrysim.config.currencies import market_pair
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_COLUMNS
 from carrysim.config.reading import ReadOptions, how_to_set
-from carrysim.feeds.tables.bars import are_bars, closes
+from carrysim.feeds.tables.bars import are_bars, closes, is_close
 from carrysim.feeds.tables.date_columns import read_dates
 from carrysim.feeds.tables.dates import Dates
 from carrysim.feeds.tables.encoding import check_readable
@@ -21,11 +22,12 @@ from carrysim.feeds.tables.files import read_grid
 from carrysim.feeds.tables.grid import Column, Origin, keyword, quote, tidy
 from carrysim.feeds.tables.layout import Table, dated_table
 from carrysim.feeds.tables.long import Selection, select_series
-from carrysim.feeds.tables.names import is_market_name, pair_named, units_named
-from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers
+from carrysim.feeds.tables.names import is_market_name, pair_named, unexplained_words, units_named
+from carrysim.feeds.tables.numbers import holds_only_text, is_missing, parse_numbers, whole_number
 from carrysim.feeds.tables.reshape import plain_grids
 from carrysim.feeds.tables.times import TradingDays, trading_days
 
+_UNIT_OR_PAIR = re.compile("[A-Z]{3} ?/ ?[A-Z]{3}")
 _UNITS_WORDS = re.compile("unit mult(iplier)?|units?|nominal|amount|quantity|per")
 _GROUPED_BY_POINTS = re.compile(r"-?(0|[1-9]\d{0,2}(\.\d{3})?)")
 _NUMBER_WITH_UNIT = re.compile(r"\D{0,4}\d[\d.,]*\D{0,8}")
@@ -42,7 +44,7 @@ class FileSeries:
     values: pd.Series
     cells: Column
     percent: bool
-    units: int | NDArray[np.int64] = 1
+    units: int | NDArray[np.float64] = 1
 
     @property
     def place(self) -> str:
@@ -71,7 +73,7 @@ class _Block:
 
     dates: Dates
     are_bars: bool
-    units: NDArray[np.int64] | None
+    units: NDArray[np.float64] | None
     subject: str | None
 
 
@@ -105,18 +107,17 @@ class DatedFile:
             raise DataError(f"{self.origin} has dates but no column of numbers.{hint}")
         if table.separator == ";" and self._options.decimal is None:
             _warn_if_points_may_group(numbers, self._warn)
-        units, numbers = _split_units(numbers)
-        selections = select_series(column, numbers, texts)
+        units, values = _split_units(numbers)
+        selections = select_series(column, values, texts)
         if selections[0].rows is None:
             _warn_of_unread_numbers(texts, self._warn)
-            chosen = closes(numbers, table.has_header)
+            selections = [Selection(each.name, each) for each in numbers]
+            chosen = closes(values, table.has_header)
         else:
             self.has_names, chosen = True, numbers
         main = [each for each in selections if each.column in chosen]
-        subject = None
-        if len(main) == 1:
-            titled = {pair for title in table.titles if (pair := pair_named(title))}
-            subject = titled.pop() if len(titled) == 1 else pair_named(file_name)
+        subject = _subject(table, main[0].name, file_name) if len(main) == 1 else None
+        _warn_if_unit_may_be_inverse(table, column, self._options, self._warn)
         block = _Block(dates, are_bars(numbers, table.has_header), units, subject)
         taken = {selection.name for selection, _ in self._found}
         for each in selections:
@@ -203,16 +204,41 @@ def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
         seen[meaning] = name
 
 
-def _split_units(numbers: list[Column]) -> tuple[NDArray[np.int64] | None, list[Column]]:
+def _subject(table: Table, series_name: str, file_name: str) -> str | None:
+    """The pair of a table's only series. 'EURUSD signal.csv' does not make a column of scores a price."""
+    if titled := {pair for title in table.titles if (pair := pair_named(title))}:
+        return titled.pop() if len(titled) == 1 else None
+    pair = pair_named(file_name)
+    is_price = not table.has_header or is_close(series_name) or not unexplained_words(series_name, "")
+    return pair if pair and (is_price or not unexplained_words(file_name, pair)) else None
+
+
+def _split_units(numbers: list[Column]) -> tuple[NDArray[np.float64] | None, list[Column]]:
     """A column may say for how many units each price is: 1 or 100, or as in SDMX the power of ten."""
     for column in numbers if len(numbers) > 1 else ():
         if match := _UNITS_WORDS.fullmatch(keyword(column.name)):
-            is_power = "mult" in match[0]
-            cells = [cell.strip().removesuffix(".0") or "10"[is_power] for cell in column.cells]
-            if all(re.fullmatch("[0-9]" if is_power else "10{0,9}", cell) for cell in set(cells)):
-                units = np.array(cells, dtype=np.int64)
-                return 10**units if is_power else units, [each for each in numbers if each is not column]
+            read = {cell: whole_number(cell) for cell in set(column.cells)}
+            units = np.array([read[cell] for cell in column.cells], dtype=float)
+            units = 10 ** np.minimum(units, 10) if "mult" in match[0] else units
+            if (stated := set(units[~np.isnan(units)])) and stated <= {10**power for power in range(10)}:
+                return units, [each for each in numbers if each is not column]
     return None, numbers
+
+
+def _warn_if_unit_may_be_inverse(table: Table, dates: Column, options: ReadOptions, warn: Warn) -> None:
+    """As a pair, CHF/EUR is the price of a franc. As a unit above a column, it may be francs per euro."""
+    headers = [] if keyword(dates.name).startswith("unit") else [each.name for each in table.columns]
+    settled = {*options.quoted_as, *map(pair_named, headers)}
+    for text in dict.fromkeys(filter(_UNIT_OR_PAIR.fullmatch, table.titles)):
+        base, quoted = text[:3], text[-3:]
+        if pair_named(text) not in (None, market_pair(base, quoted)) and not settled & {
+            base + quoted,
+            quoted + base,
+        }:
+            warn(
+                f"{table.origin}: {text} was read as the price of one {base}. If it means {base} per {quoted}, "
+                f"give {how_to_set('quoted_as', quoted + base)}."
+            )
 
 
 def _warn_if_points_may_group(columns: list[Column], warn: Warn) -> None:

@@ -72,7 +72,7 @@ _YEAR = r"(?P<year>\d{4}|\d\d)"
 _SPELLINGS = [
     re.compile(pattern)
     for pattern in (
-        r"(?P<year>\d{4})(?:[-/]|[.年년] ?)(?P<month>\d{1,2})(?:[-/]|[.月월] ?)(?P<day>\d{1,2})[.日일]?",
+        r"(?P<year>\d{4})(?:[-/m]|[.年년] ?)(?P<month>\d{1,2})(?:[-/d]|[.月월] ?)(?P<day>\d{1,2})[.日일]?",
         rf"(?P<first>\d{{1,2}})(?P<mark>[-/]|\. ?)(?P<second>\d{{1,2}})(?P=mark){_YEAR}",
         rf"{_DAY}\.?[-/ ]?{_NAME}(?:[-/ ]|, )?{_YEAR}",
         rf"{_NAME}[-/ ]{_DAY}(?:[-/ ]|, ?){_YEAR}",

@@ -4,6 +4,7 @@ import re
 from collections.abc import Iterator
 from itertools import accumulate
 
+from carrysim.feeds.tables.dates import is_date
 from carrysim.feeds.tables.grid import Grid, keyword, tidy
 from carrysim.feeds.tables.names import pair_named
 from carrysim.feeds.tables.numbers import is_missing, is_number
@@ -37,7 +38,7 @@ def find_header(
         over_dates = cells[date_position] if date_position is not None and date_position < len(cells) else ""
         distinct = {name for name in names if _is_name(name)}
         is_complete = len(names) == len(filled)
-        is_dated = names_dates(over_dates) and not over_dates.endswith(":")
+        is_dated = names_dates(over_dates) and not over_dates.endswith(":") and not any(map(is_date, names))
         # Numbers can name columns (tenors, security ids), but only beside a name for the dates.
         if not distinct and not (is_dated and is_complete):
             continue
@@ -87,6 +88,8 @@ def _aligned(
         cells[0] = cells[0].lstrip("# ")
         if len(cells) != width:
             return None
+    if grid.spaced and len(cells) == width + 1 and keyword(cells[1]) == "time":  # a date keeps its time
+        cells[:2] = [" ".join(cells[:2])]
     # R writes no name above its row labels.
     lacks_first = date_position == 0 and len(cells) == width - 1 and width - 1 in filled
     if cells and lacks_first and not names_dates(cells[0]) and (width > 2 or _is_code(cells[0])):

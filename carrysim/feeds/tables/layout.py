@@ -10,7 +10,7 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.feeds.tables.dates import all_iso, is_date, is_date_number
 from carrysim.feeds.tables.grid import Column, Grid, Origin, keyword, quote, tidy
 from carrysim.feeds.tables.header import find_header, names_dates
-from carrysim.feeds.tables.numbers import first_value, holds_only_text, is_missing, is_number
+from carrysim.feeds.tables.numbers import first_value, holds_only_text, is_missing, is_number, whole_number
 
 _SAMPLE_ROWS = 300
 _SUMMARY = re.compile(
@@ -249,7 +249,5 @@ def _report_unnamed(column: Column, warn: Warn) -> None:
 
 def counts_rows(column: Column) -> bool:
     """True of an index column such as pandas and R write."""
-    texts = [cell.strip() for cell in column.cells]
-    if not all(text.isdecimal() and len(text) < 10 for text in texts):
-        return False
-    return set(np.diff([int(text) for text in texts]).tolist()) in ({1}, {-1}, set())
+    steps = np.diff([whole_number(cell) for cell in column.cells])
+    return whole_number(column.cells[0]) >= 0 and set(steps.tolist()) in ({1}, {-1}, set())

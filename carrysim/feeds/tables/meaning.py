@@ -44,7 +44,8 @@ def standard_name(kind: Kind, name: str) -> str | None:
 
 def default_columns(file: Headed, kind: Kind) -> list[str]:
     """Bars and prices are read by their close. Among other series, 'price' and 'vol' may each be meant."""
-    return file.main if kind == "spot" or (file.has_bars and kind != "extra") else file.names
+    by_close = kind in ("spot", "forward") or (file.has_bars and kind != "extra")
+    return file.main if by_close else file.names
 
 
 def own_names(file: Headed, columns: list[str], kind: Kind, *, may_be_made_up: bool) -> dict[str, str]:
@@ -107,6 +108,10 @@ def _prices(kind: Kind, pair: str, series: FileSeries, options: ReadOptions, dou
         series, "price" if kind == "spot" else "forward is an outright price, not forward points, and"
     )
     prices, units = series.values, options.quoted_per.get(pair, series.units)
+    if (unstated := np.isnan(units) & ~np.isnan(prices.to_numpy())).any():
+        raise DataError(
+            f"{series.cells.at(unstated.argmax())}: the row does not say for how many units its price is. Fill that in."
+        )
     if np.any(units != 1):
         # Rounding makes 101.85 per 100 the very number that 1.0185 is.
         prices = (prices / units).map(lambda price: float(f"{price:.15g}"))

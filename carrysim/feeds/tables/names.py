@@ -13,7 +13,7 @@ _WORDS = re.compile(
 )
 _HARMLESS_WORDS = re.compile(
     r"x|curncy|spot|price|px|close|last|mid|fix(ing)?|exchange|rates?|policy|interest|percent|pct|\d+[wmy]"
-    r"|fx|c|per|to|10*"
+    r"|values?|fx|c|per|to|10*"
 )
 _SIGNS = {
     "US$": "USD",
@@ -25,7 +25,7 @@ _SIGNS = {
     "€": "EUR",
     "£": "GBP",
 }
-_SIGN = re.compile(r"(?<![A-Za-z])(?:" + "|".join(map(re.escape, _SIGNS)) + ")")
+_SIGN = re.compile(r"(?<![A-Za-z])(?:" + "|".join(map(re.escape, _SIGNS)) + ")", re.IGNORECASE | re.ASCII)
 _AMOUNT = r"(?: ?10* ?)?"
 # The lookaheads let matches overlap, so that FX_EUR_USD and BID_EUR_USD are found.
 _SPELLED_OUT = (
@@ -44,7 +44,7 @@ def pair_named(text: str) -> str | None:
     for part in (text, re.split(r"[ (\[]|(?<=\w{6})[_.]", text)[0]):
         if (pair := parse_pair(part)) and {pair[:3], pair[3:]} <= REAL_CODES:
             return pair
-    text = _SIGN.sub(lambda sign: f" {_SIGNS[sign[0]]} ", text[:200])
+    text = _SIGN.sub(lambda sign: f" {_SIGNS[sign[0].upper()]} ", text[:200])
     for pattern in _PAIRS_IN_TEXT:
         found = ((match["base"], match["quote"]) for match in pattern.finditer(text))
         pairs = {(base + quote).upper() for base, quote in found if _is_code(base) and _is_code(quote)}

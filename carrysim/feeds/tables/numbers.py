@@ -56,6 +56,13 @@ def is_number(text: str) -> bool:
     return _read(text) is not None
 
 
+def whole_number(text: str) -> float:
+    """NaN for any other text."""
+    reading = _read(text)
+    value = (reading.comma if reading.point is None else reading.point) if reading else None
+    return value if value is not None and value.is_integer() else np.nan
+
+
 def first_value(column: Column) -> str:
     return next((cell for cell in column.cells if cell and not is_missing(cell)), "")
 

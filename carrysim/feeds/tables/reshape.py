@@ -90,7 +90,7 @@ def _date_parts(names: list[str], below: list[str]) -> list[int]:
 
 
 def _side_by_side(grid: Grid) -> list[Grid]:
-    """A column of dates starts a table of its own after an empty column, or under the first one's header."""
+    """Two columns of dates belong to two tables if an empty column parts them, or they have one header."""
     top = grid.rows[:_TOP_ROWS]
     width = max(map(len, top))
     columns = [
@@ -102,18 +102,16 @@ def _side_by_side(grid: Grid) -> list[Grid]:
         if _holds_dates(cells)
     }
     starts = [0]
+    has_numbers = [at not in dated and any(map(is_number, cells)) for at, cells in enumerate(columns)]
     for before, position in pairwise(dated):
-        values = [
-            any(is_number(cell) for cells in side for cell in cells)
-            for side in (columns[before + 1 : position], columns[position + 1 :])
-        ]
-        is_apart = not any(map(is_number, columns[position - 1])) and not any(columns[position - 1][1:])
-        if all(values) and (is_apart or dated[before] & dated[position]):
-            starts.append(position)
+        gaps = [at + 1 for at in range(before, position) if not any(columns[at][1:])]
+        start = gaps[-1] if gaps else position if dated[before] & dated[position] else 0
+        if start and any(has_numbers[starts[-1] : start]) and any(has_numbers[start:]):
+            starts.append(start)
     if len(starts) == 1:
         return [grid]
     grids = []
-    for start, end in pairwise([*starts, None]):
+    for start, end in zip(starts, [*starts[1:], None], strict=True):
         kept = [row for row, cells in enumerate(grid.rows) if "".join(cells[start:end]).strip()]
         rows, lines = [grid.rows[row][start:end] for row in kept], [grid.lines[row] for row in kept]
         grids.append(Grid(grid.origin, rows, lines, grid.separator, grid.ends_in_mid_line and end is None))

@@ -39,15 +39,23 @@ def trading_days(dates: Dates, are_bars: bool, options: ReadOptions, warn: Warn)
         return TradingDays(dates.days)
     tell = warn if options.stamped_at is None else lambda _: None
     is_late = clock >= 12 * _HOUR
-    if are_bars and step >= 7 and len(distinct) > 2:
-        return _of_long_bars(dates.days + is_late * _DAY, stamps, step, tell) or TradingDays(dates.days)
+    are_long = are_bars and step >= 7 and len(distinct) > 2
+    if are_long and (ends := _of_long_bars(dates.days + is_late * _DAY, stamps, step, tell)):
+        return ends
 
     # The week's first session opens on Sunday evening, and its last closes on Friday evening.
     weekdays = _weekdays(dates.days)
-    if are_bars and not clock.any() and {_SUNDAY, _THURSDAY} <= set(weekdays) <= {_SUNDAY, *range(_FRIDAY)}:
+    if (
+        are_bars
+        and not are_long
+        and not clock.any()
+        and {_SUNDAY, _THURSDAY} <= set(weekdays) <= {_SUNDAY, *range(_FRIDAY)}
+    ):
         is_late[:] = True
-    sundays, fridays = ((weekdays[is_late] == day).sum() for day in (_SUNDAY, _FRIDAY))
-    opens = options.stamped_at == "open" or sundays > 2 * fridays or (are_bars and fridays <= 2 * sundays)
+    fridays, saturdays, sundays = np.bincount(weekdays[is_late], minlength=7)[_FRIDAY:]
+    opens = options.stamped_at == "open" or (
+        fridays <= 2 * (saturdays + sundays) if are_bars else sundays > 2 * fridays
+    )
     days = dates.days + (is_late & opens) * _DAY
     if opens and is_late.any():
         row = is_late.argmax()
@@ -60,7 +68,7 @@ def trading_days(dates: Dates, are_bars: bool, options: ReadOptions, warn: Warn)
             "times such as these may open the next trading day, but each row was read as of its own date. "
             f"Say which with {how_to_set('stamped_at', 'open', 'close')}."
         )
-    if are_bars and (_weekdays(days) == _MONDAY).any():
+    if are_bars and not are_long and (_weekdays(days) == _MONDAY).any():
         days = _without_weekends(days, tell)
     return TradingDays(days)
 

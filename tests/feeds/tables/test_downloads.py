@@ -47,6 +47,11 @@ BARS = {
     "fx_daily_EUR_USD.csv": f"date,1. open,2. high,3. low,4. close\n2024-01-15,{ONE}\n2024-01-16,{TWO}\n",
     "eurusd.csv": "2024-01-15,1.14\n2024-01-16,1.24\n",
     "equation.csv": "Title,EUR 1 = USD\nId,X1\n2024-01-15,1.14\n2024-01-16,1.24\n",
+    "ids.csv": "Title,€1=USD,Basket\nPublication date,1-Feb-24,1-Feb-24\nId,FXRUSD,FXRTWI\n"
+    "2024M01D15,1.14,60\n2024M01D16,1.24,61\n",
+    "EURUSD_spaces.txt": f"Date,Time,Open,High,Low,Close\n2024.01.15,00:00,{ONE}\n2024.01.16,00:00,{TWO}\n".replace(
+        ",", " "
+    ),
     "per.csv": "date,USD per EUR\n2024-01-15,1.14\n2024-01-16,1.24\n",
     "across.csv": "Rates\nPair,2024-01-15,2024-01-16\nEURUSD,1.14,1.24\nSource: a bank\n",
     "spread_date.csv": "End of Period,,,EURUSD\n2024,Jan,15,1.14\n,,16,1.24\n",
@@ -180,6 +185,18 @@ def test_intraday_rows_with_no_zone_give_each_dates_last_value_and_say_so(read):
 )
 def test_a_quote_that_says_it_is_per_100_is_scaled(spot, text):
     assert spot.values(text) == {"JPYCHF": {"2024-01-15": 0.005871}}
+    assert spot.warnings == []
+
+
+def test_a_price_whose_row_lacks_its_units_is_refused(spot):
+    assert "line 3" in spot.refusal("date,nominal,JPYCHF\n2024-01-15,100,0.58\n2024-01-16,,0.59\n")
+
+
+def test_a_unit_that_may_be_meant_the_other_way_round_gets_a_warning(spot):
+    text = "Title,Euro\nUnit,CHF/EUR\nId,x1\n2024-01-15,0.93\n"
+    spot(text)
+    assert 'quoted_as = ["EURCHF"]' in spot.warnings[0]
+    assert list(spot(text, quoted_as=["EURCHF"])) == ["EURCHF"]
     assert spot.warnings == []
 
 
