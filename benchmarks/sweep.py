@@ -1,46 +1,88 @@
-"""How a sweep scales with workers, and what a point costs beside a bare replay."""
+"""A point of a sweep of 1,000, on 10 foreign currencies and 7,000 days, beside one of vectorbt's.
 
-import argparse
+Run `python -m benchmarks.sweep`, with the `bench` extra installed. Both sides use one core and start from tables
+in memory. vectorbt is handed the weights, gets its points as groups of columns in batches, and gives only the
+Sharpe ratio. carrysim works the weights out, pays interest, and gives every figure and the probability of overfitting.
+"""
+
+import itertools
+import tempfile
 import time
-from functools import partial
+from collections.abc import Callable
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from statistics import median
 
-from carrysim.config.loading import load_settings, with_options
-from carrysim.observations.loading import load_history
-from carrysim.research.cores import on_cores, usable_cores
-from carrysim.research.sweep.axes import parse_axis
-from carrysim.research.sweep.run import plan_sweep, run_sweep
-from carrysim.simulator.replay import plan_replay, simulate
-from carrysim.storage.ledger import Ledger
-from carrysim.strategies.registry import build_strategies
+import numpy as np
+import pandas as pd
+import vectorbt
 
-SETTINGS = {"start": "2000-01-01", "end": "2011-12-31", "strategies": {"irdav": {"kind": "irdav"}}}
-GRID = ("strategies.irdav.threshold=0.5..2:0.1", "strategies.irdav.size=2..5")
+import carrysim
+from carrysim.feeds.crosses import prices_in
+from tests.support.markets import random_history
+
+DAYS, ROUNDS, TARGET = 7_000, 3, 5
+# Its time a point does not fall in larger batches, and 1,000 at once take gigabytes.
+BATCH = 50
+COSTS = {"strategies.s.leverage": np.linspace(0.25, 10, 40), "costs.spot_bp": np.linspace(0, 12, 25)}
+IRDAV = {
+    "strategies.s.size": range(2, 7),
+    "strategies.s.threshold": np.linspace(0.5, 2.75, 10),
+    "strategies.s.stop_loss": np.linspace(-0.04, -0.01, 5),
+    "strategies.s.take_profit": [0.02, 0.05, 0.08, 0.15],
+}
+LONG_SHORT = {"kind": "long_short", "size": 5}
+
+
+def with_vectorbt(prices: pd.DataFrame, weights: pd.DataFrame, points: list[tuple[float, float]]) -> object:
+    """A portfolio for each (leverage, basis points)."""
+    keys = pd.RangeIndex(len(points), name="point")
+    return vectorbt.Portfolio.from_orders(
+        prices.vbt.tile(len(points), keys=keys),
+        pd.concat([weights * leverage for leverage, _ in points], axis=1, keys=keys),
+        fees=np.repeat([spread / 1e4 for _, spread in points], prices.shape[1])[None],
+        size_type="targetpercent",
+        group_by="point",
+        cash_sharing=True,
+        call_seq="auto",
+        init_cash=1e6,
+        freq="D",
+    ).sharpe_ratio()
+
+
+def cpu_ms_a_point(call: Callable[[], object]) -> float:
+    began = time.process_time()
+    points = len(call())
+    return (time.process_time() - began) * 1e3 / points
 
 
 def main() -> None:
-    parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--data", help="a market folder; default: the built-in sample")
-    settings = with_options(load_settings(SETTINGS), parser.parse_args().data)
-    sweep = plan_sweep(settings, [parse_axis(text) for text in GRID], None, print)
-    plan = plan_replay(settings, load_history(settings, None, print), print)
-    print(f"{len(sweep.points)} points of {len(plan.rows):,} days")
+    history = random_history(days=DAYS, start="1998-01-01", pairs=10)
+    data = {"spot": history.spot, "rates": history.rates, "risk": history.risk}
+    prices = prices_in("USD", history.spot).drop(columns="USD")
+    rates = history.rates.reindex(prices.index[~prices.index.to_period("M").duplicated()], method="ffill")
+    weights = pd.DataFrame([carrysim.long_short(row, 5) for _, row in rates.iterrows()], index=rates.index)
+    weights = weights.reindex(columns=prices.columns).fillna(0.0)
+    daily, batch = weights.reindex(prices.index), list(itertools.product(*COSTS.values()))[:: 1_000 // BATCH]
 
-    started = time.perf_counter()
-    for point in sweep.points:
-        simulate(plan, build_strategies(point.settings.strategies))
-    bare = time.perf_counter() - started
-    print(f"bare loop, no statistics or ledger: {bare:.1f} s")
+    def ours(strategy: object, vary: dict, **more: object) -> Callable[[], pd.DataFrame]:
+        return lambda: carrysim.sweep({}, vary=vary, strategies={"s": strategy}, data=data, workers=1, **more)
 
-    for workers in sorted({1, usable_cores()}):
-        with TemporaryDirectory() as folder, Ledger(Path(folder) / "ledger.db", create=True) as ledger:
-            started = time.perf_counter()
-            run_sweep(sweep, ledger, partial(on_cores, workers=workers))
-            seconds = time.perf_counter() - started
-        print(
-            f"sweep, --workers {workers}: {seconds:.1f} s, {bare / seconds:.2f} times the bare loop's speed"
-        )
+    with tempfile.TemporaryDirectory() as folder:
+        calls = {
+            "vectorbt": lambda: with_vectorbt(prices, daily, batch),
+            "leverage and costs, long_short": ours(LONG_SHORT, COSTS),
+            "leverage and costs, a table of weights": ours(weights, COSTS),
+            "leverage and costs, into a ledger": ours(LONG_SHORT, COSTS, ledger=Path(folder, "ledger.db")),
+            "leverage and costs, retail_eu": ours(LONG_SHORT, COSTS, broker={"preset": "retail_eu"}),
+            "IRDAV's settings": ours({"kind": "irdav"}, IRDAV),
+        }
+        rounds = [{name: cpu_ms_a_point(call) for name, call in calls.items()} for _ in range(1 + ROUNDS)][1:]
+    taken = {name: median(each[name] for each in rounds) for name in calls}
+    print(f"{f'Median of {ROUNDS}, warm':<42}{'CPU ms a point':>15}{'times as fast':>15}")
+    for name, each in taken.items():
+        print(f"{name:<42}{each:15.2f}{taken['vectorbt'] / each:15.1f}")
+    if any(taken["vectorbt"] / each < TARGET for name, each in taken.items() if name != "vectorbt"):
+        raise SystemExit(f"A sweep is less than {TARGET} times as fast as vectorbt.")
 
 
 if __name__ == "__main__":

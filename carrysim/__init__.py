@@ -12,6 +12,7 @@ from carrysim.config.version import VERSION
 if TYPE_CHECKING:
     from carrysim.analysis.results import Result
     from carrysim.api import load_run, replay
+    from carrysim.api.sweeping import sweep
     from carrysim.feeds.view import MarketView
     from carrysim.strategies.account_view import AccountView
     from carrysim.strategies.base import Strategy, Weights
@@ -49,6 +50,7 @@ __all__ = [
     "long_short",
     "optimize",
     "replay",
+    "sweep",
 ]
 
 # Imported on first use, so that the command line starts without numpy or pandas.
@@ -71,6 +73,7 @@ _HOMES = {
     "long_short": "strategies.benchmarks",
     "optimize": "strategies.swarm.optimize",
     "replay": "api",
+    "sweep": "api.sweeping",
 }
 
 

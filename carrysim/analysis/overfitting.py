@@ -10,6 +10,8 @@ from numpy.typing import ArrayLike
 from carrysim.analysis.statistics import sharpe_ratio
 from carrysim.feeds.market import Floats
 
+BLOCKS = 16
+
 _NORMAL = NormalDist()
 # Few enough to stay in the cache, and to keep BLAS from starting threads.
 _SPLITS_AT_ONCE = 24
@@ -41,7 +43,7 @@ def deflated_sharpe(excess_returns: ArrayLike, luck: float) -> float | None:
     return probabilistic_sharpe(sharpe, luck, len(returns), skewness, kurtosis)
 
 
-def overfit_probability(excess_returns: Floats, blocks: int = 16) -> float | None:
+def overfit_probability(excess_returns: Floats, blocks: int = BLOCKS) -> float | None:
     """How often the best candidate on half the blocks is below the median on the other half.
 
     Combinatorially symmetric cross-validation, from Bailey, Borwein, López de Prado and Zhu (2017).
@@ -53,12 +55,18 @@ def overfit_probability(excess_returns: Floats, blocks: int = 16) -> float | Non
     if len(excess_returns) < 2 * blocks or (excess_returns == excess_returns[:, :1]).all():
         return None
     parts = np.array_split(excess_returns, blocks)
-    counts = np.array([[len(part)] for part in parts], dtype=float)
+    counts = np.array([len(part) for part in parts], dtype=float)
     sums = np.array([part.sum(axis=0) for part in parts])
     squares = np.array([(part**2).sum(axis=0) for part in parts])
+    return overfit_probability_of_blocks(counts, sums, squares)
+
+
+def overfit_probability_of_blocks(counts: Floats, sums: Floats, squares: Floats) -> float:
+    """From each block's number of returns, and their sum and sum of squares, with a column a candidate."""
+    blocks = len(counts)
 
     def sharpes(chosen: Floats) -> Floats:
-        shares = chosen / (chosen @ counts)
+        shares = chosen / (chosen @ counts[:, None])
         mean, square = shares @ sums, shares @ squares
         variance = square - mean**2
         with np.errstate(divide="ignore", invalid="ignore"):

@@ -61,10 +61,11 @@ def on_cores(
 ) -> Generator[tuple[int, Answer | Lost]]:
     """Yield each item's index and answer as it arrives. Closing the generator ends the workers.
 
+    A worker takes consecutive items while it can, so that the task can reuse what neighbours share.
     The task and the items may hold classes and functions of a script or a notebook. The answers may not.
     """
     inbox: queue.SimpleQueue[tuple[_Worker, bytes | None]] = queue.SimpleQueue()
-    waiting, setup = list(reversed(range(len(items)))), packed(task)
+    waiting, setup = _Waiting(len(items)), packed(task)
     alive: set[_Worker] = set()
     try:
         while waiting or alive:
@@ -79,7 +80,7 @@ def on_cores(
                 continue
             index, worker.index = worker.index, None
             if message is not None and waiting:
-                worker.index = waiting.pop()
+                worker.index = waiting.take(after=index)
                 worker.send(packed(items[worker.index]))
             else:
                 alive.remove(worker)
@@ -94,6 +95,25 @@ def on_cores(
     finally:
         for worker in alive:
             worker.stop()
+
+
+class _Waiting:
+    """The indices that no worker has taken, as runs of consecutive ones."""
+
+    def __init__(self, count: int) -> None:
+        self._runs = [range(count)] if count else []
+
+    def __len__(self) -> int:
+        return sum(map(len, self._runs))
+
+    def take(self, after: int | None) -> int:
+        """The next index `after` a worker's last, or else the first of all, or the middle of the longest run."""
+        follows = 0 if after is None else after + 1
+        run = next((run for run in self._runs if run.start == follows), None) or max(self._runs, key=len)
+        at = 0 if run.start == follows else len(run) // 2
+        self._runs.remove(run)
+        self._runs += filter(None, (run[:at], run[at + 1 :]))
+        return run[at]
 
 
 def _starting(workers: set["_Worker"]) -> int:

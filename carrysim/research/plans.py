@@ -1,5 +1,7 @@
 """Plan many replays of one history. Aligning the market is the slow part, so they share it where they can."""
 
+from collections.abc import Hashable
+
 from carrysim.config.errors import Warn
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
@@ -9,6 +11,11 @@ from carrysim.simulator.replay import Plan, plan_replay
 _KEPT = 16
 
 
+def market_key(settings: Settings) -> Hashable:
+    """Equal for settings that are replayed on the same days and currencies of one history."""
+    return settings.home, settings.currencies, settings.start, settings.end
+
+
 class Plans:
     def __init__(self, history: History) -> None:
         self.history = history
@@ -16,16 +23,16 @@ class Plans:
 
     def of(self, settings: Settings, warn: Warn) -> Plan:
         """The plan may hold other `strategies` than `settings`. `warn` hears only of a new market."""
-        key = (settings.home, settings.currencies, settings.start, settings.end, repr(settings.data))
+        key = market_key(settings), repr(settings.data)
         if key not in self._kept:
             if len(self._kept) >= _KEPT:
                 del self._kept[next(iter(self._kept))]
             self._kept[key] = plan_replay(settings, self.history, warn)
         plan = self._kept[key]
-        if _terms(plan.context.settings) != _terms(settings):
-            plan = self._kept[key] = Plan(
-                RunContext(plan.context.market, settings, plan.rows.start), plan.rows
-            )
+        context = plan.context
+        if _terms(context.settings) != _terms(settings.with_preset()):
+            context = RunContext(context.market, settings, plan.rows.start, context.warnings)
+            plan = self._kept[key] = Plan(context, plan.rows)
         return plan
 
 

@@ -17,7 +17,7 @@ from carrysim.simulator.journal import Journal
 from carrysim.simulator.memory import OwnCopy, settle_state
 from carrysim.simulator.parts import PartsInRun
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Composed, Strategy, decision_days_of, is_built_in, parts_of
+from carrysim.strategies.base import Composed, Strategy, Weights, decision_days_of, is_built_in, parts_of
 from carrysim.strategies.table import WeightsTable
 
 _log = logging.getLogger("carrysim")
@@ -117,6 +117,10 @@ class StrategyRunner:
         if change := self._own.change():
             journal.warn(self.account.date, change)
 
+    def _decide_function(self) -> Callable[[MarketView, AccountView], Weights | None]:
+        """A subclass may watch what the strategy reads and answers."""
+        return self._strategy.decide
+
     def _decide_each(
         self, keeper: Bookkeeper, parts: PartsInRun | None, progress: Callable[[int], None] | None
     ) -> None:
@@ -131,7 +135,7 @@ class StrategyRunner:
         is_daily, checks_state = len(days) == keeper.days, not is_built_in(strategy)
         starts_month = keeper.period.starts_month.data
         to_row, to_number = keeper.rows.start - 1, self.account.days_booked - 1
-        decide, view_of, reasons = strategy.decide, type(self).view_of, account._reasons
+        decide, view_of, reasons = self._decide_function(), type(self).view_of, account._reasons
         told = 0 if progress else keeper.days
 
         for day in days:

@@ -21,16 +21,16 @@ class Period(NamedTuple):
 
 
 # New accounts on the same days share theirs, as the strategies of a replay and the points of a sweep do.
-_newest: WeakKeyDictionary[Market, tuple[object, Period]] = WeakKeyDictionary()
+_newest: WeakKeyDictionary[Market, dict[bool, tuple[range, Period]]] = WeakKeyDictionary()
 
 
 def period_of(market: Market, rows: range, account: Account, has_value_dates: bool) -> Period:
     if account.days_booked:
         return _build(market, rows, account, has_value_dates)
-    key = (rows, has_value_dates)
-    if market not in _newest or _newest[market][0] != key:
-        _newest[market] = key, _build(market, rows, account, has_value_dates)
-    return _newest[market][1]
+    newest = _newest.setdefault(market, {})
+    if (kept := newest.get(has_value_dates)) is None or kept[0] != rows:
+        kept = newest[has_value_dates] = rows, _build(market, rows, account, has_value_dates)
+    return kept[1]
 
 
 def _build(market: Market, rows: range, account: Account, has_value_dates: bool) -> Period:

@@ -1,6 +1,6 @@
 """Write and read a sweep's results, a row a point, and find the sweep that a command continues."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 from sqlalchemy import (
@@ -10,11 +10,13 @@ from sqlalchemy import (
     Date,
     Double,
     Integer,
+    LargeBinary,
     Table,
     Text,
     delete,
     insert,
     select,
+    update,
 )
 from sqlalchemy.dialects.postgresql import JSONB
 
@@ -27,7 +29,6 @@ _FIRST_FIGURES = (
 )
 # These come last, so that `SELECT *` and a CSV keep the older columns in their places.
 _LATER_FIGURES = ("excess_growth", "sortino", "expected_shortfall", "peak_leverage")
-FIGURES = (*_FIRST_FIGURES, *_LATER_FIGURES)
 
 
 sweeps = Table(
@@ -37,6 +38,7 @@ sweeps = Table(
     Column("grid", Text, nullable=False),
     Column("points", Integer, nullable=False),
     Column("fingerprint", Text, nullable=False),
+    Column("overfit_probability", Double),
 )
 
 results = Table(
@@ -56,6 +58,16 @@ results = Table(
     Column("error", Text),
     *(Column(name, Double) for name in _LATER_FIGURES),
 )
+COLUMNS = tuple(column.name for column in results.c if column.name != "run")
+
+# What the probability of overfitting needs of each point, so that a resumed sweep has it for all.
+moments = Table(
+    "sweep_moments",
+    metadata,
+    run_column(primary_key=True),
+    Column("point", Integer, primary_key=True),
+    Column("moments", LargeBinary, nullable=False),
+)
 
 
 def insert_sweep(connection: Connection, run: int, grid: str, points: int, fingerprint: str) -> None:
@@ -73,14 +85,31 @@ def unfinished_sweeps(connection: Connection, grid: str) -> dict[str, int]:
     return {row.fingerprint: row.run for row in connection.execute(query)}
 
 
-def save_result(connection: Connection, run: int, row: Mapping[str, Any]) -> None:
-    """It replaces the point's earlier row: a failure, or the same result from a twin of this process."""
-    connection.execute(delete(results).where(results.c.run == run, results.c.point == row["point"]))
-    texts = {name: storable(row[name]) for name in ("warnings", "error")}
-    connection.execute(insert(results).values({**row, **texts, "run": run}))
+def save_results(
+    connection: Connection, run: int, points: Sequence[tuple[Mapping[str, Any], bytes | None]]
+) -> None:
+    """Each point's row and moments replace any earlier ones: a failure, or the same from a twin of this process."""
+    numbers = [row["point"] for row, _ in points]
+    for table in (results, moments):
+        connection.execute(delete(table).where(table.c.run == run, table.c.point.in_(numbers)))
+    texts = ("warnings", "error")
+    connection.execute(
+        insert(results),
+        [{**row, **{name: storable(row[name]) for name in texts}, "run": run} for row, _ in points],
+    )
+    if known := [{"run": run, "point": row["point"], "moments": own} for row, own in points if own]:
+        connection.execute(insert(moments), known)
+
+
+def save_overfit_probability(connection: Connection, run: int, probability: float | None) -> None:
+    connection.execute(update(sweeps).where(sweeps.c.run == run).values(overfit_probability=probability))
 
 
 def read_results(connection: Connection, run: int) -> list[dict[str, Any]]:
-    columns = [column for column in results.c if column.name != "run"]
-    query = select(*columns).where(results.c.run == run).order_by(results.c.point)
+    query = select(*results.c[COLUMNS]).where(results.c.run == run).order_by(results.c.point)
     return [row._asdict() for row in connection.execute(query)]
+
+
+def read_moments(connection: Connection, run: int) -> list[bytes]:
+    query = select(moments.c.moments).where(moments.c.run == run).order_by(moments.c.point)
+    return list(connection.execute(query).scalars())

@@ -1,10 +1,15 @@
-"""Read `--vary KEY=VALUES`."""
+"""Read `--vary KEY=VALUES`, or an entry of `vary` in Python."""
 
+import datetime as dt
+import itertools
 import json
+import os
 import re
 import tomllib
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from decimal import Decimal
+from pathlib import Path
 from typing import Any
 
 from carrysim.config.errors import SettingsError
@@ -43,6 +48,43 @@ def parse_axis(text: str) -> Axis:
     except ValueError as error:
         raise SettingsError(f"--vary {text}: {error}.") from None
     return Axis(path, tuple(values))
+
+
+def axis_of(key: object, values: object) -> Axis:
+    """Text is read as the command reads it."""
+    place = f"vary[{key!r}]"
+    if not isinstance(key, str) or not re.fullmatch(rf"{_KEY_PART}(?:\.{_KEY_PART})*", key):
+        raise SettingsError(f'{place}: a key is a path in the settings, such as "strategies.mv.window".')
+    if isinstance(values, str):
+        return parse_axis(f"{key}={values}")
+    if not isinstance(values, Iterable) or isinstance(values, Mapping):
+        raise SettingsError(f"{place} should be a list of values, such as [1, 2, 5].")
+    listed = list(itertools.islice(values, MAX_POINTS + 1))
+    try:
+        plain = json.loads(json.dumps(listed, default=_plain))
+        if not plain:
+            raise ValueError("it has no value")
+        json.loads(json.dumps(plain), parse_constant=_refuse_constant)
+        _check_distinct(plain)
+    except (TypeError, ValueError) as error:
+        raise SettingsError(f"{place}: {error}.") from None
+    return Axis(parse_axis(f"{key}=0").path, tuple(plain))
+
+
+def _plain(value: Any) -> Any:
+    if getattr(getattr(value, "dtype", None), "kind", None) == "M":
+        return value.astype("datetime64[D]").tolist()
+    if isinstance(value, dt.date):
+        return f"{value:%Y-%m-%d}"
+    if isinstance(value, os.PathLike):
+        return str(Path(value).absolute())
+    if hasattr(value, "tolist"):
+        return value.tolist()
+    raise ValueError(f"a {type(value).__name__} is not a value that a settings file can hold")
+
+
+def _refuse_constant(name: str) -> None:
+    raise ValueError(f"{name} is not a finite number")
 
 
 def show_value(value: Any) -> str:

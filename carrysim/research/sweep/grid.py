@@ -3,7 +3,7 @@
 import copy
 import itertools
 import math
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -12,9 +12,21 @@ from carrysim.config.loading import revise
 from carrysim.config.secrets import masked
 from carrysim.config.settings import Settings
 from carrysim.research.sweep.axes import MAX_POINTS, Axis, show_value
+from carrysim.research.sweep.objects import OBJECT, flat_key
 from carrysim.simulator.replay import check_names
 
-_RUN_KEYS = ("home", "capital", "fill_delay", "currencies", "start", "end", "seed", "costs")
+_RUN_KEYS = (
+    "home",
+    "capital",
+    "fill_delay",
+    "currencies",
+    "start",
+    "end",
+    "seed",
+    "costs",
+    "broker",
+    "deposits",
+)
 _EVERY_STRATEGY = "*"
 
 
@@ -33,12 +45,18 @@ class Point:
         return _described(self.strategy, self.parameters)
 
 
-def expand(settings: Settings, axes: Sequence[Axis]) -> list[Point]:
-    """In the order of the strategies, with the last axis changing fastest."""
+def expand(settings: Settings, axes: Sequence[Axis], seeded: Collection[str] = ()) -> list[Point]:
+    """In the order of the strategies, with the last axis changing fastest.
+
+    `seeded` names the objects that have a seed of their own.
+    """
     check_names(settings.strategies)
     for axis in axes:
         _check_key(axis, settings)
-    own_axes = {name: _axes_of(name, axes, settings) for name in settings.strategies}
+    own_axes = {
+        name: _axes_of(name, axes, name in seeded or "seed" in table)
+        for name, table in settings.strategies.items()
+    }
     size = sum(math.prod(len(axis.values) for axis in own) for own in own_axes.values())
     if size > MAX_POINTS:
         raise SettingsError(
@@ -54,6 +72,8 @@ def expand(settings: Settings, axes: Sequence[Axis]) -> list[Point]:
 def _check_key(axis: Axis, settings: Settings) -> None:
     first, place = axis.path[0], f"--vary {axis.key}"
     if first in _RUN_KEYS:
+        if len(axis.path) > 1 and first not in ("costs", "broker"):
+            raise SettingsError(f"{place}: {first} is not a table. Vary it as a whole.")
         return
     if first != "strategies":
         if first in Settings.model_fields:
@@ -74,7 +94,7 @@ def _check_key(axis: Axis, settings: Settings) -> None:
         raise SettingsError(f"{place}: to compare kinds, give each its own [strategies.NAME] table.")
 
 
-def _axes_of(name: str, axes: Sequence[Axis], settings: Settings) -> list[Axis]:
+def _axes_of(name: str, axes: Sequence[Axis], has_seed: bool) -> list[Axis]:
     own = [
         Axis(("strategies", name, *axis.path[2:]), axis.values) if axis.path[0] == "strategies" else axis
         for axis in axes
@@ -84,7 +104,7 @@ def _axes_of(name: str, axes: Sequence[Axis], settings: Settings) -> list[Axis]:
         if one.path == other.path[: len(one.path)]:
             raise SettingsError(f"--vary sets {other.key} twice. List all its values in one option.")
     paths = [axis.path for axis in own]
-    if ("seed",) in paths and ("seed" in settings.strategies[name] or ("strategies", name, "seed") in paths):
+    if ("seed",) in paths and (has_seed or ("strategies", name, "seed") in paths):
         raise SettingsError(
             f"--vary seed would change nothing for '{name}', which has a seed of its own. "
             f"Remove that, or vary strategies.{name}.seed alone."
@@ -95,12 +115,17 @@ def _axes_of(name: str, axes: Sequence[Axis], settings: Settings) -> list[Axis]:
 def _point(settings: Settings, name: str, axes: Sequence[Axis], values: Sequence[Any]) -> Point:
     parameters = masked(dict(zip(_short_names(axes), values, strict=True)))
     changes: dict[str, Any] = {
+        # Only the keys that were given, since those win over a broker's preset.
         "costs": settings.costs.model_dump(exclude_unset=True, exclude_none=True),
+        "broker": settings.broker.model_dump(exclude_unset=True, exclude_none=True),
         "strategies": {name: copy.deepcopy(settings.strategies[name])},
     }
     try:
         for axis, value in zip(axes, values, strict=True):
-            _assign(changes, axis, value)
+            if axis.path[0] == "strategies" and settings.strategies[name].get("kind") == OBJECT:
+                changes["strategies"][name][flat_key(axis.path[2:])] = value
+            else:
+                _assign(changes, axis, value)
         return Point(revise(settings, **changes), parameters)
     except SettingsError as error:
         raise SettingsError(f"At {_described(name, parameters)}: {error}") from None
@@ -109,6 +134,8 @@ def _point(settings: Settings, name: str, axes: Sequence[Axis], values: Sequence
 def _assign(changes: dict[str, Any], axis: Axis, value: Any) -> None:
     table = changes
     for part in axis.path[:-1]:
+        if value is None and part not in table:
+            return
         table = table.setdefault(part, {})
         if not isinstance(table, dict):
             raise SettingsError(f"{axis.key} cannot be set, since {part} is {table!r} and not a table.")
@@ -122,7 +149,7 @@ def _assign(changes: dict[str, Any], axis: Axis, value: Any) -> None:
 
 def _short_names(axes: Sequence[Axis]) -> list[str]:
     """Without dots, which versions of SQLite read differently in `parameters ->> 'name'`."""
-    prefixes = {"strategies": 2, "costs": 1}
+    prefixes = {"strategies": 2, "costs": 1, "broker": 1}
     short = ["_".join(axis.path[prefixes.get(axis.path[0], 0) :] or axis.path) for axis in axes]
     return [
         name if short.count(name) == 1 else "_".join(axis.path)

@@ -1,111 +1,94 @@
-"""Check a whole grid, then run the points that the ledger lacks and store each as it arrives."""
+"""Run a sweep's points. With a ledger, run only those that it lacks, and store each soon after it arrives."""
 
-import hashlib
-import json
 import logging
-from collections.abc import Callable, Generator, Sequence
-from contextlib import AbstractContextManager, closing
-from dataclasses import dataclass, replace
-from typing import Any
+from collections import deque
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import AbstractContextManager, closing, contextmanager
+from dataclasses import replace
+from threading import Event
 
 from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss
-from carrysim.config.errors import CarrysimError, Warn
-from carrysim.config.secrets import masked
+from carrysim.config.errors import CarrysimError
 from carrysim.config.settings import Settings
-from carrysim.observations.loading import load_history
-from carrysim.research.cores import Lost
-from carrysim.research.sweep.axes import Axis
-from carrysim.research.sweep.grid import Point, expand
-from carrysim.research.sweep.sources import engine_digest
+from carrysim.research import cores
+from carrysim.research.sweep.grid import Point
+from carrysim.research.sweep.plan import Sweep
+from carrysim.research.sweep.results import Row, SweepResults
 from carrysim.research.sweep.study import Outcome, Study
 from carrysim.simulator.replay import Progress
 from carrysim.storage import sweeps
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.runs import SAME_DAY_NOTE, Run, find_run, new_run, recording, update_run
+from carrysim.storage.runs import find_run, recording, update_run
 
-Runner = Callable[[Study, Sequence[Settings]], Generator[tuple[int, Outcome | Lost]]]
+Runner = Callable[[Study, Sequence[Settings]], Generator[tuple[int, Outcome | cores.Lost]]]
 """Calls the study on each point's settings, and yields the index and outcome of each in any order."""
+Finished = tuple[Row, bytes | None]
+"""A point's row, and the moments of its blocks."""
+
+# Below these, starting workers takes longer than they save, and so does loading numba in each process.
+_DECIDING_DAYS_FOR_WORKERS = 150_000
+_DAYS_FOR_WORKERS = 15_000_000
+_DAYS_FOR_COMPILING = 200_000
+_SECONDS_BETWEEN_WRITES = 0.25
 
 _log = logging.getLogger("carrysim")
 
 
-@dataclass(frozen=True)
-class Sweep:
-    """A grid that has passed every check. `fingerprint` covers all that its results depend on."""
-
-    run: Run
-    grid: str
-    points: list[Point]
-    study: Study
-    fingerprint: str
-
-
-def plan_sweep(settings: Settings, axes: Sequence[Axis], ledger: Ledger | None, warn: Warn) -> Sweep:
-    """`ledger` is only read, for stored data."""
-    points = expand(settings, axes)
-    history = load_history(_with_every_currency(settings, points), ledger, warn)
-    study = Study(history)
-    warnings: list[str] = []
-    spans = set()
-    for point in points:
-        try:
-            plan = study.check(point.settings, warnings.append)
-        except CarrysimError as error:
-            raise type(error)(f"At {point}: {error}") from None
-        spans |= {plan.context.market.days[plan.rows[0]], plan.context.market.days[plan.rows[-1]]}
-    for message in dict.fromkeys(warnings):
-        warn(message)
-
-    run = replace(
-        new_run("sweep", settings, history, min(spans)), last_day=max(spans), notes=[*history.notes]
-    )
-    if any(point.settings.fill_delay == 0 for point in points):
-        run.notes.append(SAME_DAY_NOTE)
-    run.notes.extend(study.notes)
-    grid = json.dumps({axis.key: masked(axis.values, axis.path[-1]) for axis in axes}, ensure_ascii=False)
-    inputs = [
-        [(axis.key, axis.values) for axis in axes],
-        settings.model_dump(mode="json", exclude={"paper", "sources"}),
-        run.data_fingerprint,
-        [source.digest() for source in study.sources.values()],
-        engine_digest(),
-    ]
-    return Sweep(run, grid, points, study, hashlib.sha256(json.dumps(inputs).encode()).hexdigest())
-
-
-def _with_every_currency(settings: Settings, points: Sequence[Point]) -> Settings:
-    """Stored data is loaded for the settings' currencies alone, and the points may need others."""
-    if any(point.settings.currencies is None for point in points):
-        return settings.model_copy(update={"currencies": None})
-    codes = {code for point in points for code in (point.settings.home, *(point.settings.currencies or ()))}
-    return settings.model_copy(update={"currencies": tuple(sorted(codes))})
+def local_runner(sweep: Sweep, workers: int | None) -> Runner:
+    """A user's code always runs in workers, so that it can neither crash this process nor leave anything in it."""
+    is_small = sweep.deciding_days < _DECIDING_DAYS_FOR_WORKERS and sweep.days < _DAYS_FOR_WORKERS
+    processes = int(workers or (1 if is_small and not sweep.has_user_code else cores.usable_cores()))
+    if processes == 1 and not sweep.has_user_code:
+        return _in_this_process
+    return lambda study, points: cores.on_cores(study, points, workers=processes)
 
 
 def run_sweep(
-    sweep: Sweep, ledger: Ledger, runner: Runner, progress: Progress | None = None
-) -> tuple[Run, list[dict[str, Any]]]:
-    """The run and its rows of `sweep_results`. It is failed if any point is; running it again retries those."""
+    sweep: Sweep, ledger: Ledger | None, runner: Runner, progress: Progress | None = None
+) -> SweepResults:
+    """The run is failed if any point is. With a ledger, running it again retries those."""
+    sweep.study.compiled = sweep.days >= _DAYS_FOR_COMPILING
+    if ledger is None:
+        finished = sorted(_arrivals(sweep, set(), runner, progress), key=lambda each: each[0]["point"])
+        return _results(sweep, [row for row, _ in finished], [moments for _, moments in finished if moments])
+
+    fingerprint = sweep.fingerprint()
     with ledger.reading() as connection:
         unfinished = sweeps.unfinished_sweeps(connection, sweep.grid)
-    with _entered(sweep, ledger, unfinished) as run_id:
+    with _entered(sweep, ledger, unfinished, fingerprint) as run_id:
         with ledger.writing() as connection:
-            if sweep.fingerprint not in unfinished:
-                sweeps.insert_sweep(connection, run_id, sweep.grid, len(sweep.points), sweep.fingerprint)
+            if fingerprint not in unfinished:
+                sweeps.insert_sweep(connection, run_id, sweep.grid, len(sweep.points), fingerprint)
             kept = {row["point"] for row in sweeps.read_results(connection, run_id) if row["error"] is None}
-        if sweep.fingerprint in unfinished:
+        if fingerprint in unfinished:
             _log.info("Resuming run %d: %d of %d points are done.", run_id, len(kept), len(sweep.points))
-        _run_missing(sweep, ledger, run_id, kept, runner, progress)
+        _store_missing(sweep, ledger, run_id, kept, runner, progress)
+        with ledger.reading() as connection:
+            rows, moments = sweeps.read_results(connection, run_id), sweeps.read_moments(connection, run_id)
+        results = _results(sweep, rows, moments)
         with ledger.writing() as connection:
-            rows = sweeps.read_results(connection, run_id)
-            failures = sum(row["error"] is not None for row in rows)
-            error = f"{failures} of {len(rows)} points failed." if failures else None
-            update_run(connection, run_id, status="failed" if failures else "finished", error=error)
-            return find_run(connection, run_id), rows
+            sweeps.save_overfit_probability(connection, run_id, results.overfit_probability)
+            update_run(connection, run_id, status=results.run.status, error=results.run.error)
+            return replace(results, run=find_run(connection, run_id))
 
 
-def _entered(sweep: Sweep, ledger: Ledger, unfinished: dict[str, int]) -> AbstractContextManager[int]:
-    if sweep.fingerprint in unfinished:
-        return recording(ledger, replace(sweep.run, id=unfinished[sweep.fingerprint]))
+def _in_this_process(study: Study, points: Sequence[Settings]) -> Generator[tuple[int, Outcome]]:
+    yield from enumerate(map(study, points))
+
+
+def _results(sweep: Sweep, rows: list[Row], moments: list[bytes]) -> SweepResults:
+    failures = sum(row["error"] is not None for row in rows)
+    error = f"{failures} of {len(rows)} points failed." if failures else None
+    run = replace(sweep.run, status="failed" if failures else "finished", error=error)
+    return SweepResults(run, sweep.points, rows, sweep.study.blocks.overfit_probability(moments))
+
+
+def _entered(
+    sweep: Sweep, ledger: Ledger, unfinished: dict[str, int], fingerprint: str
+) -> AbstractContextManager[int]:
+    if fingerprint in unfinished:
+        return recording(ledger, replace(sweep.run, id=unfinished[fingerprint]))
     if unfinished:
         _log.info(
             "Run %d is an unfinished sweep of this grid, but on other data, settings or code. Starting afresh.",
@@ -114,19 +97,26 @@ def _entered(sweep: Sweep, ledger: Ledger, unfinished: dict[str, int]) -> Abstra
     return recording(ledger, sweep.run)
 
 
-def _run_missing(
+def _arrivals(sweep: Sweep, kept: set[int], runner: Runner, progress: Progress | None) -> Generator[Finished]:
+    """The points whose numbers are not in `kept`, to which each is added once it has been taken."""
+    missing = [(index + 1, sweep.points[index]) for index in sweep.order if index + 1 not in kept]
+    with closing(runner(sweep.study, [point.settings for _, point in missing])) as arrivals:
+        for index, answer in arrivals:
+            number, point = missing[index]
+            outcome = Outcome(error=answer.reason) if isinstance(answer, cores.Lost) else answer
+            yield _row(number, point, outcome), outcome.moments
+            kept.add(number)
+            if progress:
+                progress(len(kept), len(sweep.points))
+
+
+def _store_missing(
     sweep: Sweep, ledger: Ledger, run_id: int, kept: set[int], runner: Runner, progress: Progress | None
 ) -> None:
-    missing = [(number, point) for number, point in enumerate(sweep.points, start=1) if number not in kept]
     try:
-        with closing(runner(sweep.study, [point.settings for _, point in missing])) as arrivals:
-            for index, outcome in arrivals:
-                number, point = missing[index]
-                with ledger.writing() as connection:
-                    sweeps.save_result(connection, run_id, _row(number, point, outcome))
-                kept.add(number)
-                if progress:
-                    progress(len(kept), len(sweep.points))
+        with _storing(ledger, run_id) as store, closing(_arrivals(sweep, kept, runner, progress)) as arrivals:
+            for finished in arrivals:
+                store(finished)
     except (KeyboardInterrupt, CarrysimError):
         _log.info(
             "Run %d keeps its finished points, %d of %d. The same command resumes it.",
@@ -137,9 +127,38 @@ def _run_missing(
         raise
 
 
-def _row(number: int, point: Point, answer: Outcome | Lost) -> dict[str, Any]:
-    outcome = Outcome(error=answer.reason) if isinstance(answer, Lost) else answer
+@contextmanager
+def _storing(ledger: Ledger, run_id: int) -> Iterator[Callable[[Finished], None]]:
+    """A transaction takes longer than a quick point, so a thread writes several at once, even while the next hangs."""
+    waiting: deque[Finished] = deque()
+    ended = Event()
+
+    def write() -> None:
+        is_last = False
+        while not is_last:
+            is_last = ended.wait(_SECONDS_BETWEEN_WRITES)
+            if batch := [waiting.popleft() for _ in range(len(waiting))]:
+                with ledger.writing() as connection:
+                    sweeps.save_results(connection, run_id, batch)
+
+    def store(finished: Finished) -> None:
+        if writer.done():
+            writer.result()
+        waiting.append(finished)
+
+    with ThreadPoolExecutor(1) as pool:
+        writer = pool.submit(write)
+        try:
+            yield store
+        finally:
+            ended.set()
+            writer.result()
+
+
+def _row(number: int, point: Point, outcome: Outcome) -> Row:
+    warnings = [*outcome.warnings, *([HIDDEN_LOSS] if mean_hides_loss(outcome.statistics) else [])]
     return {
+        **dict.fromkeys(sweeps.COLUMNS),
         "point": number,
         "strategy": point.strategy,
         "parameters": point.parameters,
@@ -147,9 +166,7 @@ def _row(number: int, point: Point, answer: Outcome | Lost) -> dict[str, Any]:
         "fill_delay": point.settings.fill_delay,
         "first_day": outcome.first_day,
         "last_day": outcome.last_day,
-        **{name: outcome.statistics.get(name) for name in sweeps.FIGURES},
-        "warnings": "\n".join(
-            [*outcome.warnings, *([HIDDEN_LOSS] if mean_hides_loss(outcome.statistics) else [])]
-        ),
+        **outcome.statistics,
+        "warnings": "\n".join(warnings) or None,
         "error": outcome.error,
     }

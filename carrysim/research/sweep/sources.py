@@ -41,7 +41,7 @@ class Source:
     name: str
 
     @classmethod
-    def capture(cls, name: str, table: Mapping[str, Any]) -> tuple[Self, type[Strategy]]:
+    def capture(cls, name: str, table: Mapping[str, Any]) -> tuple[Self, Strategy]:
         file = Path(file_of(table) or "")
         with forgetting_imports():
             strategy = build_strategy(name, table)
@@ -52,7 +52,7 @@ class Source:
                 beside[path.relative_to(file.parent).as_posix()] = content
             else:
                 elsewhere[str(path)] = content
-        return cls(str(file), beside, elsewhere, file.name), type(strategy)
+        return cls(str(file), beside, elsewhere, file.name), strategy
 
     def digest(self) -> str:
         return hashlib.sha256(repr((self.beside, self.elsewhere)).encode()).hexdigest()

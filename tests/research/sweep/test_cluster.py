@@ -8,7 +8,8 @@ from carrysim.config.errors import CarrysimError
 from carrysim.config.loading import load_settings
 from carrysim.research.sweep import cluster
 from carrysim.research.sweep.axes import parse_axis
-from carrysim.research.sweep.run import plan_sweep, run_sweep
+from carrysim.research.sweep.plan import plan_sweep
+from carrysim.research.sweep.run import run_sweep
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import refusal, succeeds
 from tests.support.sweeping import InProcess, statuses, write_project
@@ -59,13 +60,14 @@ def test_a_cluster_that_lacks_the_strategy_and_loses_a_worker_equals_the_local_r
         (tmp_path / name).unlink()
     with Ledger(ledger, create=True) as opened:
         with cluster.connected(address) as runner:
-            run, remote = run_sweep(sweep, opened, runner)
+            results = run_sweep(sweep, opened, runner)
+        run, remote = results.run, results.rows
         assert sorted(worker.poll() or 0 for worker in workers) == [-9, 0]
         assert (run.status, len({row["final_equity"] for row in remote})) == ("finished", 13)
 
         command = ("sweep", write_project(tmp_path), "--vary", GRID, "--scheduler", address)
         sweep = plan_sweep(load_settings(command[1]), [parse_axis(GRID)], None, print)
-        assert remote == run_sweep(sweep, opened, InProcess())[1]
+        assert remote == run_sweep(sweep, opened, InProcess()).rows
 
     by_command = succeeds(*command, "--json").json["points"]
     assert [row["final_equity"] for row in by_command] == [row["final_equity"] for row in remote]

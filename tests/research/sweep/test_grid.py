@@ -4,7 +4,7 @@ from carrysim.config.errors import CarrysimError
 from carrysim.config.loading import load_settings
 from carrysim.research.sweep.axes import parse_axis
 from carrysim.research.sweep.grid import expand
-from carrysim.research.sweep.run import plan_sweep
+from carrysim.research.sweep.plan import plan_sweep
 from tests.support.commands import refusal
 from tests.support.sweeping import statuses, write_project
 

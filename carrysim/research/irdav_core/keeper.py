@@ -1,0 +1,82 @@
+"""Book a new IRDAV account's days with its decisions made inside the loop."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from carrysim.feeds.market import Floats
+from carrysim.research.irdav_core import loop
+from carrysim.research.irdav_core.loop import Limits, Machine
+from carrysim.research.irdav_core.shared import SharedInputs
+from carrysim.simulator.arrays import HALTED, NO_ORDER
+from carrysim.simulator.bookkeeper import _NEVER, Bookkeeper
+from carrysim.simulator.context import RunContext
+from carrysim.strategies.irdav import Irdav
+
+_UNMANAGED = Limits(math.inf, -math.inf, math.inf, 0, 0)
+
+
+def limits_of(strategy: Irdav, days: int) -> Limits:
+    """An unmanaged basket has limits that are never reached. No wait needs to outlast the `days`."""
+    if not strategy.managed:
+        return _UNMANAGED
+    waits = min(strategy.stop_loss_wait, days), min(strategy.take_profit_wait, days)
+    return Limits(float(strategy.threshold), float(strategy.stop_loss), float(strategy.take_profit), *waits)
+
+
+class IrdavKeeper(Bookkeeper):
+    """`start` it, and then `finish` it or read its `excess_index`. After the latter it can be started again.
+
+    `marks` take the place of the market's on those days.
+    """
+
+    machine: Machine
+
+    def __init__(
+        self, context: RunContext, shared: SharedInputs, *, compiled: bool, marks: Floats | None = None
+    ) -> None:
+        self._shared = shared
+        super().__init__(context, context.open_account(), shared.rows, compiled=compiled)
+        if marks is not None:
+            span = self.period.span
+            repriced = np.array(np.vstack([span.marks[:1], marks]), order="C")
+            self.period = self.period._replace(span=span._replace(marks=repriced))
+
+    def start(self, baskets: Floats, leverage: Floats, limits: Limits, risk_weights: Floats) -> None:
+        shared = self._shared
+        self.machine = Machine(
+            limits,
+            risk_weights,
+            shared.scores,
+            shared.starts_month,
+            shared.month,
+            leverage,
+            self._delay,
+            memory=np.zeros(4),
+            buys_basket=np.zeros(self.days + 1, dtype=bool),
+        )
+        self.agenda.order[:] = NO_ORDER
+        self.agenda = self.agenda._replace(weights=baskets)
+        self._booked, self._halted = 0, _NEVER
+        self._bind()
+
+    def excess_index(self) -> Floats:
+        """By day. It is 0 from the day of a ruin, or of a withdrawal that the account cannot spare."""
+        last = self._run(self.days, self.days, _NEVER)
+        last -= bool(self.books.happened[last] & HALTED)
+        index = np.zeros(self.days)
+        np.divide(self.books.equity[1 : last + 1], self.books.cash[1 : last + 1], out=index[:last])
+        return index
+
+    def _bind(self) -> None:
+        super()._bind()
+        self._run_days = self._run_machine
+
+    def _run_machine(self, first: int, last: int, pause: int, *arrays: Any) -> int:
+        if self._is_compiled:
+            from carrysim.research.irdav_core.compiling import run_days
+
+            return run_days(first, last, *arrays, self.machine)  # type: ignore[call-arg]
+        plain = Machine._make(each.data if isinstance(each, np.ndarray) else each for each in self.machine)
+        return loop.run_days(first, last, *arrays, plain._replace(scores=self._shared.listed_scores))  # type: ignore[call-arg,arg-type]
