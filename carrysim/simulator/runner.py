@@ -119,7 +119,7 @@ class StrategyRunner:
 
     def _decide_function(self) -> Callable[[MarketView, AccountView], Weights | None]:
         """A subclass may watch what the strategy reads and answers."""
-        return self._strategy.decide
+        return self.strategy.decide
 
     def _decide_each(
         self, keeper: Bookkeeper, parts: PartsInRun | None, progress: Callable[[int], None] | None
