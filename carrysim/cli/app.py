@@ -16,6 +16,7 @@ from carrysim.cli import (
     fetch,
     import_,
     ledger,
+    mirror,
     optimize,
     paper,
     replay,
@@ -51,9 +52,10 @@ for _command in (
     *(replay.replay, replay.init, report.report, fetch.fetch, import_.import_, fetch.correct),
     *(paper.paper, status.status, optimize.optimize, calibrate.calibrate, sweep.sweep, audit.audit),
     *(reproduce.reproduce, ledger.sql, ledger.runs, ledger.check),
+    mirror.broker_terms,
 ):
     app.command(
-        _command.__name__.rstrip("_"),
+        _command.__name__.rstrip("_").replace("_", "-"),
         cls=_Command,
         short_help=(_command.__doc__ or "").partition("\n")[0],  # or the list of commands cuts it short
         # A query may start with --, and a value with a minus sign.

@@ -24,6 +24,18 @@ def paper(
         bool,
         typer.Option("--accept-changes", help="Go on with the account although its settings have changed."),
     ] = False,
+    dry_run: Annotated[
+        bool,
+        typer.Option(
+            "--dry-run", help="Wake once and book its days, but only print the mirror's orders. None is sent."
+        ),
+    ] = False,
+    take_over: Annotated[
+        bool,
+        typer.Option(
+            "--take-over", help="Let the mirror trade positions that it did not open to its targets."
+        ),
+    ] = False,
 ) -> None:
     """Paper trade: wake every weekday, poll the data, and book each unbooked trading day.
 
@@ -40,10 +52,12 @@ def paper(
         lambda line: print(plain(line), file=results, flush=True),
         as_of,
         accept_changes,
+        dry_run=dry_run,
+        take_over=take_over,
     )
     try:
         with trader.stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
-            outcome = trader.wake(dt.datetime.now(dt.UTC)) if once else trader.keep_trading()
+            outcome = trader.wake(dt.datetime.now(dt.UTC)) if once or dry_run else trader.keep_trading()
     except KeyboardInterrupt:
         tell("Stopped. Every booked day is whole, and the same command goes on from there.")
         return
