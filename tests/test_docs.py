@@ -39,12 +39,16 @@ def run_shell(script):
     assert done.returncode == 0, done.stderr
 
 
-def load_toml(text):
+def save(text, otherwise="block.py"):
     """A block that opens with a file's name in a comment is saved under it."""
-    named = re.match(r"# (\S+\.toml)", text)
-    file = Path(named[1] if named else "block.toml")
+    named = re.match(r"# (\S+\.(toml|py))", text)
+    file = Path(named[1] if named else otherwise)
     file.write_text(text, encoding="utf-8")
-    build_strategies(load_settings(file).strategies)
+    return file
+
+
+def load_toml(text):
+    build_strategies(load_settings(save(text, "block.toml")).strategies)
 
 
 @each_page
@@ -57,6 +61,7 @@ def test_the_blocks_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch)
         if language == "sh":
             run_shell(text)
         elif language == "python":
+            save(text)
             exec(text, names)
         elif language == "toml":
             load_toml(text)
