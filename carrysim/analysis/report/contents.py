@@ -2,6 +2,7 @@
 
 import datetime as dt
 from dataclasses import dataclass
+from functools import cached_property
 
 import pandas as pd
 from sqlalchemy import Connection, func, literal, select, union
@@ -28,19 +29,34 @@ _READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
 
 
 @dataclass(frozen=True)
-class ReportedAccount:
-    """One strategy's books. `positions` has only the days with a fill, and the first and last.
-
-    `monthly` is its excess returns. `grown` is its `equity` and `cash` without deposits.
-    """
+class Curve:
+    """An account's rows of `equity`, indexed by date: all that the equity chart needs."""
 
     name: str
     colour: str
+    home: str
+    capital: float
     days: pd.DataFrame
-    index: pd.Series
+
+    @cached_property
+    def index(self) -> pd.Series:
+        return excess_index(self.days)
+
+    @cached_property
+    def grown(self) -> pd.DataFrame:
+        """Its `equity` and `cash` without deposits."""
+        return without_deposits(self.days)
+
+
+@dataclass(frozen=True)
+class ReportedAccount(Curve):
+    """One strategy's books. `positions` has only the days with a fill, and the first and last.
+
+    `monthly` is its excess returns.
+    """
+
     monthly: pd.Series
     month_years: pd.Series
-    grown: pd.DataFrame
     summary: Figures
     events: pd.DataFrame
     fills: pd.DataFrame
@@ -136,11 +152,11 @@ def _account(connection: Connection, result: Result, name: str, colour: str) -> 
     return ReportedAccount(
         name=name,
         colour=colour,
+        home=run.home,
+        capital=run.capital,
         days=days,
-        index=excess_index(days),
         monthly=months["excess"],
         month_years=months["years"],
-        grown=without_deposits(days),
         summary=result.statistics[name],
         events=result.rows("events", name),
         fills=fills,

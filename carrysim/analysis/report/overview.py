@@ -63,6 +63,7 @@ def comparison(report: ReportedRun) -> Section:
         account.summary[end] or 0.0 for account in report.accounts for end in ("sharpe_low", "sharpe_high")
     ]
     least, most = min(0.0, *ends), max(0.0, *ends)
+    homes = {account.home for account in report.accounts}
     rows: list[Row] = []
     for account in report.accounts:
         summary, dates = account.summary, account.days.index
@@ -73,7 +74,7 @@ def comparison(report: ReportedRun) -> Section:
         rows.append(
             [
                 name_cell(account, "" if is_whole else f"{dates[0]:%Y-%m-%d} to {dates[-1]:%Y-%m-%d}"),
-                number(summary["final_equity"], 0),
+                Cell(number(summary["final_equity"], 0), account.home if len(homes) > 1 else ""),
                 number(summary["max_drawdown"], 1),
                 number(summary["growth"]),
                 number(summary["peak_leverage"], 1),
@@ -93,7 +94,7 @@ def comparison(report: ReportedRun) -> Section:
         )
     header = [
         Cell("Strategy"),
-        Cell("Final equity", report.run.home),
+        Cell("Final equity", report.run.home if len(homes) == 1 else ""),
         Cell("Drawdown", "worst, %"),
         Cell("Growth", "% a year"),
         Cell("Leverage", "peak"),

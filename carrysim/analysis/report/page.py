@@ -6,8 +6,9 @@ import json
 import re
 from functools import cache
 from importlib.resources import files
+from typing import Any
 
-from jinja2 import Environment, PackageLoader, StrictUndefined, Template
+from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from carrysim.analysis.report import accounts, calibration, overview, performance, tables
@@ -15,6 +16,7 @@ from carrysim.analysis.report.contents import ReportedRun
 from carrysim.analysis.report.figures import Arrays
 from carrysim.analysis.report.parts import Cell, Chart
 from carrysim.analysis.report.tables import OtherAssets
+from carrysim.config.secrets import redacted
 from carrysim.config.version import VERSION
 
 # Control codes, halves of characters, and the marks that reverse the text after them.
@@ -22,11 +24,23 @@ _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u20
 
 
 def render(report: ReportedRun, assets: OtherAssets | None = None) -> str:
+    scripts = [plotly_script(), asset("report.js")]
+    return fill(
+        _template(),
+        **report_parts(report, assets),
+        style=Markup(asset("report.css")),
+        scripts=[Markup(script) for script in scripts],
+        script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
+    )
+
+
+def report_parts(report: ReportedRun, assets: OtherAssets | None = None) -> dict[str, Any]:
+    """What the template `report.html` shows."""
     sections = [
         overview.comparison(report),
         overview.assumptions(report),
         *([calibration.section(report.calibration)] if report.calibration else []),
-        performance.equity(report),
+        performance.equity(report.accounts),
         performance.profit(report),
         accounts.strategies(report),
         performance.stability(report),
@@ -36,38 +50,38 @@ def render(report: ReportedRun, assets: OtherAssets | None = None) -> str:
         *([calibration.verdict(report.calibration)] if report.calibration else []),
         *overview.banners(report),
     ]
+    return {"title": _title(report), "report": report, "banners": banners, "sections": sections}
+
+
+def fill(template: Template, **values: Any) -> str:
+    """The template must call `stored_arrays` after its last chart."""
     arrays = Arrays()
 
     def chart_json(chart: Chart) -> Markup:
         return _json({"views": list(chart.views.values()), "years": chart.years}, arrays)
 
-    scripts = [_plotly(), _asset("report.js")]
-    return _template().render(
-        title=_title(report),
-        report=report,
-        banners=banners,
-        sections=sections,
-        version=VERSION,
-        chart_json=chart_json,
-        style=Markup(_asset("report.css")),
-        scripts=[Markup(script) for script in scripts],
-        script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
-        stored_arrays=lambda: _json(arrays.stored(), arrays),  # called once every chart has been rendered
+    return template.render(
+        **values, version=VERSION, chart_json=chart_json, stored_arrays=lambda: _json(arrays.stored(), arrays)
     )
 
 
-@cache
-def _template() -> Template:
-    environment = Environment(
-        loader=PackageLoader(__package__),
+def environment(*packages: str) -> Environment:
+    """For the report's templates, and those of `packages` that build on them."""
+    made = Environment(
+        loader=ChoiceLoader([PackageLoader(name) for name in (*packages, __package__)]),
         autoescape=True,
         undefined=StrictUndefined,
         finalize=_visible,
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters["cell"] = _as_cell
-    return environment.get_template("page.html")
+    made.filters["cell"] = _as_cell
+    return made
+
+
+@cache
+def _template() -> Template:
+    return environment().get_template("page.html")
 
 
 def _title(report: ReportedRun) -> str:
@@ -83,12 +97,12 @@ def _title(report: ReportedRun) -> str:
 def _json(value: object, arrays: Arrays) -> Markup:
     """With no '<' in it, no text can end the script element that holds it."""
     text = json.dumps(value, default=arrays.refer, separators=(",", ":"), allow_nan=False)
-    return Markup(text.replace("<", "\\u003c"))
+    return Markup(redacted(text).replace("<", "\\u003c"))
 
 
 def _visible(value: object) -> object:
     if isinstance(value, str) and not isinstance(value, Markup):
-        return _UNSEEN.sub(lambda found: found[0].encode("unicode_escape").decode(), value)
+        return _UNSEEN.sub(lambda found: found[0].encode("unicode_escape").decode(), redacted(value))
     return value
 
 
@@ -96,9 +110,9 @@ def _as_cell(value: Cell | str) -> Cell:
     return value if isinstance(value, Cell) else Cell(value)
 
 
-def _asset(name: str) -> str:
+def asset(name: str) -> str:
     return (files(__package__) / "templates" / name).read_text(encoding="utf-8")
 
 
-def _plotly() -> str:
+def plotly_script() -> str:
     return (files("plotly") / "package_data" / "plotly.min.js").read_text(encoding="utf-8")

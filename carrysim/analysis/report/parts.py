@@ -43,6 +43,7 @@ class Cell:
     is_prose: bool = False
     range: Range | None = None
     zoom: tuple[str, str] | None = None
+    link: str | None = None
 
 
 Row = list[Cell | str]

@@ -2,11 +2,12 @@
 
 import datetime as dt
 import math
+from collections.abc import Sequence
 
 from carrysim.analysis.attribution import return_by_source
 from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
-from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
+from carrysim.analysis.report.contents import Curve, ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import (
@@ -29,11 +30,10 @@ _LOG_SCALE_FROM = 3
 _MONTHS_FOR_LONG_WINDOW = 72
 
 
-def equity(report: ReportedRun) -> Section:
-    accounts, run = report.accounts, report.run
+def equity(accounts: Sequence[Curve]) -> Section:
     falls = [
         line(
-            100 * drawdowns(each.grown["equity"], run.capital),
+            100 * drawdowns(each.grown["equity"], each.capital),
             each.name,
             each.colour,
             "%{y:.2f}%",
@@ -42,8 +42,8 @@ def equity(report: ReportedRun) -> Section:
         )
         for each in accounts
     ]
-    days = (report.first_day.date(), report.last_day.date())
-    crises = [each for each in _crises_within(report) if each.start > days[0] or each.end < days[1]]
+    first, last = _span(accounts)
+    crises = [each for each in _crises_within(accounts) if each.start > first or each.end < last]
     shapes = [
         {"type": "rect", "x0": str(start), "x1": str(end), "yref": "paper", "y0": 0, "y1": 1}
         | {"fillcolor": GREY, "opacity": 0.18, "line": {"width": 0}, "layer": "below"}
@@ -65,18 +65,15 @@ def equity(report: ReportedRun) -> Section:
         return dated_figure([*curves, *falls], panels, shapes=shapes)
 
     money = "%{y:,.7~r}"
-    cash = max(accounts, key=lambda each: len(each.days)).days["cash"]
+    longest = max(accounts, key=lambda each: len(each.days))
     curves = [line(each.days["equity"], each.name, each.colour, money) for each in accounts]
-    curves.append(line(cash, "cash", GREY, money, line={"dash": "dot"}, legendgroup=""))
+    curves.append(line(longest.days["cash"], "cash", GREY, money, line={"dash": "dot"}, legendgroup=""))
     indices = [line(100 * each.index, each.name, each.colour, "%{y:.2f}") for each in accounts]
-    chart = Chart(
-        {
-            "Equity": view(f"Equity in {run.home}", curves),
-            "Over cash": view("Cash = 100", indices),
-        },
-        [*_legend(accounts), Key("cash", GREY, "", "┅")],
-        height=500,
-    )
+    views, legend = {"Over cash": view("Cash = 100", indices)}, _legend(accounts)
+    if len({(each.home, each.capital) for each in accounts}) == 1:  # or their money has no common scale
+        views = {"Equity": view(f"Equity in {longest.home}", curves), **views}
+        legend.append(Key("cash", GREY, "", "┅"))
+    chart = Chart(views, legend, height=500)
     text = "Cash is an account that never trades." + (" Grey bands are the known crises." if crises else "")
     return Section("equity", "Equity", "Equity and drawdown", [Block("", text, chart)])
 
@@ -85,7 +82,7 @@ def profit(report: ReportedRun) -> Section:
     rows: list[Row] = []
     for account in report.accounts:
         years = 1.0 if report.is_short else Timeline(account.days.index).years
-        parts = return_by_source(account.days, report.run.capital) / (years or math.nan)
+        parts = return_by_source(account.days, account.capital) / (years or math.nan)
         active = parts[["carry", "currency_gain", "costs"]]
         rows.append(
             [
@@ -129,7 +126,7 @@ def _rolling_sharpe(report: ReportedRun) -> Block:
 
 
 def _crises(report: ReportedRun) -> Block:
-    crises = _crises_within(report)
+    crises = _crises_within(report.accounts)
     if not crises:
         return Block(
             "The known crises", "None of them falls in this run, so it shows nothing of how one would go."
@@ -160,10 +157,15 @@ def _part_note(account: ReportedAccount, start: dt.date, end: dt.date) -> str:
     return "in part" if dates[0].date() > start or dates[-1].date() < end else ""
 
 
-def _crises_within(report: ReportedRun) -> list[Crisis]:
-    first, last = report.first_day.date(), report.last_day.date()
+def _span(accounts: Sequence[Curve]) -> tuple[dt.date, dt.date]:
+    ends = [each.days.index[end].date() for each in accounts for end in (0, -1)]
+    return min(ends), max(ends)
+
+
+def _crises_within(accounts: Sequence[Curve]) -> list[Crisis]:
+    first, last = _span(accounts)
     return [crisis for crisis in CRISES if crisis.start <= last and crisis.end >= first]
 
 
-def _legend(accounts: list[ReportedAccount]) -> list[Key]:
+def _legend(accounts: Sequence[Curve]) -> list[Key]:
     return [Key(account.name, account.colour, account.name) for account in accounts]

@@ -1,34 +1,19 @@
 """The page in headless Chromium, with the network off."""
 
-import shutil
 from contextlib import contextmanager
 from itertools import pairwise
 
 import pytest
 
 from carrysim import load_run
+from tests.support.browser import MARKS, chromium
 from tests.support.reports import LINK, SCRIPT, VARIED, add_calibration, replayed, reported
-
-QUIET = [
-    "--disable-gpu",
-    "--disable-quic",
-    "--no-first-run",
-    "--disable-background-networking",
-    "--disable-component-update",
-    "--disable-sync",
-]
-MARKS = ".scatterlayer .js-line[d], .scatterlayer .point, .barlayer .point, .heatmaplayer image"
 
 
 @pytest.fixture(scope="module")
 def browser():
-    program = next(filter(None, map(shutil.which, ("chromium", "chromium-browser", "google-chrome"))), None)
-    if program is None:
-        pytest.skip("no Chromium is on PATH")
-    with pytest.importorskip("playwright.sync_api").sync_playwright() as playwright:
-        launched = playwright.chromium.launch(executable_path=program, args=QUIET)
+    with chromium() as launched:
         yield launched
-        launched.close()
 
 
 @contextmanager

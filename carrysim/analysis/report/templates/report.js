@@ -11,7 +11,7 @@ const iso = (time) => new Date(time).toISOString().slice(0, 10);
 const timeOf = (text) => Date.parse(String(text).slice(0, 10));
 const press = (button, isOn) => button.setAttribute("aria-pressed", isOn);
 
-const arrays = JSON.parse(document.getElementById("arrays").textContent).map(({ kind, shape, bytes }) => {
+function unpacked({ kind, shape, bytes }) {
   const text = atob(bytes);
   const raw = new Uint8Array(text.length);
   for (let at = 0; at < text.length; at++) raw[at] = text.charCodeAt(at);
@@ -19,7 +19,7 @@ const arrays = JSON.parse(document.getElementById("arrays").textContent).map(({ 
   const values = new Float32Array(raw.buffer);
   if (shape.length === 1) return values;
   return Array.from({ length: shape[0] }, (_, row) => values.slice(row * shape[1], (row + 1) * shape[1]));
-});
+}
 
 /** The figure's layout in the page's colours, with each y axis's title above it, where it costs no width. */
 function styled(layout) {
@@ -74,7 +74,7 @@ function logTicks([low, high], pixels) {
 }
 
 class Chart {
-  constructor(figure) {
+  constructor(figure, arrays) {
     const resolve = (_, value) => (value?.$array === undefined ? value : arrays[value.$array]);
     const { views, years } = JSON.parse(figure.querySelector("script").textContent, resolve);
     Object.assign(this, { figure, views, view: views[0], hidden: new Set(), span: null, canDrag: !IS_TOUCH });
@@ -135,6 +135,7 @@ class Chart {
     const isShort = to - from < 8 * DAY;
     const margin = isShort ? DAY / 2 : 0;
     layout.xaxis.range = [from - margin, to + margin].map((time) => new Date(time).toISOString().slice(0, 19));
+    Object.assign(layout.xaxis, { tickangle: 0, nticks: Math.max(4, Math.round(this.plot.clientWidth / 110)) });
     if (isShort) Object.assign(layout.xaxis, { dtick: DAY, tickformat: "%b %-d<br>%Y" });
     for (const [name, axis] of Object.entries(layout)) {
       const isLog = axis.type === "log";
@@ -160,6 +161,9 @@ class Chart {
     const config = { displayModeBar: false, responsive: true, doubleClick: false, showTips: false, showAxisDragHandles: !IS_TOUCH };
     await Plotly.react(this.plot, data, layout, config);
     if (!isNew) return;
+    this.plot.on("plotly_click", ({ points: [{ x }] }) => {
+      if (this.isDated) this.figure.dispatchEvent(new CustomEvent("day", { bubbles: true, detail: String(x).slice(0, 10) }));
+    });
     this.plot.on("plotly_doubleclick", () => this.show(null));
     this.plot.on("plotly_relayout", (change) => {
       if (!Object.keys(change).some((key) => key.includes(".range"))) return;
@@ -169,12 +173,12 @@ class Chart {
   }
 }
 
-function connectTabs() {
-  const tabs = [...document.querySelectorAll("[role=tab]")];
+function connectTabs(list) {
+  const tabs = [...list.children];
   const open = (chosen) => {
     for (const tab of tabs) {
       tab.setAttribute("aria-selected", tab === chosen);
-      document.getElementById(tab.getAttribute("aria-controls")).classList.toggle("closed", tab !== chosen);
+      list.parentElement.querySelector(`#${tab.getAttribute("aria-controls")}`).classList.toggle("closed", tab !== chosen);
     }
   };
   for (const tab of tabs) {
@@ -187,23 +191,24 @@ function connectTabs() {
   open(tabs[0]);
 }
 
-async function start() {
-  document.body.classList.add("scripted");
-  connectTabs();
-  const charts = [...document.querySelectorAll("figure")].map((figure) => new Chart(figure));
+/** Connect the tabs and draw the charts within `root`, whose last script holds their arrays. */
+async function activate(root) {
+  root.querySelectorAll("[role=tablist]").forEach(connectTabs);
+  const arrays = JSON.parse(root.querySelector(":scope > .arrays").textContent).map(unpacked);
+  const charts = [...root.querySelectorAll("figure")].map((figure) => (figure.chart = new Chart(figure, arrays)));
   const equity = charts.find(({ figure }) => figure.closest("#equity"));
-  for (const link of document.querySelectorAll("[data-from]")) {
+  for (const link of root.querySelectorAll("[data-from]")) {
     const [from, to] = [link.dataset.from, link.dataset.to].map(timeOf);
     link.onclick = () => equity.show([from - 30 * DAY, to + 30 * DAY]);
   }
-  matchMedia("(prefers-color-scheme: dark)").onchange = () => charts.forEach((chart) => chart.draw());
 
   // One at a time, those in sight first, so that the page answers while the rest are drawn.
   for (let waiting = charts; waiting.length; waiting = charts.filter((chart) => !chart.isDrawn)) {
     await (waiting.find(({ figure }) => !figure.closest(".closed")) ?? waiting[0]).draw();
     await new Promise((resume) => setTimeout(resume));
   }
-  document.body.classList.add("drawn");
 }
 
-start();
+matchMedia("(prefers-color-scheme: dark)").onchange = () => document.querySelectorAll("figure").forEach(({ chart }) => chart.draw());
+document.body.classList.add("scripted");
+activate(document.querySelector("main")).then(() => document.body.classList.add("drawn"));
