@@ -22,6 +22,7 @@ from carrysim.cli import (
     replay,
     report,
     reproduce,
+    serve,
     status,
     sweep,
 )
@@ -50,7 +51,15 @@ app = typer.Typer(
 
 for _command in (
     *(replay.replay, replay.init, report.report, fetch.fetch, import_.import_, fetch.correct),
-    *(paper.paper, status.status, optimize.optimize, calibrate.calibrate, sweep.sweep, audit.audit),
+    *(
+        paper.paper,
+        status.status,
+        serve.serve,
+        optimize.optimize,
+        calibrate.calibrate,
+        sweep.sweep,
+        audit.audit,
+    ),
     *(reproduce.reproduce, ledger.sql, ledger.runs, ledger.check),
     mirror.broker_terms,
 ):

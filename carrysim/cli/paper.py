@@ -2,14 +2,15 @@
 
 import datetime as dt
 import sys
-from contextlib import redirect_stdout
+from contextlib import nullcontext, redirect_stdout
 from typing import Annotated
 
 import typer
 
 from carrysim.cli.options import DataOption, LedgerOption, SettingsFile, parse_date
 from carrysim.cli.output import plain, tell, warn
-from carrysim.config.errors import DataError
+from carrysim.cli.serve import HOST, PORT, HostOption, PortOption, dashboard_beside
+from carrysim.config.errors import DataError, SettingsError
 
 
 def paper(
@@ -36,6 +37,11 @@ def paper(
             "--take-over", help="Let the mirror trade positions that it did not open to its targets."
         ),
     ] = False,
+    serve: Annotated[
+        bool, typer.Option("--serve", help="Run the dashboard too, as `carrysim serve` does.")
+    ] = False,
+    host: HostOption = HOST,
+    port: PortOption = PORT,
 ) -> None:
     """Paper trade: wake every weekday, poll the data, and book each unbooked trading day.
 
@@ -45,6 +51,13 @@ def paper(
     from carrysim.config.loading import load_settings, with_options
     from carrysim.paper.trader import Trader
 
+    if serve and (once or dry_run):
+        raise SettingsError(
+            f"{'--once' if once else '--dry-run'} exits after one wake, and the dashboard would too. "
+            "Run `carrysim serve` beside it."
+        )
+    if not serve and (host, port) != (HOST, PORT):
+        raise SettingsError("--host and --port are the dashboard's. Add --serve.")
     results = sys.stdout
     trader = Trader(
         lambda: with_options(load_settings(settings), data),
@@ -56,7 +69,11 @@ def paper(
         take_over=take_over,
     )
     try:
-        with trader.stopper, redirect_stdout(sys.stderr):  # a user's strategy may print
+        with (
+            trader.stopper,
+            dashboard_beside(ledger, host, port) if serve else nullcontext(),
+            redirect_stdout(sys.stderr),  # a user's strategy may print
+        ):
             outcome = trader.wake(dt.datetime.now(dt.UTC)) if once or dry_run else trader.keep_trading()
     except KeyboardInterrupt:
         tell("Stopped. Every booked day is whole, and the same command goes on from there.")

@@ -5,12 +5,16 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import Self
 
-from sqlalchemy import Connection
+from sqlalchemy import Connection, text
 
 from carrysim.config.errors import LedgerError
 from carrysim.storage import engines, upgrade
 from carrysim.storage.faults import explained
 from carrysim.storage.location import locate
+
+
+class NoLedgerError(LedgerError):
+    """Nothing has made the ledger yet."""
 
 
 class Ledger:
@@ -75,17 +79,19 @@ class Ledger:
     def _prepare_format(self, create: bool) -> None:
         with self.reading() as connection:
             found = upgrade.format_of(connection, self.location)
-        if found == upgrade.known_formats()[-1]:
-            return
+            # A copy made by VACUUM INTO has no write-ahead log, and its readers would hold up its writer.
+            lacks_log = self.location.path and connection.scalar(text("PRAGMA journal_mode")) != "wal"
         if found is None and not create:
             raise self._missing()
-        if self.location.path is not None:
+        is_outdated = found != upgrade.known_formats()[-1]
+        if self.location.path is not None and lacks_log and (create or is_outdated):
             with explained(self.location):
                 upgrade.enable_wal(self.location.path)
-        with self.writing() as connection:
-            upgrade.migrate(connection, self.location)
+        if is_outdated:
+            with self.writing() as connection:
+                upgrade.migrate(connection, self.location)
 
-    def _missing(self) -> LedgerError:
-        return LedgerError(
+    def _missing(self) -> NoLedgerError:
+        return NoLedgerError(
             f"There is no ledger at {self.location}. `carrysim replay` makes one; --ledger names one."
         )

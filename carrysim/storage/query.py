@@ -33,7 +33,7 @@ def _on_sqlite(ledger: Ledger, query: str) -> Answer:
     assert ledger.location.path is not None
     with closing(open_sqlite(ledger.location.path, read_only=True)) as connection:
         # A read-only file is not enough: ATTACH and VACUUM INTO write other files.
-        connection.set_authorizer(_authorize)
+        connection.set_authorizer(allow_only_reads)
         connection.set_progress_handler(lambda: 0, 100_000)  # gives Ctrl-C a chance during a long query
         try:
             cursor = connection.execute(query)
@@ -50,7 +50,7 @@ def _on_sqlite(ledger: Ledger, query: str) -> Answer:
             raise LedgerError(f"The query failed: {str(error).rstrip('.')}.{advice}") from None
 
 
-def _authorize(action: int, subject: str | None, *_: str | None) -> int:
+def allow_only_reads(action: int, subject: str | None, *_: str | None) -> int:
     describes = action == sqlite3.SQLITE_PRAGMA and subject in _DESCRIBING_PRAGMAS
     # Opening a table-valued function such as json_each asks for this, and writes nothing.
     declares = action == sqlite3.SQLITE_UPDATE and subject == "sqlite_master"

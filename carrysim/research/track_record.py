@@ -1,0 +1,122 @@
+"""How a paper account's strategy did before the account began."""
+
+import datetime as dt
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from carrysim.analysis.results import result_from_runners
+from carrysim.analysis.statistics import excess_index
+from carrysim.config.errors import DataError, SettingsError, StrategyError
+from carrysim.config.loading import load_settings
+from carrysim.config.nesting import with_nested
+from carrysim.config.settings import Settings
+from carrysim.feeds.history import History
+from carrysim.feeds.market import Floats
+from carrysim.feeds.sample import SAMPLE_SOURCE
+from carrysim.feeds.series import KINDS
+from carrysim.observations.assembly import history_of
+from carrysim.observations.loading import stored_history, with_parts
+from carrysim.simulator.replay import plan_replay, replay
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.observations import SHARED_FEED, load_series
+from carrysim.storage.paper import list_paper_accounts, own_feed
+from carrysim.storage.runs import Run, list_runs, read_rows
+from carrysim.strategies.registry import BUILT_IN, build_strategy
+
+FEWEST_DAYS = 250
+_MOST_YEARS = 20
+# All else in a run's settings shapes its returns.
+_NOT_TERMS = ("start", "end", "data", "paper", "sources", "strategies", "deposits")
+_ADVICE = "Run `carrysim replay` into this ledger, with the same settings and an earlier `--start`."
+
+
+class TrackRecord(NamedTuple):
+    """Daily log returns over cash, from the strategy's first trade on."""
+
+    log_returns: Floats
+    first_day: dt.date
+    last_day: dt.date
+    source: str
+
+
+def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | str:
+    """Replayed in memory on the data that the ledger holds, or else why it cannot be."""
+    table = run.settings["strategies"][name]
+    if _needs_files(table):
+        return f"The dashboard runs none of your files, so it has no history of this strategy. {_ADVICE}"
+    try:
+        settings = load_settings({**_given_terms(run), "sources": run.settings["sources"]})
+        history = _stored_history(ledger, run, settings)
+        days = pd.DatetimeIndex(history.spot.index)
+        days = days[(days < pd.Timestamp(start)) & (days.year >= start.year - _MOST_YEARS)]
+        rated = history.rates.filter([settings.home]).dropna().index
+        if len(days := days[days >= rated.min()]) <= FEWEST_DAYS:
+            return _too_short()
+        settings = settings.model_copy(update={"start": days[0].date(), "end": days[-1].date()})
+        plan = plan_replay(settings, history, _ignore)
+        result = result_from_runners(*replay(plan, {name: build_strategy(name, table)}, None))
+    except (DataError, SettingsError, StrategyError) as error:
+        return f"Its past could not be replayed: {error} {_ADVICE}"
+    return _record(result.rows("equity", name), "replayed on the account's own data") or _too_short()
+
+
+def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | None:
+    """The days before `start` of the newest replay with the same settings, on real data."""
+    with ledger.reading() as connection:
+        for other in reversed(list_runs(connection)):
+            is_real = other.kind == "replay" and SAMPLE_SOURCE not in other.data_source
+            if not (is_real and other.status == "finished" and other.id and _terms(other) == _terms(run)):
+                continue
+            for its_name, table in other.settings["strategies"].items():
+                if table == run.settings["strategies"][name]:
+                    days = read_rows(connection, "equity", other.id, its_name).set_index("date")
+                    if found := _record(days[days.index < pd.Timestamp(start)], f"in run {other.id}"):
+                        return found
+    return None
+
+
+def _given_terms(run: Run) -> dict[str, Any]:
+    return {key: value for key, value in run.settings.items() if key not in _NOT_TERMS}
+
+
+def _terms(run: Run) -> dict[str, Any]:
+    """With today's defaults for the keys that an older version did not have."""
+    return load_settings(_given_terms(run)).model_dump()
+
+
+def _needs_files(table: Mapping[str, Any]) -> bool:
+    found = ["file" in table or table.get("kind") not in BUILT_IN]
+    with_nested("", table, lambda name, part: found.append(_needs_files(part)))
+    return any(found)
+
+
+def _stored_history(ledger: Ledger, run: Run, settings: Settings) -> History:
+    with ledger.reading() as connection:
+        account = next(each for each in list_paper_accounts(connection).values() if each.run == run.id)
+        own = load_series(connection, own_feed(account.name))
+    from_files = history_of(own, settings.sources, _ignore)
+    if account.feed != SHARED_FEED:
+        return replace(from_files, unseen={})
+    parts = [part for part, kind in KINDS.items() if any(series.key.kind == kind for series in own)]
+    return replace(with_parts(stored_history(settings, ledger, _ignore), from_files, parts), unseen={})
+
+
+def _record(days: pd.DataFrame, source: str) -> TrackRecord | None:
+    has_traded = (days["currency_gain"] != 0) | (days["carry"].abs() > 1e-9 * days["equity"].abs())
+    # Ruin has no logarithm, and counts as the loss of all but a thousandth.
+    steps = (excess_index(days) / excess_index(days).shift()).clip(lower=1e-3)[has_traded.cummax()].dropna()
+    if len(steps) < FEWEST_DAYS:
+        return None
+    return TrackRecord(np.log(steps.to_numpy()), steps.index[0].date(), steps.index[-1].date(), source)
+
+
+def _too_short() -> str:
+    return f"It has fewer than {FEWEST_DAYS} trading days of history before the account's start: too few to judge by."
+
+
+def _ignore(message: str) -> None:
+    """The account's own wakes give the warnings that matter."""

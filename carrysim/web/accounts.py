@@ -1,0 +1,133 @@
+"""All that the accounts page shows, read from the ledger."""
+
+import datetime as dt
+import hashlib
+from dataclasses import dataclass, field
+
+import pandas as pd
+from sqlalchemy import Connection, select
+from starlette.requests import Request
+
+from carrysim.analysis.attribution import profit_by_source
+from carrysim.analysis.report.contents import Curve
+from carrysim.analysis.report.parts import colour_of
+from carrysim.paper.status import Status
+from carrysim.storage import schema
+from carrysim.storage.ledger import NoLedgerError
+from carrysim.storage.runs import find_run, read_rows
+from carrysim.web.health import Health, health_of, statuses
+from carrysim.web.site import Site
+
+_RECENT_EVENTS = 12
+
+
+@dataclass(frozen=True)
+class Profit:
+    """In the home currency. `total` is the sum of the parts but for `deposits`, and `percent` is time-weighted."""
+
+    total: float
+    percent: float | None
+    carry: float
+    currency_gain: float
+    costs: float
+    cash_interest: float
+    written_off: float
+    deposits: float
+
+
+@dataclass(frozen=True)
+class Event:
+    date: dt.date
+    strategy: str
+    kind: str
+    message: str
+
+
+@dataclass(frozen=True)
+class WatchedAccount:
+    """`profit` has each strategy's for the account's last booked `day`, that day's `month`, and `all` days."""
+
+    health: Health
+    status: Status
+    profit: dict[str, dict[str, Profit]]
+    events: list[Event]
+    curves: list[Curve] = field(repr=False)
+
+
+@dataclass(frozen=True)
+class Accounts:
+    """`stamp` changes whenever the page would."""
+
+    accounts: dict[str, WatchedAccount]
+    stamp: str
+
+
+def read(site: Site, request: Request) -> Accounts:
+    now = dt.datetime.now(dt.UTC)
+    with site.open() as ledger:
+        found = statuses(ledger, now)
+        with ledger.reading() as connection:
+            accounts = {each.name: _watched(connection, each, now) for each in found}
+    return Accounts(accounts, _stamp(found, now))
+
+
+def read_health(site: Site) -> dict[str, object]:
+    now = dt.datetime.now(dt.UTC)
+    with site.open() as ledger:
+        found = statuses(ledger, now)
+    accounts = {each.name: health_of(each, now) for each in found}
+    is_healthy = all(each.state == "healthy" for each in accounts.values())
+    return {"healthy": is_healthy, "accounts": accounts}
+
+
+def read_stamp(site: Site, request: Request) -> dict[str, str]:
+    now = dt.datetime.now(dt.UTC)
+    try:
+        with site.open() as ledger:
+            return {"stamp": _stamp(statuses(ledger, now), now)}
+    except NoLedgerError:
+        return {"stamp": ""}
+
+
+def _stamp(found: list[Status], now: dt.datetime) -> str:
+    shown = [(each, health_of(each, now)) for each in found]
+    return hashlib.sha256(ascii(shown).encode()).hexdigest()[:16]
+
+
+def _watched(connection: Connection, status: Status, now: dt.datetime) -> WatchedAccount:
+    """A wake may have booked more since `status` was read, so later days are left out."""
+    health = health_of(status, now)
+    if status.last_day is None:
+        return WatchedAccount(health, status, {}, [], [])
+    run, last = find_run(connection, status.run), pd.Timestamp(status.last_day)
+    curves = []
+    for ordinal, name in enumerate(status.strategies):
+        days = read_rows(connection, "equity", status.run, name).set_index("date").loc[:last]
+        curves.append(Curve(name, colour_of(ordinal), run.home, run.capital, days))
+    starts = {"day": last, "month": last.replace(day=1), "all": pd.Timestamp(run.first_day or last)}
+    profit = {
+        curve.name: {period: profit_since(curve, start) for period, start in starts.items()}
+        for curve in curves
+    }
+    return WatchedAccount(health, status, profit, _recent_events(connection, status), curves)
+
+
+def profit_since(curve: Curve, start: pd.Timestamp) -> Profit:
+    first = int(curve.days.index.searchsorted(start))
+    days = curve.days.iloc[first:]
+    parts = {str(name): float(total) for name, total in profit_by_source(days).sum().items()}
+    parts["written_off"] = float(days["written_off"].sum())
+    grown = curve.grown["equity"]
+    opening = grown.iloc[first - 1] if first else curve.capital
+    percent = float(100 * (grown.iloc[-1] / opening - 1)) if opening > 0 else None
+    return Profit(sum(parts.values()), percent, **parts, deposits=float(days["deposit"].sum()))
+
+
+def _recent_events(connection: Connection, status: Status) -> list[Event]:
+    events = schema.events.c
+    query = (
+        select(events.date, events.strategy, events.kind, events.message)
+        .where(events.run == status.run, events.date <= status.last_day, events.kind != "roll")
+        .order_by(events.date.desc(), events.id.desc())
+    )
+    return [Event(*row) for row in connection.execute(query.limit(_RECENT_EVENTS))]

@@ -1,0 +1,194 @@
+"""The tables of the accounts page."""
+
+from typing import Any
+
+from carrysim.analysis.report import performance
+from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, number, shaded
+from carrysim.paper.status import RiskState, Status, StrategyStatus, Ticket
+from carrysim.web.accounts import Accounts, Profit, WatchedAccount
+from carrysim.web.health import local_time
+
+_SOURCES = {
+    "carry": "Carry",
+    "currency_gain": "Currency moves",
+    "costs": "Costs",
+    "cash_interest": "Cash interest",
+}
+# Below this equity, a day's carry would round to nothing.
+_CENTS_BELOW = 100_000
+_EVENTS_UNFOLDED = 4
+
+
+def page(found: Accounts) -> dict[str, Any]:
+    return {"stamp": found.stamp, "accounts": [_account(each) for each in found.accounts.values()]}
+
+
+def _account(account: WatchedAccount) -> dict[str, Any]:
+    status = account.status
+    places = 2 if any(curve.capital < _CENTS_BELOW for curve in account.curves) else 0
+    cards = [
+        {
+            "name": curve.name,
+            "colour": curve.colour,
+            "equity": number((strategy := status.strategies[curve.name]).equity, places),
+            "orders": _orders(strategy.orders),
+            "profit": _profit(account.profit[curve.name], status, places),
+            "deposits": _deposits(account.profit[curve.name]["all"], places),
+            "gauges": [*([_risk_gauge(strategy.risk)] if strategy.risk else [])],
+            "positions": _positions(strategy, status.home),
+        }
+        for curve in account.curves
+    ]
+    orders = sum(len(strategy.orders) for strategy in status.strategies.values())
+    wakes = {
+        "Next wake": local_time(status, status.next_wake) if status.next_wake else "none is scheduled",
+        "Last wake": local_time(status, status.last_wake) if status.last_wake else "none has finished",
+    }
+    return {
+        "status": status,
+        "health": account.health,
+        "wakes": wakes,
+        "notes": [Banner("caution", "Note", note) for note in status.notes],
+        "cards": cards,
+        "order_count": counted(orders, "order") if orders else "",
+        "equity": performance.equity(account.curves).blocks if account.curves else [],
+        "events": _events(account),
+        "data": _data(status),
+    }
+
+
+def _profit(periods: dict[str, Profit], status: Status, places: int) -> CellTable:
+    def total(profit: Profit) -> Cell:
+        shade = 0.35 * ((profit.total > 0) - (profit.total < 0))
+        percent = number(profit.percent, signed=True, unit="" if profit.percent is None else "%")
+        return Cell(number(profit.total, places, signed=True), percent, shade=shade)
+
+    rows: list[Row] = [[Cell("Profit", is_strong=True), *map(total, periods.values())]]
+    rows += [
+        [name, *(number(getattr(each, source), places, signed=True) for each in periods.values())]
+        for source, name in _SOURCES.items()
+    ]
+    if any(each.written_off for each in periods.values()):
+        rows.append(
+            ["Written off", *(number(each.written_off, places, signed=True) for each in periods.values())]
+        )
+    header = [
+        Cell(),
+        Cell("Day", f"{status.last_day:%a %d %b}"),
+        Cell("Month", f"{status.last_day:%B}"),
+        Cell("In all"),
+    ]
+    return CellTable(header, rows, "dense")
+
+
+def _deposits(profit: Profit, places: int) -> str:
+    if not profit.deposits:
+        return ""
+    kind = "Deposits" if profit.deposits > 0 else "Withdrawals"
+    return f"{kind} of {number(abs(profit.deposits), places)} in all are left out."
+
+
+def _risk_gauge(risk: RiskState) -> dict[str, Any]:
+    side = risk.side.capitalize()
+    if risk.side == "neutral" and risk.days_left_neutral:
+        side += f" for {counted(risk.days_left_neutral, 'more trading day')}"
+    if risk.risk_metric is None or risk.distance is None:
+        return {"title": side, "text": "There is no risk metric, so it cannot flip short.", "value": None}
+    low, high = min(-2.0, risk.risk_metric, risk.threshold - 1), max(risk.threshold + 1, risk.risk_metric)
+    relation = f"{number(abs(risk.distance))} {'below' if risk.distance > 0 else 'above'}"
+    return {
+        "title": side,
+        "text": f"The risk metric is {number(risk.risk_metric)}, {relation} its threshold of {risk.threshold:g}.",
+        "value": 100 * (risk.risk_metric - low) / (high - low),
+        "limit": 100 * (risk.threshold - low) / (high - low),
+    }
+
+
+def _positions(strategy: StrategyStatus, home: str) -> Block:
+    held = sorted(strategy.positions, key=lambda each: (each.currency == home, -each.value))
+    scale = max((abs(each.weight) for each in held if each.currency != home), default=0.0)
+    rows: list[Row] = [
+        [
+            each.currency,
+            number(each.amount, 0),
+            number(each.value, 0),
+            shaded(100 * each.weight, 0 if each.currency == home else 200 * scale),
+        ]
+        for each in held
+    ]
+    table = CellTable(
+        [Cell(), Cell("Balance"), Cell("Value", home), Cell("Share", "% of equity")], rows, "dense"
+    )
+    return Block("Positions", content=table) if rows else Block("Positions", "None.")
+
+
+def _orders(tickets: list[Ticket]) -> list[Block]:
+    """A table for each day on which some fill."""
+    blocks = []
+    for days in dict.fromkeys(ticket.days for ticket in tickets):
+        when = {None: "Once there is a fresh price", 1: "On the next trading day"}.get(
+            days, f"In {days} trading days"
+        )
+        rows: list[Row] = [
+            [
+                Cell(f"{each.side.capitalize()} {each.pair}", is_strong=True),
+                number(each.units, 0),
+                number(each.lots),
+                f"{each.price:.6g}",
+            ]
+            for each in tickets
+            if each.days == days
+        ]
+        blocks.append(Block("", f"{when}:", CellTable(["Order", "Units", "Lots", "Last price"], rows)))
+    return blocks
+
+
+def _events(account: WatchedAccount) -> list[Block]:
+    is_alone = len(account.curves) == 1
+    rows: list[Row] = [
+        [
+            Cell(
+                str(each.date),
+                each.kind.replace("_", " "),
+                link=f"/runs/{account.status.run}/days/{each.date}",
+            ),
+            Cell(each.message, "" if is_alone else each.strategy, is_prose=True),
+        ]
+        for each in account.events
+    ]
+    header = [Cell("Day"), Cell("Event", is_prose=True)]
+    blocks = [Block("", content=CellTable(header, rows[:_EVENTS_UNFOLDED])) if rows else Block("", "None.")]
+    if rest := rows[_EVENTS_UNFOLDED:]:
+        blocks.append(Block("Earlier ones", content=CellTable(header, rest), is_folded=True))
+    return blocks
+
+
+def _data(status: Status) -> list[Block]:
+    if not status.series:
+        return [Block("", "Nothing is stored yet.")]
+    kinds: list[Row] = []
+    for kind in sorted({each.kind for each in status.series}, key=lambda kind: (kind != "spot", kind)):
+        ages = sorted((each for each in status.series if each.kind == kind), key=lambda each: each.age_days)
+        newest, oldest = ages[0], ages[-1]
+        name = {"spot": "Prices", "rate": "Rates", "risk": "Risk indicators"}.get(
+            kind, kind.replace("_", " ").capitalize()
+        )
+        stalest = Cell(f"{oldest.age_days:,}", oldest.name if oldest.age_days > newest.age_days else "")
+        kinds.append([name, str(newest.newest), f"{newest.age_days:,}", stalest])
+    every: list[Row] = [
+        [
+            Cell(each.name, f"{each.kind}, {each.source}"),
+            str(each.newest),
+            f"{each.age_days:,}{', dead' * each.dead}",
+        ]
+        for each in status.series
+    ]
+    return [
+        Block(
+            "",
+            content=CellTable(
+                ["", "Newest", Cell("Freshest", "days old"), Cell("Stalest", "days old")], kinds
+            ),
+        ),
+        Block("Every series", content=CellTable(["Series", "Newest", "Days old"], every), is_folded=True),
+    ]

@@ -1,0 +1,103 @@
+"""One day of a run: its decisions, fills and positions."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import func, select
+from starlette.exceptions import HTTPException
+from starlette.requests import Request
+
+from carrysim.analysis.report.parts import Block, Cell, CellTable, Row, Tab, colour_of, number
+from carrysim.storage import schema
+from carrysim.storage.runs import account_states
+from carrysim.web.site import Site, asked_date, asked_run
+
+Rows = list[dict[str, Any]]
+
+
+@dataclass(frozen=True)
+class Day:
+    """`strategies` has each account's rows of that day, by table."""
+
+    run: int
+    home: str
+    date: dt.date
+    previous: dt.date | None
+    next: dt.date | None
+    strategies: dict[str, dict[str, Rows]]
+
+
+def read(site: Site, request: Request) -> Day:
+    """The last booked day up to the one asked for, since a click may fall on a weekend."""
+    asked = asked_date(request.path_params["date"])
+    with site.open() as ledger, ledger.reading() as connection:
+        run = asked_run(connection, request.path_params["run"])
+        assert run.id is not None
+        names, days = list(account_states(connection, run.id)), schema.equity.c
+
+        def booked(end: Any, condition: Any) -> dt.date | None:
+            date: dt.date | None = connection.scalar(
+                select(end(days.date)).where(days.run == run.id, condition)
+            )
+            return date
+
+        if (date := booked(func.max, days.date <= asked)) is None:
+            raise HTTPException(404, f"Run {run.id} has no booked day up to {asked}.")
+
+        def rows(name: str, strategy: str) -> Rows:
+            table = schema.metadata.tables[name]
+            wanted = [column for column in table.c if column.name not in ("run", "strategy", "date", "id")]
+            ours = (table.c.run == run.id, table.c.strategy == strategy, table.c.date == date)
+            return [
+                row._asdict()
+                for row in connection.execute(select(*wanted).where(*ours).order_by(*table.primary_key))
+            ]
+
+        tables = ("equity", "fills", "positions", "decisions", "events")
+        strategies = {name: {table: rows(table, name) for table in tables} for name in names}
+        neighbours = booked(func.max, days.date < date), booked(func.min, days.date > date)
+        return Day(run.id, run.home, date, *neighbours, strategies)
+
+
+def page(day: Day) -> dict[str, Any]:
+    tabs = [
+        Tab(name, colour_of(ordinal), _blocks(tables, day.home))
+        for ordinal, (name, tables) in enumerate(day.strategies.items())
+    ]
+    return {"day": day, "tabs": tabs}
+
+
+def _blocks(tables: dict[str, Rows], home: str) -> list[Block]:
+    if not tables["equity"]:
+        return [Block("", "This account has no books on this day.")]
+    equity = tables["equity"][0]["equity"]
+    fills: list[Row] = [
+        [
+            Cell(each["currency"], each["kind"]),
+            number(each["amount"], 0, signed=True),
+            f"{each['price']:.6g}",
+            number(each["cost"]),
+        ]
+        for each in tables["fills"]
+    ]
+    positions = [
+        [
+            each["currency"],
+            number(each["balance"], 0),
+            number(100 * each["balance"] * each["price"] / equity if equity > 0 else None, 1),
+            f"{each['price']:.6g}",
+            number(each["rate"]),
+        ]
+        for each in tables["positions"]
+    ]
+    traded = CellTable(["Currency", "Amount", Cell("Price", home), Cell("Cost", home)], fills)
+    held = CellTable(
+        ["Currency", "Balance", Cell("Share", "% of equity"), Cell("Price", home), Cell("Rate", "% a year")],
+        positions,
+    )
+    return [
+        *(Block("", each["message"]) for each in tables["events"]),
+        Block("Fills", content=traded) if fills else Block("Fills", "None."),
+        Block("Positions at the close", f"Equity was {number(equity)} {home}.", held),
+    ]

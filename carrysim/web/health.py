@@ -1,0 +1,53 @@
+"""Whether each paper account is healthy, behind or held, and why."""
+
+import datetime as dt
+from dataclasses import dataclass
+from typing import Literal
+from zoneinfo import ZoneInfo
+
+from carrysim.paper.status import Status, read_status
+from carrysim.storage.ledger import Ledger
+from carrysim.storage.paper import list_paper_accounts
+
+_WAKE_TAKES = dt.timedelta(minutes=10)
+
+
+@dataclass(frozen=True)
+class Health:
+    """`warnings` are worth a look, though the books are not behind for them."""
+
+    state: Literal["healthy", "behind", "held"]
+    why: str
+    warnings: list[str]
+
+
+def statuses(ledger: Ledger, now: dt.datetime) -> list[Status]:
+    with ledger.reading() as connection:
+        if not list_paper_accounts(connection):
+            return []
+    return read_status(ledger, None, now)
+
+
+def health_of(status: Status, now: dt.datetime) -> Health:
+    """Healthy just when `carrysim status` would exit with 0."""
+    warnings = [
+        f"{name} lost all its equity and has stopped."
+        for name, each in status.strategies.items()
+        if each.ruined
+    ]
+    if status.next_wake and dt.datetime.fromisoformat(status.next_wake) < now - _WAKE_TAKES:
+        due = local_time(status, status.next_wake)
+        warnings.append(f"The wake of {due} did not come. Is `carrysim paper` still running?")
+    if dead := [f"{each.name} ({each.source})" for each in status.series if each.dead]:
+        warnings.append(f"No new values are coming for {', '.join(dead)}.")
+    booked = f"Booked to {status.last_day:%a %d %b %Y}" if status.last_day else "No day is booked yet"
+    if status.hold:
+        return Health("held", f"{status.hold} {booked}.", warnings)
+    if status.behind:
+        advice = "" if status.next_wake else " No wake is scheduled: run `carrysim paper`."
+        return Health("behind", f"{booked}, but {status.due:%a %d %b %Y} should be.{advice}", warnings)
+    return Health("healthy", f"{booked}.", warnings)
+
+
+def local_time(status: Status, moment: str) -> str:
+    return f"{dt.datetime.fromisoformat(moment).astimezone(ZoneInfo(status.timezone)):%a %d %b, %H:%M %Z}"

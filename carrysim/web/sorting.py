@@ -1,0 +1,84 @@
+"""Tables that a link sorts and pages."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from starlette.datastructures import QueryParams
+
+from carrysim.analysis.report.parts import Cell, number
+from carrysim.analysis.summary import mean_hides_loss, sharpe_rank
+from carrysim.web.site import link_with, one_of, whole_number
+
+ROWS_A_PAGE = 100
+FIGURES = {
+    "sharpe": Cell("Sharpe", "ratio"),
+    "growth": Cell("Growth", "% a year"),
+    "max_drawdown": Cell("Drawdown", "worst, %"),
+    "peak_leverage": Cell("Leverage", "peak"),
+    "final_equity": Cell("Final equity"),
+}
+Record = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Pager:
+    text: str
+    previous: str | None
+    next: str | None
+
+
+def figure_cell(record: Record, key: str) -> Cell:
+    if record.get(key) is None:
+        return Cell()
+    places = {"final_equity": 0, "max_drawdown": 1, "peak_leverage": 1}.get(key, 2)
+    misleads = key in ("sharpe", "excess") and mean_hides_loss(record)
+    return Cell(number(record[key], places), "hides a loss" if misleads else "")
+
+
+def sorted_records(
+    records: Sequence[Record], asked: QueryParams, keys: list[str], default: str
+) -> list[Record]:
+    """`sort=KEY` rises and `sort=-KEY` falls. Records without the key come last."""
+    order = one_of(asked, "sort", [default, *(f"{sign}{key}" for key in keys for sign in ("", "-"))])
+    key = order.removeprefix("-")
+
+    def rank(record: Record) -> tuple[int, Any]:
+        value = sharpe_rank(record) if key == "sharpe" else record[key]
+        return (0, value) if isinstance(value, int | float) else (1, str(value))
+
+    known = sorted((each for each in records if each.get(key) is not None), key=rank, reverse=order != key)
+    return known + [each for each in records if each.get(key) is None]
+
+
+def sorting_header(headings: Mapping[str, Cell], asked: QueryParams, default: str) -> list[Cell]:
+    order = asked.get("sort") or default
+    return [
+        Cell(
+            cell.text + {key: " ↑", f"-{key}": " ↓"}.get(order, ""),
+            cell.note,
+            is_prose=cell.is_prose,
+            link=link_with(asked, sort=key if order == f"-{key}" else f"-{key}", page=None),
+        )
+        for key, cell in headings.items()
+    ]
+
+
+def page_number(asked: QueryParams) -> int:
+    return whole_number(asked.get("page", 1), "page")
+
+
+def pager(asked: QueryParams, shown: int, has_more: bool) -> Pager:
+    page = page_number(asked)
+    first = (page - 1) * ROWS_A_PAGE
+    text = f"Rows {first + 1:,} to {first + shown:,}" if shown else "No rows"
+    if page == 1 and shown and not has_more:
+        text = f"{shown} row{'s' * (shown > 1)}"
+    before = link_with(asked, page=page - 1) if page > 1 else None
+    return Pager(text, before, link_with(asked, page=page + 1) if has_more else None)
+
+
+def one_page(records: Sequence[Record], asked: QueryParams) -> tuple[Sequence[Record], Pager]:
+    first = (page_number(asked) - 1) * ROWS_A_PAGE
+    shown = records[first : first + ROWS_A_PAGE]
+    return shown, pager(asked, len(shown), len(records) > first + ROWS_A_PAGE)

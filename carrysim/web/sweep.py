@@ -1,0 +1,136 @@
+"""A sweep as a table and a heat map."""
+
+from dataclasses import dataclass, field, replace
+from statistics import fmean
+from typing import Any
+
+from sqlalchemy import Connection
+from starlette.datastructures import QueryParams
+
+from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, shaded
+from carrysim.analysis.summary import mean_hides_loss
+from carrysim.config.secrets import masked
+from carrysim.research.sweep.axes import show_value
+from carrysim.storage.runs import Run
+from carrysim.storage.sweeps import read_results
+from carrysim.web.site import one_of
+from carrysim.web.sorting import FIGURES, Record, figure_cell, one_page, sorted_records, sorting_header
+
+_MAPPED = {
+    "sharpe": "Sharpe ratio",
+    "growth": "Growth, % a year",
+    "excess_growth": "Growth over cash, % a year",
+    "information_ratio": "Information ratio",
+    "max_drawdown": "Worst drawdown, %",
+}
+_MOST_CELLS = 2500
+# A varied key may share its name with a column, such as `home`.
+_VARIED = "parameters."
+
+
+@dataclass(frozen=True)
+class Sweep:
+    run: Run
+    points: list[dict[str, Any]]
+    asked: QueryParams = field(repr=False)
+
+
+def read(connection: Connection, run: Run, asked: QueryParams) -> Sweep:
+    return Sweep(replace(run, settings=masked(run.settings)), read_results(connection, run.id or 0), asked)
+
+
+def page(sweep: Sweep) -> dict[str, Any]:
+    run, asked = sweep.run, sweep.asked
+    names = list(dict.fromkeys(name for point in sweep.points for name in point["parameters"]))
+    banners = [Banner("caution", "Note", note) for note in run.notes]
+    if run.status != "finished":
+        banners.append(Banner("alarm", run.status.capitalize(), run.error or "Some points may be missing."))
+    text = "The best point is the best in hindsight. Judge it on days that the sweep did not see."
+    banners.append(Banner("caution", "Note", text))
+    chosen = {"figure": one_of(asked, "figure", list(_MAPPED))}
+    maps = []
+    if names:
+        chosen["rows"] = one_of(asked, "rows", names)
+        chosen["columns"] = one_of(asked, "columns", [*names[1:], names[0]])
+        for strategy in dict.fromkeys(point["strategy"] for point in sweep.points):
+            points = [point for point in sweep.points if point["strategy"] == strategy]
+            maps.append(_heat_map(strategy, points, **chosen))
+    return {
+        "run": run,
+        "count": counted(len(sweep.points), "point"),
+        "banners": banners,
+        "chosen": chosen,
+        "choices": {
+            "figure": _MAPPED,
+            **{axis: dict(zip(names, names, strict=True)) for axis in ("rows", "columns")},
+        },
+        "maps": maps,
+        **_table(sweep, names),
+    }
+
+
+def _shown(point: Record, name: str) -> str:
+    return show_value(point["parameters"][name]) if name in point["parameters"] else "n/a"
+
+
+def _heat_map(strategy: str, points: list[dict[str, Any]], figure: str, rows: str, columns: str) -> Block:
+    cells: dict[tuple[str, str], list[Record]] = {}
+    for point in points:
+        place = _shown(point, rows), "" if columns == rows else _shown(point, columns)
+        cells.setdefault(place, []).append(point)
+    down, across = (list(dict.fromkeys(place[axis] for place in cells)) for axis in (0, 1))
+    if len(down) * len(across) > _MOST_CELLS:
+        return Block(strategy, f"This map would have more than {_MOST_CELLS:,} cells. Choose other axes.")
+    means = {
+        place: fmean(values)
+        for place, within in cells.items()
+        if (values := [point[figure] for point in within if point[figure] is not None])
+    }
+    scale = max(map(abs, means.values()), default=0.0)
+
+    def cell(place: tuple[str, str]) -> Cell:
+        if figure == "sharpe" and any(map(mean_hides_loss, cells.get(place, ()))):
+            return shaded(means.get(place), 0, 2, "hides a loss")
+        return shaded(means.get(place), scale, 2)
+
+    body: list[Row] = [[row, *(cell((row, column)) for column in across)] for row in down]
+    corner = Cell(f"{rows} ↓", "" if columns == rows else f"{columns} →")
+    text = f"{_MAPPED[figure]}."
+    if (most := max(map(len, cells.values()))) > 1:
+        text += f" Each cell is the mean of up to {most:,} points, which differ in the other varied keys."
+    return Block(strategy, text, CellTable([corner, *across], body), is_half=len(across) <= 6)
+
+
+def _table(sweep: Sweep, names: list[str]) -> dict[str, Any]:
+    headings = {
+        "point": Cell("Point"),
+        "strategy": Cell("Strategy"),
+        **{_VARIED + name: Cell(name) for name in names},
+        **FIGURES,
+        "excess": Cell("Excess", "% a year"),
+        "volatility": Cell("Volatility", "% a year"),
+    }
+    records = [
+        {**point, **{_VARIED + name: value for name, value in point["parameters"].items()}}
+        for point in sweep.points
+    ]
+    shown, pager = one_page(sorted_records(records, sweep.asked, list(headings), "-sharpe"), sweep.asked)
+    rows: list[Row] = [
+        [
+            Cell(str(point["point"]), "failed" if point["error"] else ""),
+            point["strategy"],
+            *(_shown(point, name) for name in names),
+            *(figure_cell(point, key) for key in (*FIGURES, "excess", "volatility")),
+        ]
+        for point in shown
+    ]
+    remarks: dict[str, list[str]] = {}
+    for point in shown:
+        for line in f"{point['error'] or ''}\n{point['warnings'] or ''}".splitlines():
+            remarks.setdefault(line, []).append(str(point["point"]))
+    notes = [f"Point {', '.join(points)}: {line}" for line, points in remarks.items() if line]
+    return {
+        "points": CellTable(sorting_header(headings, sweep.asked, "-sharpe"), rows),
+        "pager": pager,
+        "notes": notes,
+    }

@@ -1,0 +1,82 @@
+"""The dashboard on loopback, in a thread, and ledgers worth showing in it."""
+
+import os
+import threading
+import uuid
+from contextlib import contextmanager
+
+import httpx
+import pytest
+
+from carrysim.web.listener import listen
+from carrysim.web.server import make_server
+from tests.support.commands import succeeds
+from tests.support.markets import random_history, write_settings
+from tests.support.paper import Account
+from tests.support.reports import LINK, SCRIPT
+from tests.support.sweeping import InProcess
+
+DEPOSIT_DAY, DEPOSIT = 22, 5_000
+
+
+@contextmanager
+def serving(ledger, host="127.0.0.1"):
+    """A client, whose `listener` is the server's."""
+    listener = listen(host, 0)
+    server = make_server(listener, str(ledger))
+    thread = threading.Thread(target=server.run, args=([listener.socket],))
+    thread.start()
+    try:
+        address = listener.url.partition("?")[0]
+        with httpx.Client(base_url=address, trust_env=False, verify=False, timeout=60) as client:
+            client.listener = listener
+            yield client
+    finally:
+        server.should_exit = True
+        thread.join()
+
+
+@contextmanager
+def new_database():
+    server = os.environ.get("CARRYSIM_TEST_POSTGRES")
+    if not server:
+        pytest.skip("CARRYSIM_TEST_POSTGRES names no server")
+    import psycopg
+
+    name = f"carrysim_{uuid.uuid4().hex}"
+    with psycopg.connect(server, autocommit=True) as admin:
+        admin.execute(f"CREATE DATABASE {name}")
+        try:
+            yield f"{server.rpartition('/')[0]}/{name}"
+        finally:
+            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+
+
+def filled(folder, ledger):
+    """Run 1 is a paper account with a deposit and orders to place, 2 and 3 are replays, and 4 is a sweep."""
+    account = Account(
+        folder,
+        ledger,
+        days=25,
+        history=random_history(days=545, pairs=4),  # to the first of a month
+        capital=20_000,
+        broker={"margin": 0.05},
+        paper={"name": LINK},
+        strategies={
+            SCRIPT: {"kind": "irdav", "size": 2},
+            "=1+1": {"kind": "long_short", "size": 2, "leverage": 8},
+        },
+    )
+    account.edit(deposits=[{"date": account.days[DEPOSIT_DAY], "amount": DEPOSIT}], end=account.days[-1])
+    succeeds(*account.once(-1))
+    options = ("--data", account.market, "--ledger", ledger)
+    for home, size in (("USD", 1), ("EUR", 2)):
+        file = write_settings(
+            folder / "run.toml", home=home, strategies={SCRIPT: {"kind": "long_short", "size": size}}
+        )
+        succeeds("replay", file, *options, "--start", "2016-06-01")
+    file = write_settings(folder / "sweep.toml", strategies={"s": {"kind": "long_short"}})
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("carrysim.research.cores.on_cores", InProcess())
+        succeeds("sweep", file, *options, "--vary", "strategies.s.size=1,2", "--vary", "fill_delay=1,2,3")
+    return account

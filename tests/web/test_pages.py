@@ -1,0 +1,243 @@
+"""The figures that the dashboard gives."""
+
+import datetime as dt
+import re
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import pytest
+from sqlalchemy import inspect
+
+import carrysim
+from carrysim.analysis.expectation import drawn_totals
+from carrysim.research.track_record import TrackRecord
+from carrysim.storage.dictionary import documented_tables, example_queries
+from carrysim.storage.ledger import Ledger
+from carrysim.web.expected import compare
+from tests.support.commands import succeeds
+from tests.support.dashboard import DEPOSIT, DEPOSIT_DAY, serving
+from tests.support.databases import execute, fetch
+from tests.support.markets import random_history
+from tests.support.paper import Account
+from tests.support.reports import LINK, SCRIPT, Page
+
+approx = pytest.approx
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def read(site, path, tmp_path):
+    (tmp_path / "page.html").write_text(site.get(path).raise_for_status().text, encoding="utf-8")
+    return Page(tmp_path / "page.html")
+
+
+def test_profit_is_the_change_of_equity_without_deposits(site):
+    account = site.get("/api/accounts").json()["accounts"][LINK]
+    days = carrysim.load_run(site.account.ledger, 1).rows("equity", "=1+1")
+    equity, profit = days["equity"].to_numpy(), account["profit"]["=1+1"]
+    assert profit["day"]["total"] == approx(equity[-1] - equity[-2])
+    assert profit["month"] == profit["day"]  # the last day is the first of February
+    assert (profit["all"]["total"], profit["all"]["deposits"]) == approx(
+        (equity[-1] - 20_000 - DEPOSIT, DEPOSIT)
+    )
+    before = equity[DEPOSIT_DAY] - DEPOSIT
+    assert profit["all"]["percent"] == approx(100 * (before / 20_000 * equity[-1] / equity[DEPOSIT_DAY] - 1))
+    for part in ("carry", "currency_gain"):
+        assert (profit["day"][part], profit["all"][part]) == approx((days[part].iloc[-1], days[part].sum()))
+    printed = succeeds("status", "--ledger", site.account.ledger, "--json").json["accounts"][LINK]
+    assert account["status"] == printed
+
+
+def test_health_says_behind_or_held_and_why_and_a_months_profit_has_its_days(tmp_path):
+    account = Account(tmp_path, str(tmp_path / "l.db"), days=25)
+    with serving(account.ledger) as client:
+        for path in ("/", "/runs", "/sql"):
+            assert "carrysim replay" in read(client, path, tmp_path).text
+        assert not Path(account.ledger).exists()
+        account.wake(-1)
+        health = client.get("/health")
+        assert (health.status_code, health.json()["accounts"]["paper"]["state"]) == (503, "behind")
+        assert "paper is behind Booked to Wed 19 Aug 2015, but" in read(client, "/", tmp_path).text
+        curve = carrysim.load_run(account.ledger).curves["irdav"]
+        month = client.get("/api/accounts").json()["accounts"]["paper"]["profit"]["irdav"]["month"]
+        assert month["total"] == approx(curve.iloc[-1] - curve["2015-07-31"])
+        assert "fewer than 250 trading days" in client.get("/api/runs/1/expected").json()["irdav"]["basis"]
+
+        stamp = client.get("/api/stamp").json()
+        assert client.get("/api/stamp").json() == stamp
+        execute(
+            account.ledger,
+            "UPDATE paper_accounts SET hold = 'AUD jumped.', next_wake = '2015-08-20T15:00+00:00'",
+        )
+        assert client.get("/api/stamp").json() != stamp
+        text = read(client, "/", tmp_path).text
+        assert "paper is held AUD jumped." in text
+        assert "The wake of Thu 20 Aug, 17:00 CEST did not come." in text
+
+
+def test_the_expected_range_comes_from_the_days_before_the_account(site):
+    account = site.account
+    found = site.get("/api/runs/1/expected").json()["=1+1"]
+    assert f"to {account.days[0] - dt.timedelta(days=1)}" in found["basis"]
+    settings = {key: account.settings[key] for key in ("capital", "broker", "strategies")}
+    past = carrysim.replay(settings, data=account.market, end=account.days[0] - dt.timedelta(days=1))
+    days = past.rows("equity", "=1+1")
+    steps = np.log(days["equity"] / days["cash"]).diff().iloc[2:]
+    # Its returns are independent and normal, so 24 of them lie within 1.645 deviations nine times in ten.
+    assert np.log1p(found["high"] / 100) - np.log1p(found["low"] / 100) == approx(
+        2 * 1.645 * steps.std() * np.sqrt(24 * (1 + 24 / len(steps))), rel=0.2
+    )
+    [(equity, cash)] = account.sql(
+        "SELECT equity, cash FROM equity WHERE run = 1 AND strategy = '=1+1' AND date = '2017-02-01'"
+    )
+    assert found["so_far"] == approx(100 * (equity / cash - 1))
+
+
+def test_a_users_strategy_is_never_run_and_takes_its_history_from_a_stored_replay(tmp_path):
+    (code := tmp_path / "mine.py").write_text(
+        "from carrysim import Strategy\nclass Mine(Strategy):\n    def decide(self, today, account):\n"
+        "        return {'EUR': 1} if today.starts_month else None\n"
+    )
+    history, strategies = random_history(days=280, pairs=4), {"mine": {"kind": f"{code}:Mine"}}
+    account = Account(tmp_path, str(tmp_path / "l.db"), 5, history, strategies=strategies)
+    account.wake(-1)
+    with serving(account.ledger) as client:
+
+        def basis():
+            return client.get("/api/runs/1/expected").json()["mine"]["basis"]
+
+        replay = (
+            "replay",
+            account.file,
+            "--data",
+            account.market,
+            "--ledger",
+            account.ledger,
+            "--start",
+            "2015-01-01",
+        )
+        account.edit(fill_delay=2)
+        succeeds(*replay)
+        assert "runs none of your files" in basis()
+        account.edit(fill_delay=1)
+        succeeds(*replay)
+        assert basis() == f"History: 2015-01-05 to {history.spot.index[-6].date()}, in run 3."
+
+
+@pytest.mark.parametrize("horizon", [30, 1000])
+def test_nine_in_ten_futures_of_one_process_end_within_the_range(horizon):
+    rng, inside = np.random.default_rng(1), 0
+    for _ in range(200):
+        past, future = np.split(rng.normal(2e-4, 5e-3, 1000 + horizon), [1000])
+        low, high = np.percentile(drawn_totals(past, np.array([horizon])), [5, 95])
+        inside += low <= future.sum() <= high
+    assert inside / 200 == approx(0.9, abs=0.065)  # three standard errors
+
+
+@pytest.mark.parametrize(("end", "verdict"), [(0.8, "below"), (1.0, "within"), (1.2, "above")])
+def test_the_verdict_follows_the_range(end, verdict):
+    past = TrackRecord(np.random.default_rng(0).normal(0, 0.005, 2000), dt.date.min, dt.date.min, "")
+    assert (
+        compare(pd.Series(np.linspace(1, end, 101), pd.bdate_range("2020", periods=101)), past).verdict
+        == verdict
+    )
+
+
+def test_runs_are_sorted_and_filtered_with_the_reports_figures(site):
+    def listed(**asked):
+        return site.get("/api/runs", params=asked).json()["runs"]
+
+    assert [each["run"] for each in listed()] == [4, 3, 2, 1, 1]
+    assert [each["run"] for each in listed(kind="replay", find="eur")] == [3]
+    *ranked, sweep = listed(sort="growth")
+    assert sweep["kind"] == "sweep"
+    assert [each["growth"] for each in ranked] == sorted(each["growth"] for each in ranked)
+    figures = carrysim.load_run(site.account.ledger, 3).statistics[SCRIPT]
+    assert figures.items() <= listed()[1].items()
+    assert site.get("/api/runs/3").json()["strategies"][SCRIPT] == approx(figures)
+
+
+def test_a_run_is_its_report_and_runs_stand_side_by_side_in_their_own_currencies(on_sqlite, tmp_path):
+    succeeds("report", "--ledger", on_sqlite.account.ledger, "--run", 3, "--out", tmp_path / "report.html")
+    report = Page(tmp_path / "report.html")
+    assert read(on_sqlite, "/runs/3", tmp_path).tables == report.tables
+    both = read(on_sqlite, "/compare?run=2&run=3", tmp_path)
+    alone = report.table("Comparison")[SCRIPT]
+    row = both.table("Comparison")[f"3: {SCRIPT}"]
+    assert (row["Final equity"], row["Sharpe ratio"]) == (
+        f"{alone['Final equity EUR']} EUR",
+        alone["Sharpe ratio"],
+    )
+    assert both.table("Settings that differ")[f"strategies.{SCRIPT}.size"] == {"Run 2": "1", "Run 3": "2"}
+
+
+def test_a_sweep_is_a_heat_map_and_a_table(site, tmp_path):
+    points = site.get("/api/runs/4").json()["points"]
+    page = read(site, "/runs/4?rows=size&columns=fill_delay&figure=growth&sort=growth", tmp_path)
+    for point in points:
+        size, delay = (str(point["parameters"][name]) for name in ("size", "fill_delay"))
+        assert page.table("s")[size][delay] == f"{point['growth']:.2f}"
+    assert list(page.table("Points")) == [
+        str(each["point"]) for each in sorted(points, key=lambda each: each["growth"])
+    ]
+    mean = np.mean([point["growth"] for point in points if point["parameters"]["size"] == 1])
+    assert (
+        read(site, "/runs/4?rows=size&columns=size&figure=growth", tmp_path).table("s")["1"][""]
+        == f"{mean:.2f}"
+    )
+
+
+def test_a_weekend_shows_the_fridays_fills_and_positions(site):
+    day = site.get("/api/runs/2/days/2016-09-04").json()
+    assert (day["previous"], day["date"], day["next"]) == ("2016-09-01", "2016-09-02", "2016-09-05")
+    for table, column in (("fills", "amount"), ("positions", "balance")):
+        stored = fetch(
+            site.account.ledger, f"SELECT {column} FROM {table} WHERE run = 2 AND date = '2016-09-02'"
+        )
+        assert stored
+        assert sorted(row[column] for row in day["strategies"][SCRIPT][table]) == sorted(
+            each for (each,) in stored
+        )
+
+
+def test_the_pages_of_a_query_add_up_to_its_csv(site):
+    query = (
+        "SELECT date, equity, equity, NULL AS nothing_ FROM equity WHERE run = 2 ORDER BY equity DESC; -- all"
+    )
+    pages = [site.get("/api/sql", params={"q": query, "page": page}).json() for page in (1, 2)]
+    assert [(len(page["rows"]), page["has_more"]) for page in pages] == [(100, True), (76, False)]
+    rows = [row for page in pages for row in page["rows"]]
+    assert [row[1] for row in rows] == sorted((row[1] for row in rows), reverse=True)
+    lines = site.get("/sql.csv", params={"q": query}).text.splitlines()
+    assert lines == ["date,equity,equity,nothing_", *(f"{date},{value},{value}," for date, value, *_ in rows)]
+
+
+def test_every_table_and_column_is_documented_and_can_be_read(site):
+    with Ledger(site.account.ledger) as ledger, ledger.reading() as connection:
+        found = inspect(connection)
+        names = {*found.get_table_names(), *found.get_view_names()} - {"alembic_version"}
+        columns = {name: {column["name"] for column in found.get_columns(name)} for name in names}
+    assert columns == {name: set(table["columns"]) for name, table in site.get("/api/tables").json().items()}
+    every = [
+        f"SELECT {', '.join(table.columns)} FROM {name} LIMIT 1"
+        for name, table in documented_tables().items()
+    ]
+    for query in (*every, *example_queries().values()):
+        reply = site.get("/api/sql", params={"q": query})
+        assert reply.status_code == 200, reply.text
+
+
+def test_the_docs_agree_with_the_shipped_tables_and_queries():
+    pages = {page.name: page.read_text(encoding="utf-8") for page in DOCS.glob("*.md")}
+    queries = {
+        name: {each.strip() for each in re.findall(r"^```sql\n(.*?)^```$", text, re.M | re.S)}
+        for name, text in pages.items()
+    }
+    assert queries["ledger.md"] <= set(example_queries().values()) <= set().union(*queries.values())
+    tables = documented_tables()
+    assert [name for name in tables if not any(f"`{name}`" in text for text in pages.values())] == []
+    section = pages["ledger.md"].partition("\n## Tables\n")[2].partition("\n## ")[0]
+    rows = re.findall(r"^\| `(\w+)` \|(.*)", section, re.M)
+    assert len(rows) > 10
+    for name, rest in rows:
+        assert set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", rest))) <= set(tables[name].columns), name
