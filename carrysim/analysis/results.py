@@ -2,12 +2,14 @@
 
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from sqlalchemy import Connection
 
-from carrysim.analysis.statistics import Figures
+from carrysim.analysis.attribution import weights_of
+from carrysim.analysis.statistics import Figures, excess_index, period_returns, without_deposits
 from carrysim.analysis.summary import HIDDEN_LOSS, Closes, leverage_of, mean_hides_loss, summarise_closes
 from carrysim.analysis.summary import summarise as summarise_rows
 from carrysim.analysis.timeline import Timeline
@@ -17,12 +19,20 @@ from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
+from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
+from carrysim.storage.paper import PaperAccount, list_paper_accounts
 from carrysim.storage.runs import Run, account_states, book_columns, find_run, read_exposures, read_rows
 
 
 class Result:
-    """The tables of one run. Each has the columns of the ledger's table of that name, without `run`."""
+    """What `replay` and `load_run` return: one run, as pandas tables that are built when first used.
+
+    `run` is its row of the ledger's `runs`, and `strategies` are the strategies' names. The tables from `equity`
+    to `parts` have the columns of the ledger's tables of those names, without `run`.
+    A notebook shows it as a table and a chart. A pickle holds all the tables, and needs neither the ledger nor
+    the strategies' classes.
+    """
 
     def __init__(
         self,
@@ -30,8 +40,11 @@ class Result:
         strategies: Sequence[str],
         read: Callable[[str, str], pd.DataFrame],
         summarise: Callable[[str], Figures] | None = None,
+        paper: PaperAccount | None = None,
+        calibration: Calibration | None = None,
     ) -> None:
         self.run = run
+        self._paper, self._calibration = paper, calibration
         self.strategies = tuple(strategies)
         self._read = read
         self._summarise = summarise or (lambda name: summarise_rows(self.rows("equity", name), run.capital))
@@ -60,30 +73,65 @@ class Result:
     @property
     def curves(self) -> pd.DataFrame:
         """Equity with a row a day and a column a strategy."""
-        return pd.DataFrame({name: self.rows("equity", name)["equity"] for name in self.strategies})
+        return self._daily(lambda days: days["equity"])
+
+    @property
+    def returns(self) -> pd.DataFrame:
+        """Daily returns as fractions, with a column a strategy, after costs and with the interest on cash.
+
+        The first is on the capital, and a deposit is no return. They are NaN before a strategy's first day and
+        after its ruin.
+        """
+        return self._daily(lambda days: period_returns(without_deposits(days)["equity"], self.run.capital))
+
+    @property
+    def excess_returns(self) -> pd.DataFrame:
+        """As `returns`, but over cash: (1 + return) / (1 + cash's return) - 1. They compound to the excess index."""
+        return self._daily(lambda days: period_returns(excess_index(days), 1.0))
+
+    def weights(self, strategy: str | None = None) -> pd.DataFrame:
+        """What a strategy held at each close, as shares of equity, with a column a currency.
+
+        A row sums to 0, since the home currency takes the other side. The day of a ruin has none. The name may be
+        left out if there is only one. The weights that it ordered are in `decisions`.
+        """
+        if strategy is None:
+            if len(self.strategies) > 1:
+                raise KeyError(f"name a strategy; the run has {', '.join(self.strategies)}")
+            strategy = self.strategies[0]
+        home, equity = self.run.home, self.rows("equity", strategy)["equity"]
+        held = weights_of(self.rows("positions", strategy), equity, home)
+        codes = dict.fromkeys([home, *(self.run.settings.get("currencies") or ()), *held.columns])
+        return held.reindex(columns=list(codes), fill_value=0.0)
 
     @property
     def equity(self) -> pd.DataFrame:
+        """A row for each strategy and day: equity, cash, and the day's profit in parts."""
         return self._stacked("equity")
 
     @property
     def positions(self) -> pd.DataFrame:
+        """A row for each currency that was held on a day."""
         return self._stacked("positions")
 
     @property
     def fills(self) -> pd.DataFrame:
+        """A row for each spot trade and swap."""
         return self._stacked("fills")
 
     @property
     def decisions(self) -> pd.DataFrame:
+        """Each set of weights that a strategy ordered, with its reasons, as JSON."""
         return self._stacked("decisions")
 
     @property
     def events(self) -> pd.DataFrame:
+        """Orders, rolls, flips, stops and warnings."""
         return self._stacked("events")
 
     @property
     def signals(self) -> pd.DataFrame:
+        """The numbers that the strategies noted."""
         return self._stacked("signals")
 
     @property
@@ -94,10 +142,36 @@ class Result:
     def __repr__(self) -> str:
         return "\n".join([self.summary.round(2).to_string(), *self.run.notes, *loss_notes(self)])
 
+    def _repr_html_(self) -> str:
+        from carrysim.analysis.report.preview import preview
+
+        notes = [*self.run.notes, *loss_notes(self)]
+        return preview(self.run, self.statistics, self._daily(excess_index), notes)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        tables = {(table, name): self.rows(table, name) for table in TABLES for name in self.strategies}
+        return _unpickled, (self.run, tables, self.statistics, self._paper, self._calibration)
+
+    def _daily(self, column: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
+        return pd.DataFrame({name: column(self.rows("equity", name)) for name in self.strategies})
+
     def _stacked(self, table: str) -> pd.DataFrame:
         parts = {name: self.rows(table, name) for name in self.strategies}
         filled = {name: part for name, part in parts.items() if not part.empty}
         return pd.concat(filled or parts, names=["strategy"]).reset_index()
+
+
+def _unpickled(
+    run: Run,
+    tables: dict[tuple[str, str], pd.DataFrame],
+    statistics: dict[str, Figures],
+    paper: PaperAccount | None,
+    calibration: Calibration | None,
+) -> Result:
+    def read(table: str, strategy: str) -> pd.DataFrame:
+        return tables[table, strategy].reset_index()
+
+    return Result(run, list(statistics), read, statistics.__getitem__, paper, calibration)
 
 
 def loss_notes(result: Result) -> list[str]:
@@ -118,11 +192,13 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         run = find_run(connection, run_id)
         assert run.id is not None
         found_id, strategies = run.id, list(account_states(connection, run.id))
+        paper, calibration = paper_account_of(connection, run.id), read_calibration(connection, run.id)
     if not strategies:
-        raise no_books(run)
+        raise no_books(run, paper.hold if paper else None)
 
     def read(table: str, strategy: str) -> pd.DataFrame:
         with ledger, ledger.reading() as connection:
+            find_run(connection, found_id)  # it may have been deleted since
             rows = read_rows(connection, table, found_id, strategy)
         # A paper account may have moved on.
         return rows[rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")]
@@ -132,8 +208,12 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         with ledger, ledger.reading() as connection:
             return summarise_stored(connection, run, strategy, days)
 
-    result = Result(run, strategies, read, summarise)
+    result = Result(run, strategies, read, summarise, paper, calibration)
     return result
+
+
+def paper_account_of(connection: Connection, run: int) -> PaperAccount | None:
+    return next((each for each in list_paper_accounts(connection).values() if each.run == run), None)
 
 
 def summarise_stored(connection: Connection, run: Run, strategy: str, days: pd.DataFrame) -> Figures:
