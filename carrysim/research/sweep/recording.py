@@ -89,7 +89,7 @@ class Recording(StrategyRunner):
         return decide
 
     def _unlevered_orders(self) -> tuple[Integers, Floats]:
-        strategy, answers = self._strategy, list(self._answers.values())
+        strategy, answers = self.strategy, list(self._answers.values())
         if strategy.target_volatility is not None:  # then the leverage is 1, and the sizing is kept
             answers = [decision.weights for decision in self.journal.decisions]
         elif isinstance(strategy, WeightsTable):
