@@ -1,5 +1,6 @@
 """A run's results as pandas tables, from the ledger or from a replay that kept none."""
 
+import datetime as dt
 from collections.abc import Callable, Sequence
 from functools import cached_property
 from typing import Any
@@ -9,11 +10,28 @@ import pandas as pd
 from sqlalchemy import Connection
 
 from carrysim.analysis.attribution import weights_of
-from carrysim.analysis.statistics import Figures, excess_index, period_returns, without_deposits
-from carrysim.analysis.summary import HIDDEN_LOSS, Closes, leverage_of, mean_hides_loss, summarise_closes
+from carrysim.analysis.margin import (
+    MARGIN_FIGURES,
+    MarginDays,
+    close_out_note,
+    first_retail_close_out,
+    retail_note,
+)
+from carrysim.analysis.statistics import excess_index, period_returns, without_deposits
+from carrysim.analysis.summary import (
+    HIDDEN_LOSS,
+    Closes,
+    Summary,
+    leverage_of,
+    mean_hides_loss,
+    summarise_closes,
+)
 from carrysim.analysis.summary import summarise as summarise_rows
 from carrysim.analysis.timeline import Timeline
 from carrysim.config.errors import LedgerError
+from carrysim.feeds.market import Floats
+from carrysim.simulator.arrays import CLOSED_OUT, Integers
+from carrysim.simulator.events import MarginCloseOut
 from carrysim.simulator.journal import Journal
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
@@ -22,7 +40,15 @@ from carrysim.storage.bulk import typed_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import PaperAccount, list_paper_accounts
-from carrysim.storage.runs import Run, account_states, book_columns, find_run, read_exposures, read_rows
+from carrysim.storage.runs import (
+    Run,
+    account_states,
+    book_columns,
+    count_events,
+    find_run,
+    read_exposures,
+    read_rows,
+)
 
 
 class Result:
@@ -39,15 +65,17 @@ class Result:
         run: Run,
         strategies: Sequence[str],
         read: Callable[[str, str], pd.DataFrame],
-        summarise: Callable[[str], Figures] | None = None,
+        summarise: Callable[[str], Summary] | None = None,
         paper: PaperAccount | None = None,
         calibration: Calibration | None = None,
+        retail_close_out: Callable[[str], dt.date | None] = lambda strategy: None,
     ) -> None:
         self.run = run
         self._paper, self._calibration = paper, calibration
         self.strategies = tuple(strategies)
         self._read = read
         self._summarise = summarise or (lambda name: summarise_rows(self.rows("equity", name), run.capital))
+        self._retail_close_out = retail_close_out
         self._tables: dict[tuple[str, str], pd.DataFrame] = {}
 
     def rows(self, table: str, strategy: str) -> pd.DataFrame:
@@ -61,14 +89,26 @@ class Result:
         return self._tables[table, strategy].copy()
 
     @cached_property
-    def statistics(self) -> dict[str, dict[str, float | None]]:
-        """`summary` as plain numbers, with None for an undefined figure."""
+    def statistics(self) -> dict[str, Summary]:
+        """`summary` as plain numbers, with None for an undefined figure. `least_margin_day` is ISO text."""
         return {name: self._summarise(name) for name in self.strategies}
 
     @property
     def summary(self) -> pd.DataFrame:
-        """A row a strategy. Returns, volatility, drawdown and costs are in percent."""
-        return pd.DataFrame.from_dict(self.statistics, orient="index", dtype=float).rename_axis("strategy")
+        """A row a strategy. Returns, volatility, drawdown, costs and margin used are in percent.
+
+        The margin's figures are left out if no strategy needed any.
+        """
+        table = pd.DataFrame.from_dict(self.statistics, orient="index").rename_axis("strategy")
+        days = pd.to_datetime(table.pop("least_margin_day"))
+        if days.isna().all():
+            return table.drop(columns=list(MARGIN_FIGURES), errors="ignore").astype(float)
+        return table.astype(float).assign(least_margin_day=days)
+
+    @cached_property
+    def retail_close_outs(self) -> dict[str, dt.date]:
+        """In a run with no margin set, the day on which a retail broker would first have closed each strategy."""
+        return {name: day for name in self.strategies if (day := self._retail_close_out(name))}
 
     @property
     def curves(self) -> pd.DataFrame:
@@ -150,7 +190,14 @@ class Result:
 
     def __reduce__(self) -> tuple[Any, ...]:
         tables = {(table, name): self.rows(table, name) for table in TABLES for name in self.strategies}
-        return _unpickled, (self.run, tables, self.statistics, self._paper, self._calibration)
+        return _unpickled, (
+            self.run,
+            tables,
+            self.statistics,
+            self._paper,
+            self._calibration,
+            self.retail_close_outs,
+        )
 
     def _daily(self, column: Callable[[pd.DataFrame], pd.Series]) -> pd.DataFrame:
         return pd.DataFrame({name: column(self.rows("equity", name)) for name in self.strategies})
@@ -164,19 +211,24 @@ class Result:
 def _unpickled(
     run: Run,
     tables: dict[tuple[str, str], pd.DataFrame],
-    statistics: dict[str, Figures],
+    statistics: dict[str, Summary],
     paper: PaperAccount | None,
     calibration: Calibration | None,
+    retail_close_outs: dict[str, dt.date],
 ) -> Result:
     def read(table: str, strategy: str) -> pd.DataFrame:
         return tables[table, strategy].reset_index()
 
-    return Result(run, list(statistics), read, statistics.__getitem__, paper, calibration)
+    return Result(
+        run, list(statistics), read, statistics.__getitem__, paper, calibration, retail_close_outs.get
+    )
 
 
 def loss_notes(result: Result) -> list[str]:
-    """A mean of monthly returns can look fine for an account that lost much or everything."""
-    return [
+    """The figures can look fine for an account that lost much or everything, or that a broker would have closed."""
+    closed = {name: close_out_note(figures) for name, figures in result.statistics.items()}
+    closed |= {name: retail_note(day) for name, day in result.retail_close_outs.items()}
+    return [f"{name}: {note}" for name, note in closed.items() if note] + [
         f"{name} lost all its equity on {result.rows('equity', name).index[-1]:%Y-%m-%d} and stopped. "
         "Its figures end there, and its mean return and Sharpe ratio say nothing in its favour."
         if is_ruined
@@ -203,12 +255,17 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
         # A paper account may have moved on.
         return rows[rows["date"] <= pd.Timestamp(run.last_day or "9999-01-01")]
 
-    def summarise(strategy: str) -> Figures:
+    def summarise(strategy: str) -> Summary:
         days = result.rows("equity", strategy)
         with ledger, ledger.reading() as connection:
             return summarise_stored(connection, run, strategy, days)
 
-    result = Result(run, strategies, read, summarise, paper, calibration)
+    def retail_close_out(strategy: str) -> dt.date | None:
+        days = result.rows("equity", strategy)
+        with ledger, ledger.reading() as connection:
+            return stored_retail_close_out(connection, run, strategy, days)
+
+    result = Result(run, strategies, read, summarise, paper, calibration, retail_close_out)
     return result
 
 
@@ -216,12 +273,32 @@ def paper_account_of(connection: Connection, run: int) -> PaperAccount | None:
     return next((each for each in list_paper_accounts(connection).values() if each.run == run), None)
 
 
-def summarise_stored(connection: Connection, run: Run, strategy: str, days: pd.DataFrame) -> Figures:
+def summarise_stored(connection: Connection, run: Run, strategy: str, days: pd.DataFrame) -> Summary:
     """`days` are the strategy's rows of `equity`, indexed by date."""
     exposures = read_exposures(connection, run, strategy)
     long, short = exposures.reindex(days.index, fill_value=0.0).to_numpy(float).T
     leverage = leverage_of(long, short, days["equity"].to_numpy())
-    return summarise_rows(days.assign(leverage=leverage), run.capital)
+    close_outs = count_events(connection, run, strategy, MarginCloseOut.kind)
+    return summarise_rows(days.assign(leverage=leverage), run.capital, close_outs)
+
+
+def stored_retail_close_out(
+    connection: Connection, run: Run, strategy: str, days: pd.DataFrame
+) -> dt.date | None:
+    def values_on(numbers: Integers) -> tuple[tuple[str, ...], Floats]:
+        assert run.id is not None
+        held = read_rows(connection, "positions", run.id, strategy).pivot(index="date", columns="currency")
+        codes = [run.home, *sorted(set(held["price"]) - {run.home})]
+        balances, interest, prices = (  # no row means no balance
+            held[name].reindex(index=days.index, columns=codes).fillna(0.0).to_numpy(float)
+            for name in ("balance", "interest", "price")
+        )
+        return tuple(codes), (balances[numbers - 1] + interest[numbers]) * prices[numbers]
+
+    exposures = read_exposures(connection, run, strategy).reindex(days.index, fill_value=0.0)
+    dates, gross = Timeline(days.index).dates, exposures.to_numpy(float).sum(axis=1)
+    crosses = run.settings.get("broker", {}).get("crosses", False)
+    return first_retail_close_out(dates, MarginDays.of(days), gross, values_on, crosses)
 
 
 def no_books(run: Run, hold: str | None = None) -> LedgerError:
@@ -240,18 +317,23 @@ def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
         defaults = {name: [schema.NO_BROKER.get(name)] * count for name in types.keys() - columns.keys()}
         return typed_frame(types, columns | defaults)
 
-    return Result(run, list(journals), read, lambda strategy: summarise_journal(journals[strategy]))
+    return Result(
+        run,
+        list(journals),
+        read,
+        lambda strategy: summarise_journal(journals[strategy]),
+        retail_close_out=lambda strategy: journal_retail_close_out(journals[strategy]),
+    )
 
 
-def summarise_journal(journal: Journal, timeline: Timeline | None = None) -> Figures:
+def summarise_journal(journal: Journal, timeline: Timeline | None = None) -> Summary:
     """The summary of a new account, straight from its arrays. `timeline` is that of the days that it was given."""
     keeper, days = journal.keeper, slice(1, journal.days + 1)
     books, marks, terms = keeper.books, keeper.period.span.marks[days], keeper.context.terms
     if timeline is None or journal.days < keeper.days:
         timeline = Timeline(keeper.period.dates[days])
-    equity, balances = books.equity[days], books.balances[days]
-    net = equity - balances[:, 0]
-    gross = np.einsum("ij,ij->i", np.abs(balances), marks) - np.abs(balances[:, 0])
+    equity, gross = books.equity[days], journal.gross
+    net = equity - books.balances[days, 0]
     closes = Closes(
         equity,
         books.cash[days],
@@ -260,5 +342,27 @@ def summarise_journal(journal: Journal, timeline: Timeline | None = None) -> Fig
         np.einsum("ij,ij->i", books.markup[days], marks) if terms.has_markup else np.zeros(journal.days),
         leverage_of((gross + net) / 2, (gross - net) / 2, equity),
         books.units[days],
+        books.deposit[days],
     )
-    return summarise_closes(timeline, closes, keeper.context.settings.capital)
+    margin = _margin_days(journal) if terms.has_margin else None
+    close_outs = int(np.count_nonzero(books.happened[days] & CLOSED_OUT))
+    return summarise_closes(timeline, closes, keeper.context.settings.capital, margin, close_outs)
+
+
+def journal_retail_close_out(journal: Journal) -> dt.date | None:
+    keeper = journal.keeper
+    books, terms = keeper.books, keeper.context.terms
+
+    def values_on(numbers: Integers) -> tuple[tuple[str, ...], Floats]:
+        # The books have a row before the first day.
+        balances = books.balances[numbers] + books.interest[numbers + 1]
+        return keeper.account.currencies, balances * keeper.period.span.marks[numbers + 1]
+
+    dates = keeper.period.dates[1:]
+    return first_retail_close_out(dates, _margin_days(journal), journal.gross, values_on, terms.crosses)
+
+
+def _margin_days(journal: Journal) -> MarginDays:
+    return MarginDays(
+        *(getattr(journal.keeper.books, name)[1 : journal.days + 1] for name in MarginDays._fields)
+    )

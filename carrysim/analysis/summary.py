@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Mapping
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 import pandas as pd
 
 from carrysim.analysis.drawdowns import max_drawdown
+from carrysim.analysis.margin import MarginDays, margin_figures
 from carrysim.analysis.statistics import (
     Figures,
     evened,
@@ -30,7 +31,11 @@ HIDDEN_LOSS = (
     "The mean return is positive, but the account ended behind cash: a fall takes a larger rise to undo. "
     "Judge it by its growth, not by its excess return or its Sharpe ratio."
 )
+TIME_WEIGHTED = "Growth, returns and drawdowns are time-weighted, so no deposit or withdrawal moves them."
 _NO_GAIN_PERCENT = 1e-9
+
+Summary: TypeAlias = dict[str, Any]
+"""Numbers, or None where one is undefined. Only `least_margin_day` is text."""
 
 
 class Closes(NamedTuple):
@@ -43,6 +48,7 @@ class Closes(NamedTuple):
     markup_cost: Floats
     leverage: Floats | None = None
     units: Floats | None = None
+    deposit: Floats | None = None
 
 
 def leverage_of(long: Floats, short: Floats, equity: Floats) -> Floats:
@@ -50,7 +56,13 @@ def leverage_of(long: Floats, short: Floats, equity: Floats) -> Floats:
     return np.divide(np.maximum(long, short), equity, out=np.zeros(len(equity)), where=equity > 0)
 
 
-def summarise_closes(timeline: Timeline, closes: Closes, capital: float) -> Figures:
+def summarise_closes(
+    timeline: Timeline,
+    closes: Closes,
+    capital: float,
+    margin: MarginDays | None = None,
+    close_outs: int | None = None,
+) -> Summary:
     """The comparison table's row for an account whose days are those of `timeline`."""
     equity, cash = closes.equity, closes.cash
     if closes.units is not None:
@@ -74,21 +86,29 @@ def summarise_closes(timeline: Timeline, closes: Closes, capital: float) -> Figu
         "expected_shortfall": percent(expected_shortfall(excess)),
         "peak_leverage": None if closes.leverage is None else float(closes.leverage.max()),
         **_yearly_costs(closes, timeline.years),
+        "deposits": 0.0 if closes.deposit is None else float(closes.deposit.sum()),
+        **margin_figures(timeline.dates, margin, close_outs),
     }
 
 
 def _yearly_costs(closes: Closes, years: float) -> Figures:
     if not years or closes.equity.min() <= 0:
         return dict.fromkeys(COSTS)
-    shares = 1 / closes.equity
+    shares = dict.fromkeys(COSTS, 1 / closes.equity)
+    if closes.deposit is not None and closes.deposit.any() and closes.units is not None:
+        # A day's markup is charged before its deposit, and so on the account as large as it was then.
+        shares["markup_cost"] = closes.units / np.append(1.0, closes.units[:-1]) / closes.equity
     # Not `@`, for which BLAS may start threads on a long run.
-    return {name: 100 * float(np.einsum("i,i", getattr(closes, name), shares)) / years for name in COSTS}
+    return {
+        name: 100 * float(np.einsum("i,i", getattr(closes, name), shares[name])) / years for name in COSTS
+    }
 
 
-def summarise(days: pd.DataFrame, capital: float) -> Figures:
+def summarise(days: pd.DataFrame, capital: float, close_outs: int | None = None) -> Summary:
     """`summarise_closes` for an account's rows of `equity`, indexed by date, with or without `leverage`."""
     columns = {name: days[name].to_numpy(dtype=float) for name in Closes._fields if name in days}
-    return summarise_closes(Timeline(days.index), Closes(**columns), capital)
+    margin = MarginDays.of(days) if set(MarginDays._fields) <= set(days) else None
+    return summarise_closes(Timeline(days.index), Closes(**columns), capital, margin, close_outs)
 
 
 def mean_hides_loss(summary: Mapping[str, Any]) -> bool:

@@ -20,6 +20,7 @@ from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
     from carrysim.analysis.results import Result
+    from carrysim.analysis.summary import Summary
     from carrysim.storage.ledger import Ledger
 
 
@@ -78,6 +79,7 @@ def _print_as_json(result: "Result") -> None:
             **{name: getattr(run, name) for name in described},
             "notes": notes,
             "mean_hides_loss": [name for name, each in result.statistics.items() if mean_hides_loss(each)],
+            "retail_close_outs": result.retail_close_outs,
             "strategies": result.statistics,
         }
     )
@@ -85,6 +87,7 @@ def _print_as_json(result: "Result") -> None:
 
 def _print_comparison(result: "Result") -> None:
     from carrysim.analysis.results import loss_notes
+    from carrysim.analysis.summary import TIME_WEIGHTED
     from carrysim.cli.summary_table import print_summaries
 
     run = result.run
@@ -92,10 +95,18 @@ def _print_comparison(result: "Result") -> None:
     say(
         f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:{money}} {run.home}, on {run.data_source}\n"
     )
+    has_deposits = bool(run.settings["deposits"])
+
+    def sums(summary: "Summary") -> list[str]:
+        equity, paid_in = summary["final_equity"], run.capital + summary["deposits"]
+        return [figure(each, money) for each in (equity, *(paid_in, equity - paid_in) * has_deposits)]
+
     print_summaries(
-        ["strategy", "final\nequity"],
-        (([name, figure(each["final_equity"], money)], each) for name, each in result.statistics.items()),
+        ["strategy", "final\nequity", *("net\npaid in", "profit") * has_deposits],
+        (([name, *sums(each)], each) for name, each in result.statistics.items()),
     )
+    if has_deposits:
+        say(f"Note: {TIME_WEIGHTED}")
     print_notes((*run.notes, *loss_notes(result)))
     if run.first_day and run.last_day and (run.last_day - run.first_day).days < 360:
         say("Note: The run is shorter than a year, so its yearly figures are scaled up and mean little.")

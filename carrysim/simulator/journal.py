@@ -83,6 +83,14 @@ class Journal:
     def fill_count(self) -> int:
         return self.keeper.books.fill_count.item(self.days) if self.days else 0
 
+    @cached_property
+    def gross(self) -> Floats:
+        """The foreign balances' value at each close, long and short together."""
+        days = slice(1, self.days + 1)
+        sizes = np.abs(self.keeper.books.balances[days])
+        gross: Floats = np.einsum("ij,ij->i", sizes, self.keeper.period.span.marks[days]) - sizes[:, 0]
+        return gross
+
     def profit(self) -> Profit:
         """Carry is a balance's interest less what its value would have earned in the home currency."""
         books, span = self.keeper.books, self.keeper.period.span

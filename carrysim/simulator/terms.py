@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable
 import numpy as np
 
 from carrysim.config.broker import DEFAULT, ByCurrency, figure_for
-from carrysim.config.currencies import default_spot_bp, default_swap_bp, market_pair
+from carrysim.config.currencies import day_basis, default_spot_bp, default_swap_bp, market_pair
 from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Floats, Market
@@ -24,11 +24,18 @@ def terms_for(settings: Settings, market: Market) -> Terms:
         # A broker's list of margins or markups may cover more than one market does.
         if isinstance(figures, dict) and DEFAULT not in figures:
             _check_codes(key, figures, market)
-    daily_markup = markups(costs.markup, market.currencies, broker.crosses) / 100 / market.bases
-    margin = margin_fractions(broker.margin, market.currencies, broker.crosses)
+    return terms_in(settings, market.currencies)
+
+
+def terms_in(settings: Settings, currencies: tuple[str, ...]) -> Terms:
+    """`terms_for` an account in these currencies, the home currency first, where no market is at hand."""
+    costs, broker, home = settings.costs, settings.broker, currencies[0]
+    bases = np.array([day_basis(code) for code in currencies], dtype=float)
+    daily_markup = markups(costs.markup, currencies, broker.crosses) / 100 / bases
+    margin = margin_fractions(broker.margin, currencies, broker.crosses)
     return Terms(
-        spot_bp=_half_spreads(costs.spot_bp, default_spot_bp, market),
-        swap_bp=_half_spreads(costs.swap_bp, default_swap_bp, market),
+        spot_bp=_half_spreads(costs.spot_bp, default_spot_bp, currencies),
+        swap_bp=_half_spreads(costs.swap_bp, default_swap_bp, currencies),
         commission_bp=float(costs.commission_bp),
         min_commission=float(costs.min_commission),
         daily_markup=daily_markup,
@@ -43,7 +50,7 @@ def terms_for(settings: Settings, market: Market) -> Terms:
         has_value_dates=broker.value_dates,
         protects=broker.negative_balance_protection,
         lot=float(broker.lot or 0),
-        home_is_base=np.array([market_pair(code, market.home)[:3] != code for code in market.currencies]),
+        home_is_base=np.array([market_pair(code, home)[:3] != code for code in currencies]),
     )
 
 
@@ -73,11 +80,11 @@ def _check_codes(key: str, codes: Iterable[str], market: Market) -> None:
             )
 
 
-def _half_spreads(given: ByCurrency | None, default: Callable[[str], float], market: Market) -> Floats:
+def _half_spreads(
+    given: ByCurrency | None, default: Callable[[str], float], currencies: tuple[str, ...]
+) -> Floats:
     if isinstance(given, int | float):
-        return np.full(len(market.currencies), float(given))
-    against_usd = np.array(
-        [(given or {}).get(code, default(code)) for code in market.currencies], dtype=float
-    )
+        return np.full(len(currencies), float(given))
+    against_usd = np.array([(given or {}).get(code, default(code)) for code in currencies], dtype=float)
     # A cross trades through the dollar, so it pays on both legs. A dollar account has only one.
-    return against_usd if market.home == "USD" else against_usd + against_usd.item(0)
+    return against_usd if currencies[0] == "USD" else against_usd + against_usd.item(0)

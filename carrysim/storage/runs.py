@@ -181,6 +181,13 @@ def read_rows(connection: Connection, table: str, run: int, strategy: str) -> pd
     return read_frame(connection, query.order_by(*order))
 
 
+def count_events(connection: Connection, run: Run, strategy: str, kind: str) -> int:
+    """Up to the run's `last_day`, since a paper account may have moved on."""
+    events = schema.events.c
+    ours = (events.run == run.id, events.strategy == strategy, events.date <= (run.last_day or dt.date.max))
+    return connection.execute(select(func.count()).where(*ours, events.kind == kind)).scalar_one()
+
+
 def read_exposures(connection: Connection, run: Run, strategy: str) -> pd.DataFrame:
     """For each date with foreign balances, the values of the `long` and the `short` ones, both positive."""
     held = schema.positions.c

@@ -28,7 +28,15 @@ _FIRST_FIGURES = (
     *("information_ratio", "max_drawdown", "spot_cost", "swap_cost", "markup_cost"),
 )
 # These come last, so that `SELECT *` and a CSV keep the older columns in their places.
-_LATER_FIGURES = ("excess_growth", "sortino", "expected_shortfall", "peak_leverage")
+_LATER_FIGURES = (
+    "excess_growth",
+    "sortino",
+    "expected_shortfall",
+    "peak_leverage",
+    "deposits",
+    "peak_margin_used",
+    "least_margin_left",
+)
 
 
 sweeps = Table(
@@ -57,6 +65,8 @@ results = Table(
     Column("warnings", Text),
     Column("error", Text),
     *(Column(name, Double) for name in _LATER_FIGURES),
+    Column("least_margin_day", Date),
+    Column("close_outs", Integer),
 )
 COLUMNS = tuple(column.name for column in results.c if column.name != "run")
 

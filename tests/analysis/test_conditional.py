@@ -74,7 +74,9 @@ def test_the_parts_of_the_profit_add_up_to_the_change_of_equity():
     sources = profit_by_source(days).sum()
     assert sources.sum() == approx(days["equity"].iloc[-1] - 1_000_000)
     by_currency = profit_by_currency(result.positions, result.fills, "USD").sum()
-    assert by_currency.drop("total").to_dict() == approx(sources.drop("cash_interest").to_dict())
+    assert by_currency.drop("total").to_dict() == approx(
+        sources.drop(["cash_interest", "written_off"]).to_dict()
+    )
 
 
 def test_held_weights_are_those_ordered_and_then_drift():

@@ -15,6 +15,7 @@ from carrysim.analysis.report.parts import (
     GREEN,
     GREY,
     ORANGE,
+    PURPLE,
     RED,
     Block,
     Cell,
@@ -39,6 +40,12 @@ _LATEST_EVENTS = 10
 _WORST_DRAWDOWNS = 5
 
 
+def shown_sources(accounts: list[ReportedAccount]) -> dict[str, tuple[str, str]]:
+    """The parts of the profit over cash, each with its name and colour."""
+    is_forgiven = any(account.days["written_off"].any() for account in accounts)
+    return _SOURCES | ({"written_off": ("Debt written off", PURPLE)} if is_forgiven else {})
+
+
 def strategies(report: ReportedRun) -> Section:
     tabs = [Tab(account.name, account.colour, _blocks(report, account)) for account in report.accounts]
     return Section("strategies", "Strategies", "Strategy by strategy", tabs=tabs)
@@ -47,7 +54,12 @@ def strategies(report: ReportedRun) -> Section:
 def _blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
     home = report.run.home
     if account.fills.empty:
-        history = [Block("No trades", f"This account has held only {home}, and has earned what cash did.")]
+        earned = (
+            "the broker has kept its interest"
+            if account.days["markup_cost"].any()
+            else "has earned what cash did"
+        )
+        history = [Block("No trades", f"This account has held only {home}, and {earned}.")]
     else:
         history = [_profit(account, home), _by_currency(account, home), _weights(account, home)]
     history += [*signal_blocks(report, account), _calendar(account), *_drawdowns(report, account)]
@@ -59,11 +71,12 @@ def _blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
 
 
 def _profit(account: ReportedAccount, home: str) -> Block:
-    totals = profit_by_source(account.days)[list(_SOURCES)].cumsum()
+    sources = shown_sources([account])
+    totals = profit_by_source(account.days)[list(sources)].cumsum()
     money = "%{y:,.6~r}"
-    traces = [line(totals[source], name, colour, money) for source, (name, colour) in _SOURCES.items()]
+    traces = [line(totals[source], name, colour, money) for source, (name, colour) in sources.items()]
     traces.append(line(totals.sum(axis=1), "Total", GREY, money))
-    legend = [Key(name, colour, name) for name, colour in [*_SOURCES.values(), ("Total", GREY)]]
+    legend = [Key(name, colour, name) for name, colour in [*sources.values(), ("Total", GREY)]]
     figure = dated_figure(traces, [panel("", zeroline=True)])
     text = f"Added up, in {home}, without the interest that cash earns."
     return Block("Profit by source", text, Chart({"": figure}, legend, _profit_height(account)), is_half=True)
@@ -94,7 +107,10 @@ def _by_currency(account: ReportedAccount, home: str) -> Block:
         Key("Total", GREY, "Total", "◇"),
     ]
     chart = Chart({"": {"data": traces, "layout": layout}}, legend, _profit_height(account))
-    return Block("Profit by currency", f"Over the whole run, in {home}.", chart, is_half=True)
+    text = f"Over the whole run, in {home}."
+    if home in parts.index:
+        text += f" {home}'s cost is the interest on it that the broker kept."
+    return Block("Profit by currency", text, chart, is_half=True)
 
 
 def _profit_height(account: ReportedAccount) -> int:

@@ -9,14 +9,14 @@ from sqlalchemy import Connection, func, literal, select, union
 
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
-from carrysim.analysis.results import Result, no_books, summarise_stored
+from carrysim.analysis.results import Result, no_books, stored_retail_close_out, summarise_stored
 from carrysim.analysis.statistics import (
     FEWEST_FOR_INFERENCE,
-    Figures,
     excess_index,
     monthly_returns,
     without_deposits,
 )
+from carrysim.analysis.summary import Summary
 from carrysim.config.errors import Warn
 from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
@@ -57,7 +57,7 @@ class ReportedAccount(Curve):
 
     monthly: pd.Series
     month_years: pd.Series
-    summary: Figures
+    summary: Summary
     events: pd.DataFrame
     fills: pd.DataFrame
     positions: pd.DataFrame
@@ -83,6 +83,10 @@ class ReportedRun:
         return all(account.is_short for account in self.accounts)
 
     @property
+    def has_deposits(self) -> bool:
+        return any(account.days["deposit"].any() for account in self.accounts)
+
+    @property
     def first_day(self) -> pd.Timestamp:
         return min(pd.DatetimeIndex(account.days.index)[0] for account in self.accounts)
 
@@ -106,11 +110,16 @@ def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> Reporte
         names = [name for name in names if len(rows["equity", name])]
         if not names:
             raise no_books(run, paper.hold if paper else None)
-        summaries = {
-            name: summarise_stored(connection, run, name, rows["equity", name].set_index("date"))
-            for name in names
-        }
-        result = Result(run, names, lambda table, name: rows[table, name], summaries.__getitem__)
+        days = {name: rows["equity", name].set_index("date") for name in names}
+        summaries = {name: summarise_stored(connection, run, name, days[name]) for name in names}
+        closed = {name: stored_retail_close_out(connection, run, name, days[name]) for name in names}
+        result = Result(
+            run,
+            names,
+            lambda table, name: rows[table, name],
+            summaries.__getitem__,
+            retail_close_out=closed.get,
+        )
         accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
         calibration = read_calibration(connection, run.id)
         return ReportedRun(run, result, accounts, paper, calibration, _paper_warnings(run, paper))

@@ -1,7 +1,5 @@
 """The top of the page: what must be known first, the comparison, and what the run assumed."""
 
-from typing import Any
-
 import pandas as pd
 
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
@@ -19,12 +17,13 @@ from carrysim.analysis.report.parts import (
     number,
     setting,
 )
+from carrysim.analysis.report.terms import terms_in_words
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
-from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss, total_cost
+from carrysim.analysis.summary import HIDDEN_LOSS, TIME_WEIGHTED, mean_hides_loss, total_cost
 from carrysim.config.errors import is_about_settings
 from carrysim.config.secrets import masked
 
-_WARNINGS = ("ruin", "forced_close", "warning", "settings_change")
+_WARNINGS = ("ruin", "margin_close_out", "forced_close", "warning", "settings_change")
 _WARNINGS_UNFOLDED = 3
 _UNDECIDED = "Too close to cash to tell"
 
@@ -110,7 +109,13 @@ def comparison(report: ReportedRun) -> Section:
         for account, row in zip(report.accounts, rows, strict=True):
             so_far = Cell(number(100 * (account.index.iloc[-1] - 1), signed=True), is_strong=True)
             row.insert(3, so_far)
-    block = Block("", _finding(report.accounts), CellTable(header, rows, "headline"))
+    text = _finding(report.accounts)
+    if report.has_deposits:
+        text += f" {TIME_WEIGHTED}"
+        header.insert(2, Cell("Net paid in", report.run.home))
+        for account, row in zip(report.accounts, rows, strict=True):
+            row.insert(2, number(report.run.capital + account.summary["deposits"], 0))
+    block = Block("", text, CellTable(header, rows, "headline"))
     return Section("comparison", "Comparison", "Comparison", [block])
 
 
@@ -152,7 +157,7 @@ def assumptions(report: ReportedRun) -> Section:
         "Currencies": " ".join(run.settings.get("currencies") or [run.home]),
         "Capital": f"{number(run.capital, 0)} {run.home} for each strategy",
         "Fills": delay if run.fill_delay else "At the signal's own price (fill_delay = 0).",
-        "Costs": _costs_in_words(run.settings["costs"]),
+        **terms_in_words(run),
     }
     if report.paper:
         wakes = {"Last poll": report.paper.last_wake, "Next poll": report.paper.next_wake}
@@ -170,22 +175,6 @@ def assumptions(report: ReportedRun) -> Section:
             Block(counted(len(rest), "more warning"), content=CellTable(header, rest), is_folded=True)
         )
     return Section("assumptions", "Assumptions", "What the run assumed", [*blocks, *_details(report)])
-
-
-def _costs_in_words(costs: dict[str, Any]) -> str:
-    def spread(given: float | dict[str, float] | None) -> str:
-        if isinstance(given, int | float):
-            return f"{given:g} bp"
-        own = ", ".join(f"{code} {value:g} bp" for code, value in (given or {}).items())
-        return f"{own}, else the built-in table" if own else "the built-in table"
-
-    markup = f"{costs['markup']:g}% a year" if costs["markup"] else "none"
-    if costs["spot_bp"] == costs["swap_bp"]:
-        return f"Spot and swap half-spreads: {spread(costs['spot_bp'])}. Markup on interest: {markup}."
-    return (
-        f"Spot half-spread: {spread(costs['spot_bp'])}. Swap half-spread: {spread(costs['swap_bp'])}. "
-        f"Markup on interest: {markup}."
-    )
 
 
 def _warnings(report: ReportedRun) -> list[list[Cell]]:

@@ -11,7 +11,7 @@ from typing import Any
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
-from carrysim.analysis.report import accounts, calibration, overview, performance, tables
+from carrysim.analysis.report import accounts, broker, calibration, overview, performance, tables
 from carrysim.analysis.report.contents import ReportedRun
 from carrysim.analysis.report.figures import Arrays
 from carrysim.analysis.report.parts import Cell, Chart
@@ -41,6 +41,7 @@ def report_parts(report: ReportedRun, assets: OtherAssets | None = None) -> dict
         overview.assumptions(report),
         *([calibration.section(report.calibration)] if report.calibration else []),
         performance.equity(report.accounts),
+        *broker.sections(report),
         performance.profit(report),
         accounts.strategies(report),
         performance.stability(report),
@@ -49,6 +50,7 @@ def report_parts(report: ReportedRun, assets: OtherAssets | None = None) -> dict
     banners = [
         *([calibration.verdict(report.calibration)] if report.calibration else []),
         *overview.banners(report),
+        *broker.banners(report),
     ]
     return {"title": _title(report), "report": report, "banners": banners, "sections": sections}
 

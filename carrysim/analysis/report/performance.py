@@ -3,10 +3,12 @@
 import datetime as dt
 import math
 from collections.abc import Sequence
+from typing import Any
 
 from carrysim.analysis.attribution import return_by_source
 from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
+from carrysim.analysis.report.accounts import shown_sources
 from carrysim.analysis.report.contents import Curve, ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
@@ -66,24 +68,42 @@ def equity(accounts: Sequence[Curve]) -> Section:
 
     money = "%{y:,.7~r}"
     longest = max(accounts, key=lambda each: len(each.days))
-    curves = [line(each.days["equity"], each.name, each.colour, money) for each in accounts]
-    curves.append(line(longest.days["cash"], "cash", GREY, money, line={"dash": "dot"}, legendgroup=""))
+    dotted: dict[str, Any] = {"line": {"dash": "dot"}, "legendgroup": ""}
+    curves = [line(each.grown["equity"], each.name, each.colour, money) for each in accounts]
+    curves.append(line(longest.grown["cash"], "cash", GREY, money, **dotted))
     indices = [line(100 * each.index, each.name, each.colour, "%{y:.2f}") for each in accounts]
     views, legend = {"Over cash": view("Cash = 100", indices)}, _legend(accounts)
-    if len({(each.home, each.capital) for each in accounts}) == 1:  # or their money has no common scale
+    text = "Cash is an account that never trades." + (" Grey bands are the known crises." if crises else "")
+    has_one_scale = len({(each.home, each.capital) for each in accounts}) == 1
+    if has_one_scale and any(
+        each.days["deposit"].any() for each in accounts
+    ):  # which must not look like gains
+        held = [line(each.days["equity"], each.name, each.colour, money) for each in accounts]
+        paid_in = longest.capital + longest.days["deposit"].cumsum()
+        held.append(line(paid_in, "net paid in", GREY, money, **dotted))
+        views = {
+            "Without deposits": view(f"The capital alone, in {longest.home}", curves),
+            "With deposits": view(f"Equity in {longest.home}", held),
+            **views,
+        }
+        legend.append(Key("cash, or paid in", GREY, "", "┅"))
+        text += (
+            f" With deposits, the dotted line is the money paid into {longest.name}. A withdrawal is no fall."
+        )
+    elif has_one_scale:
         views = {"Equity": view(f"Equity in {longest.home}", curves), **views}
         legend.append(Key("cash", GREY, "", "┅"))
     chart = Chart(views, legend, height=500)
-    text = "Cash is an account that never trades." + (" Grey bands are the known crises." if crises else "")
     return Section("equity", "Equity", "Equity and drawdown", [Block("", text, chart)])
 
 
 def profit(report: ReportedRun) -> Section:
+    sources = shown_sources(report.accounts)
     rows: list[Row] = []
     for account in report.accounts:
         years = 1.0 if report.is_short else Timeline(account.days.index).years
         parts = return_by_source(account.days, account.capital) / (years or math.nan)
-        active = parts[["carry", "currency_gain", "costs"]]
+        active = parts[list(sources)]
         rows.append(
             [
                 name_cell(account),
@@ -93,7 +113,7 @@ def profit(report: ReportedRun) -> Section:
                 number(None if report.is_short else cost_share(account.summary), 1),
             ]
         )
-    names = ("Carry", "Currency moves", "Costs", "Over cash", "Interest on cash")
+    names = (*(name for name, _ in sources.values()), "Over cash", "Interest on cash")
     unit = "% so far" if report.is_short else "% a year"
     header = [Cell("Strategy"), *(Cell(name, unit) for name in names), Cell("Costs' share", "% of excess")]
     text = (

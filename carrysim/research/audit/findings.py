@@ -4,6 +4,8 @@ import datetime as dt
 from dataclasses import dataclass
 from typing import Literal
 
+from carrysim.analysis.summary import Summary
+
 Weights = dict[str, float]
 Check = Literal["repeat", "restart", "market", "files"]
 Status = Literal["passed", "failed", "unproven", "skipped"]
@@ -57,7 +59,7 @@ class Audit:
 
     findings: list[Finding]
     decisions: int
-    results: dict[str, dict[str, float | None]]
+    results: dict[str, Summary]
     notes: list[str]
 
     @property

@@ -4,13 +4,12 @@ import copy
 import logging
 from contextlib import closing
 
-from carrysim.analysis.summary import summarise
+from carrysim.analysis.results import summarise_journal
 from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
 from carrysim.research.audit.audited_strategy import AuditedStrategy
 from carrysim.research.audit.findings import Audit, Check, Finding
 from carrysim.research.cores import Lost, on_cores
-from carrysim.research.figures import equity_days
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, Progress, check_names
 from carrysim.simulator.runner import StrategyRunner
@@ -54,7 +53,7 @@ def _audit(audited: AuditedStrategy, recorded: StrategyRunner, days: int) -> Aud
         findings.append(checks.check_files(audited, days, can_restart=can_restart))
 
     plan = audited.plan
-    as_given = _statistics(recorded, plan)
+    as_given = summarise_journal(recorded.journal)
     results, notes = {"as_given": as_given}, _ruin(recorded, "The replay")
     for name, context in (
         ("later_fill", _later_fill(plan.context)),
@@ -67,7 +66,7 @@ def _audit(audited: AuditedStrategy, recorded: StrategyRunner, days: int) -> Aud
             results[name] = dict.fromkeys(as_given)
             notes.append(f"{label} stopped: {error}")
         else:
-            results[name] = _statistics(runner, plan)
+            results[name] = summarise_journal(runner.journal)
             notes += _ruin(runner, label)
     if not any(audited.decisions.values()):
         notes.append("It never left cash, so there was little to compare.")
@@ -96,10 +95,6 @@ def _restart_in_new_process(strategies: list[AuditedStrategy], audits: dict[str,
             if answer is not None:
                 findings = audits[name].findings
                 findings[findings.index(_restart(audits[name]))] = checks.new_process_finding(answer)
-
-
-def _statistics(runner: StrategyRunner, plan: Plan) -> dict[str, float | None]:
-    return summarise(equity_days(runner), plan.context.settings.capital)
 
 
 def _later_fill(context: RunContext) -> RunContext:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from carrysim.analysis.margin import RETAIL_WORDS
 from carrysim.analysis.summary import sharpe_rank
 from carrysim.research.sweep.grid import Point
 from carrysim.storage.runs import Run
@@ -15,7 +16,6 @@ from carrysim.storage.runs import Run
 Row = dict[str, Any]
 
 _MESSAGES_SHOWN = 10
-_CLOSE_OUT_WORDS = "the broker closed every position"
 _LABELS = ("point", "strategy", "parameters")
 _NOT_FIGURES = ("home", "fill_delay", "first_day", "last_day", "warnings", "error")
 
@@ -58,9 +58,13 @@ class SweepResults:
             lines.append(
                 f"{len(counts) - _MESSAGES_SHOWN} more are in the column `warnings` of sweep_results."
             )
-        if closed := sum(_CLOSE_OUT_WORDS in (row["warnings"] or "") for row in self.rows):
+        if closed := sum(bool(row["close_outs"]) for row in self.rows):
             lines.append(
                 f"At {closed} of {total} points the broker closed the account's positions for want of margin."
+            )
+        if unchecked := sum(RETAIL_WORDS in (row["warnings"] or "") for row in self.rows):
+            lines.append(
+                f"At {unchecked} of {total} points a retail broker would have closed the account's positions."
             )
         if ruined := sum(map(_is_ruined, self.rows)):
             lines.append(
@@ -79,7 +83,9 @@ class SweepResults:
             if key.endswith("_day"):
                 columns[key] = pd.to_datetime(values)
             else:
-                is_figure = key not in _NOT_FIGURES and all(isinstance(each, float | None) for each in values)
+                is_figure = key not in _NOT_FIGURES and all(
+                    isinstance(each, float | int | None) for each in values
+                )
                 columns[key] = np.array(values, dtype=float) if is_figure else values
         table = pd.DataFrame(columns, index=index)
         table.attrs = {"run": self.run.id, "best": self.best, "overfit_probability": self.overfit_probability}

@@ -1,5 +1,6 @@
 """Run a sweep's points. With a ledger, run only those that it lacks, and store each soon after it arrives."""
 
+import datetime as dt
 import logging
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
@@ -157,6 +158,7 @@ def _storing(ledger: Ledger, run_id: int) -> Iterator[Callable[[Finished], None]
 
 def _row(number: int, point: Point, outcome: Outcome) -> Row:
     warnings = [*outcome.warnings, *([HIDDEN_LOSS] if mean_hides_loss(outcome.statistics) else [])]
+    least_margin_day = outcome.statistics.get("least_margin_day")
     return {
         **dict.fromkeys(sweeps.COLUMNS),
         "point": number,
@@ -167,6 +169,7 @@ def _row(number: int, point: Point, outcome: Outcome) -> Row:
         "first_day": outcome.first_day,
         "last_day": outcome.last_day,
         **outcome.statistics,
+        "least_margin_day": least_margin_day and dt.date.fromisoformat(least_margin_day),
         "warnings": "\n".join(warnings) or None,
         "error": outcome.error,
     }

@@ -10,7 +10,9 @@ from typing import Any
 
 import pandas as pd
 
-from carrysim.analysis.results import summarise_journal
+from carrysim.analysis.margin import retail_note
+from carrysim.analysis.results import journal_retail_close_out, summarise_journal
+from carrysim.analysis.summary import Summary
 from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.model import validate
 from carrysim.config.nesting import with_nested
@@ -40,7 +42,7 @@ _Load = Callable[[str, Mapping[str, Any]], Strategy]
 class Outcome:
     """One account's replay. After an `error` all else is empty. `moments` are those of `Blocks`."""
 
-    statistics: dict[str, float | None] = field(default_factory=dict)
+    statistics: Summary = field(default_factory=dict)
     first_day: dt.date | None = None
     last_day: dt.date | None = None
     warnings: tuple[str, ...] = ()
@@ -151,11 +153,12 @@ class Study:
 
     def _outcome(self, runner: StrategyRunner) -> Outcome:
         journal = runner.journal
+        closed = journal_retail_close_out(journal)
         return Outcome(
             summarise_journal(journal, self._replays.timeline),
             journal.keeper.date_of(1),
             runner.account.date,
-            (*warnings_of([runner]), *idle_warnings([runner])),
+            (*warnings_of([runner]), *idle_warnings([runner]), *([retail_note(closed)] if closed else [])),
             self.blocks.moments(journal),
         )
 
