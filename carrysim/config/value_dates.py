@@ -6,7 +6,7 @@ import numpy as np
 
 from carrysim.config.calendars import Days, bank_holidays
 
-_SETTLE_NEXT_DAY = frozenset({"USD", "CAD", "TRY", "PHP", "RUB"})
+SETTLE_NEXT_DAY = frozenset({"USD", "CAD", "TRY", "PHP", "RUB"})
 _LATIN_AMERICAN = frozenset({"MXN", "CLP", "ARS"})
 # Longer than any run of holidays, with a month's forward on top.
 _REACH = np.timedelta64(70, "D")
@@ -59,7 +59,7 @@ def _spot_table(pair: frozenset[str], first_year: int, last_year: int) -> Days:
     latest = days
     for code in pair:
         first = next_open(days, code, "USD") if code in _LATIN_AMERICAN else next_open(days, code)
-        latest = np.maximum(latest, first if code in _SETTLE_NEXT_DAY else next_open(first, code))
+        latest = np.maximum(latest, first if code in SETTLE_NEXT_DAY else next_open(first, code))
     return np.busday_offset(latest, 0, "forward", busdaycal=_open_days(pair | {"USD"}, first_year, last_year))
 
 

@@ -36,12 +36,34 @@ def _charge_markup(day: int, span: Span, terms: Terms, books: Books) -> None:
         charged = abs(books.balances[day - 1, column]) if column else 0.0
         if terms.crosses and (charged or not column):
             charged = books.values[column] / span.marks[day - 1, column]
-        markup = charged * terms.daily_markup[column] * span.days[day, column]
+        days = span.days[day, column]
+        if not column and charged and terms.daily_markup[0] and terms.has_value_dates:
+            days = _days_of_home_pairs(day, span, terms, books)
+        markup = charged * terms.daily_markup[column] * days
         if not column and not terms.pays_cash:
             markup += books.equity[day - 1] * span.accruals[day, 0]
         books.markup[day, column] = markup
         if markup:
             _charge(day, column, markup, books)
+
+
+def _days_of_home_pairs(day: int, span: Span, terms: Terms, books: Books) -> float:
+    """The mean days of the positions that are matched with the home currency and pay its higher markup."""
+    home = 0.0
+    for column in range(1, len(books.values)):
+        home -= books.balances[day - 1, column] * span.marks[day - 1, column]
+    # How far the home currency's side, and the other, have been matched.
+    start = end = other = value = days = 0.0
+    for column in terms.markup_order:
+        signed = books.balances[day - 1, column] * span.marks[day - 1, column]
+        if not column:
+            end = start + abs(home)
+        elif signed * home < 0:
+            matched = max(min(other + abs(signed), end) - max(other, start), 0.0)
+            value, days, other = value + matched, days + matched * span.days[day, column], other + abs(signed)
+        elif not end:
+            start += abs(signed)
+    return days / value if value else 0.0
 
 
 def _charge(day: int, column: int, amount: float, books: Books) -> None:

@@ -41,7 +41,8 @@ def fill(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> No
     is_new = agenda.order[day] != NO_ORDER and agenda.decided[day] >= books.void_before[day]
     if is_new:
         _take_order(day, terms, agenda, books)
-    equity, with_swap = books.equity[day], not agenda.rolls[day]
+    equity = books.equity[day] + books.spot_cost[day] + books.swap_cost[day]  # a close-out may have cost some
+    with_swap = not agenda.rolls[day]
     if span.any_expires[day]:
         for column in range(1, len(books.values)):
             if span.has_expired[day, column]:

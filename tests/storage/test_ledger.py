@@ -93,7 +93,9 @@ TAMPERINGS = [
     *(
         f"UPDATE positions SET {column.name} = {column.name} + 0.01 WHERE {ONE_POSITION}"
         for column in list(schema.positions.c)[4:]
+        if column.name != "value_date"
     ),
+    f"UPDATE positions SET value_date = date WHERE {ONE_POSITION}",
     f"DELETE FROM fills WHERE {ONE_SPOT}",
     f"DELETE FROM fills WHERE {ONE_SWAP}",
     f"DELETE FROM equity WHERE {ONE_DAY}",

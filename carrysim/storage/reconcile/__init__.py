@@ -13,9 +13,13 @@ from carrysim.storage import schema
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.reconcile.balances import check_balances, check_equity, check_saved_balances
 from carrysim.storage.reconcile.charges import check_fill_costs, check_interest
+from carrysim.storage.reconcile.deposits import check_deposits
+from carrysim.storage.reconcile.margin import check_margin
 from carrysim.storage.reconcile.orders import check_orders
+from carrysim.storage.reconcile.parts import check_parts
 from carrysim.storage.reconcile.past_settings import PastSettings, read_past_settings
 from carrysim.storage.reconcile.rows import TABLES, AccountRows, UnreadableError
+from carrysim.storage.reconcile.settlement import check_value_dates
 from carrysim.storage.runs import Run, account_states, list_runs, read_rows
 
 
@@ -39,7 +43,7 @@ def reconcile(ledger: Ledger) -> Reconciliation:
                 problems.append(f"{place}: its run, its saved account or its equity is missing")
                 continue
             try:
-                for problem in _problems(run, read_past_settings(connection, run), state, tables):
+                for problem in _problems(run, strategy, read_past_settings(connection, run), state, tables):
                     problems.append(f"{place}, {problem}")
             except UnreadableError as error:
                 problems.append(f"{place}, {error}")
@@ -58,14 +62,20 @@ def _accounts(connection: Connection, runs: list[Run]) -> list[tuple[int, str]]:
     return sorted(found, key=str)
 
 
-def _problems(run: Run, past: PastSettings, state: str, tables: dict[str, pd.DataFrame]) -> Iterator[str]:
+def _problems(
+    run: Run, strategy: str, past: PastSettings, state: str, tables: dict[str, pd.DataFrame]
+) -> Iterator[str]:
     rows = AccountRows(run, past, state, tables)
     yield from check_balances(rows)
+    yield from check_value_dates(rows)
     yield from check_interest(rows)
+    yield from check_deposits(rows)
+    yield from check_margin(rows)
     yield from check_equity(rows)
     yield from check_fill_costs(rows)
     yield from check_saved_balances(rows)
     yield from check_orders(rows)
+    yield from check_parts(rows, strategy, tables["parts"], tables["decisions"]["reasons"])
     # Results are read up to the run's last day. A ruined account, or one taken off paper trading, ends sooner.
     last_day = rows.dates[-1].date()
     runs_to_end = run.kind == "replay" and not rows.is_ruined

@@ -1,4 +1,4 @@
-"""Balances and equity follow from the capital, the fills and the interest."""
+"""Balances and equity follow from the capital, the deposits, the fills and the interest."""
 
 from collections.abc import Iterator
 
@@ -22,7 +22,8 @@ def check_equity(rows: AccountRows) -> Iterator[str]:
     rebuilt, capital = (_rebuilt(rows) * rows.price).sum(axis=1), rows.run.capital
     expected = {
         "equity": rebuilt,
-        "cash": capital * np.cumprod(1 + rows.home_return),
+        "cash": capital * np.cumprod(1 + rows.home_return) * rows.equity["units"].to_numpy(),
+        "written_off": _written_off(rows, _before_protection(rows)),
         "cash_interest": day_before(rebuilt, capital) * rows.home_return,
         "spot_cost": rows.by_day(rows.spot, rows.spot["cost"]),
         "swap_cost": rows.by_day(rows.swap, rows.swap["cost"]),
@@ -50,13 +51,31 @@ def check_saved_balances(rows: AccountRows) -> Iterator[str]:
         for code, value, price in zip(rows.currencies, row.tolist(), rows.price[-1], strict=True)
         if price and not np.isclose(by_currency.get(code, 0.0), value, rtol=1e-12, atol=0)
     ][:1]
+    for name in ("equity", "cash", "units"):
+        if saved[name] != (value := rows.equity[name].iloc[-1]):
+            yield f"{last_day}: the saved account's {name} is {saved[name]!r}, not {float(value)!r}"
 
 
 def _rebuilt(rows: AccountRows) -> Floats:
+    balances = _before_protection(rows)
+    balances[:, 0] += _written_off(rows, balances)
+    return balances
+
+
+def _written_off(rows: AccountRows, balances: Floats) -> Floats:
+    """Only the last day can have a debt, since the account then stops."""
+    amounts = np.zeros(len(balances))
+    if rows.settings_on(-1).broker.negative_balance_protection:
+        amounts[-1] = max(-balances[-1] @ rows.price[-1], 0.0)
+    return amounts
+
+
+def _before_protection(rows: AccountRows) -> Floats:
     spot = rows.spot
     flows = rows.held["interest"] + rows.grid(rows.cells_of(spot), spot["amount"])
     flows[:, 0] -= rows.by_day(spot, spot["amount"] * spot["price"]) + rows.by_day(
         rows.fills, rows.fills["cost"]
     )
+    flows[:, 0] += rows.deposits
     flows[0, 0] += rows.run.capital
     return flows.cumsum(axis=0)

@@ -1,7 +1,7 @@
 """The settings under which each day of a run was booked.
 
-`runs.settings` holds those of the last booked day. A paper account's earlier ones are found by undoing its
-`settings_change` events, each of which is dated on the last day booked before it.
+`runs.settings` holds those of the last booked day, with a broker's preset written out. A paper account's earlier ones
+are found by undoing its `settings_change` events, each of which is dated on the last day booked before it.
 """
 
 import copy
@@ -19,7 +19,7 @@ from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
 from carrysim.storage.runs import Run
 
-_CHECKED_KEYS = ("home", "capital", "fill_delay", "costs")
+_CHECKED_KEYS = ("home", "capital", "fill_delay", "costs", "broker", "deposits")
 _CHANGE = re.compile(rf"(?:^|; )((?:{'|'.join(_CHECKED_KEYS)})[\w.]*) was (.+?) and is now ")
 
 

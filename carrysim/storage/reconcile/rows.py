@@ -1,5 +1,6 @@
 """One account's rows, as arrays with a row a day and a column a currency, home first."""
 
+import datetime as dt
 import json
 from collections.abc import Callable, Iterator
 from typing import Any
@@ -15,9 +16,10 @@ from carrysim.storage.reconcile.past_settings import PastSettings
 from carrysim.storage.reconcile.past_settings import UnreadableError as UnreadableError
 from carrysim.storage.runs import Run
 
-TABLES = ("equity", "positions", "fills", "decisions", "events")
+TABLES = ("equity", "positions", "fills", "decisions", "events", "parts")
 # Of the largest gross position so far: a hundredth of a cent in a million.
 TOLERANCE = 1e-10
+BY_SETTINGS = "the settings give"
 
 _POSITION_FIGURES = ("balance", "price", "rate", "interest", "currency_gain", "carry", "markup_cost")
 
@@ -54,6 +56,12 @@ class AccountRows:
         self.daily_rate = self.held["rate"] / 100 / self.basis
         self.spot, self.swap = (self.fills[self.fills["kind"] == kind] for kind in ("spot", "swap"))
         self.opening = day_before(self.held["balance"], [run.capital, *[0.0] * len(codes)])
+        self.deposits: Floats = self.equity["deposit"].to_numpy()
+        self.before_trades = self.opening + self.held["interest"]
+        self.before_trades[:, 0] += self.deposits
+        self.equity_before_trades: Floats = (self.before_trades * self.price).sum(axis=1)
+        self.value_dates = np.full(self.price.shape, np.datetime64("NaT", "D"))
+        self.value_dates.put(cells, positions["value_date"].to_numpy().astype("M8[D]"))
         dates = self.dates.to_numpy()
         self.calendar_days: Floats = np.diff(dates, prepend=dates[0]) / np.timedelta64(1, "D")
         self.home_return = day_before(self.daily_rate[:, 0], 0.0) * self.calendar_days
@@ -63,14 +71,23 @@ class AccountRows:
         self._settings = [period.settings for period in past]
         ends = np.array([period.last_day for period in past], dtype="datetime64[D]")
         self.period = np.searchsorted(ends, dates.astype(ends.dtype))
+        self.last_period = len(past) - 1
+        # A strategy that was added to a paper account came with a change of its settings.
+        self.joined_after = past[self.period[0] - 1].last_day if self.period[0] else dt.date.min
+        self.has_crosses = self.setting(lambda settings: settings.broker.crosses)
+        self.has_value_dates = self.setting(lambda settings: settings.broker.value_dates)
+        self.pays_cash = self.setting(lambda settings: settings.broker.cash_interest)
 
     def settings_on(self, day: int) -> Settings:
         return self._settings[int(self.period[day])]
 
+    def setting(self, value: Callable[[Settings], object]) -> NDArray[Any]:
+        """What the settings of each day give."""
+        return np.array([value(settings) for settings in self._settings])[self.period]
+
     def setting_by_currency(self, value: Callable[[Settings, str], float]) -> Floats:
         """What the settings of each day give for each currency."""
-        table = np.array([[value(settings, code) for code in self.currencies] for settings in self._settings])
-        return table[self.period]
+        return self.setting(lambda settings: [float(value(settings, code)) for code in self.currencies])
 
     def days_of(self, rows: pd.DataFrame) -> NDArray[np.intp]:
         return self.dates.get_indexer(pd.Index(rows["date"]))
@@ -120,8 +137,8 @@ def day_before(values: Floats, first: float | list[float]) -> Floats:
 
 
 def _refuse_malformed(tables: dict[str, pd.DataFrame]) -> None:
-    for name in ("equity", "positions", "fills", "decisions"):
-        table = tables[name].drop(columns="value_date", errors="ignore")
+    for name in ("equity", "positions", "fills", "decisions", "parts"):
+        table = tables[name].drop(columns=["value_date", "parent"], errors="ignore")
         sound = table.notna().all(axis=1) & table["date"].isin(tables["equity"]["date"])
         sound &= table.select_dtypes("number").abs().lt(np.inf).all(axis=1)
         if name == "fills":
@@ -148,6 +165,19 @@ def _saved_account(state: str) -> dict[str, Any]:
             name: {code: float(value) for code, value in saved[name].items()}
             for name in ("balances", "marks", "daily_rates", "waiting")
         }
-        return {**by_currency, **{name: saved[name] for name in ("date", "days_booked", "orders", "rolls")}}
+        return {
+            **by_currency,
+            **{name: saved[name] for name in ("date", "days_booked", "orders", "rolls")},
+            **{name: float(saved[name]) for name in ("equity", "cash")},
+            "units": float(saved.get("units", 1)),
+            "value_dates": dict(saved.get("value_dates", {}).items()),
+            "part_equities": dict(_part_equities(saved, "")),
+        }
     except (ValueError, KeyError, TypeError, AttributeError):
         raise UnreadableError("the saved account is malformed") from None
+
+
+def _part_equities(saved: dict[str, Any], path: str) -> Iterator[tuple[str, float]]:
+    for name, part in saved.get("parts", {}).items():
+        yield f"{path}/{name}", float(part["account"]["equity"])
+        yield from _part_equities(part["account"], f"{path}/{name}")
