@@ -1,6 +1,7 @@
 """`carrysim status`."""
 
 import datetime as dt
+from collections.abc import Iterator
 from dataclasses import asdict
 from typing import TYPE_CHECKING, Annotated
 from zoneinfo import ZoneInfo
@@ -9,10 +10,11 @@ import typer
 
 from carrysim.cli.mirror import print_mirror
 from carrysim.cli.options import JsonOption, LedgerOption, parse_date
-from carrysim.cli.output import figure, print_json, print_notes, print_table, say
+from carrysim.cli.output import Figure, figure, print_json, print_notes, print_table, say
 
 if TYPE_CHECKING:
-    from carrysim.paper.status import RiskState, Status, StrategyStatus, Ticket
+    from carrysim.paper.status import Position, RiskState, Status, StrategyStatus
+    from carrysim.paper.tickets import Ticket
 
 
 def status(
@@ -79,31 +81,65 @@ def _print_account(account: "Status", now: dt.datetime) -> None:
 
 
 def _print_strategy(name: str, strategy: "StrategyStatus", home: str) -> None:
+    from carrysim.paper.tickets import SIZING
+
+    stopped = "; closed out and stopped" if strategy.ruined else ""
     say(
-        f"\n{name}: equity {strategy.equity:,.2f} {home}{'; closed out and stopped' if strategy.ruined else ''}."
+        f"\n{name}: equity {strategy.equity:,.2f} {home}{stopped}. That is {abs(strategy.profit):,.2f} "
+        f"{'less' if strategy.profit < 0 else 'more'} than the {strategy.paid_in:,.2f} paid in, net."
     )
     if strategy.risk:
         say(_risk_sentence(strategy.risk))
+    for sentence in _outlook(strategy, home):
+        say(sentence)
+    can_close = any(each.closing_move is not None for each in strategy.positions)
+    closing = ("this move alone\ncloses it, %", "that is")
     print_table(
-        ["currency", "balance", f"in {home}", "% of equity"],
-        (
-            [
-                each.currency,
-                figure(each.amount, ",.0f"),
-                figure(each.value, ",.0f"),
-                figure(100 * each.weight, ".1f"),
-            ]
-            for each in strategy.positions
-        ),
+        ["currency", "balance", f"in {home}", "% of equity", *closing * can_close],
+        (_position_row(each, can_close) for each in strategy.positions),
     )
     if not strategy.orders:
         say("No order is waiting.")
         return
     print_table(
-        ["fills", "side", "pair", "units", "lots", "last price", "change"],
+        ["fills", "side", "pair", "units", "give or take", "lots", "last price", "change"],
         map(_ticket_row, strategy.orders),
         title="Waiting orders, sized at the last prices. Units are of the pair's first currency; a lot is 100,000.",
     )
+    say(SIZING)
+
+
+def _outlook(strategy: "StrategyStatus", home: str) -> Iterator[str]:
+    a_day, margin = strategy.a_day, strategy.margin
+    if a_day and any(each.currency != home for each in strategy.positions):
+        markup = f", after a markup of {a_day.markup:,.2f}" if round(a_day.markup, 2) else ""
+        cash = f"{a_day.cash_interest:z,.2f}" if a_day.cash_interest else "nothing"
+        yield f"Carry: {a_day.carry:+z,.2f} {home} a day{markup}. Cash earns {cash}."
+    if margin and margin.used:
+        yield (
+            f"Margin: {margin.used:,.2f} used and {margin.left:,.2f} left. "
+            f"The broker closes every position at an equity below {margin.close_out_equity:,.2f}."
+        )
+    if strategy.closing_move is not None:
+        outcome = "would close the account" if margin else "would take all its equity"
+        yield f"A move of {strategy.closing_move:.1%} against every position at once {outcome}."
+    if strategy.close_outs:
+        yield f"Close-outs so far: {strategy.close_outs}."
+
+
+def _position_row(position: "Position", can_close: bool) -> list[str]:
+    sizes = [
+        figure(position.amount, ",.0f"),
+        figure(position.value, ",.0f"),
+        figure(100 * position.weight, ".1f"),
+    ]
+    closing = [Figure(), ""]
+    if position.closing_move is not None:
+        closing = [
+            figure(100 * position.closing_move, "+.1f"),
+            f"{position.pair} {position.closing_price:.5g}",
+        ]
+    return [position.currency, *sizes, *closing * can_close]
 
 
 def _risk_sentence(risk: "RiskState") -> str:
@@ -122,5 +158,10 @@ def _ticket_row(ticket: "Ticket") -> list[str]:
     when = {None: "on a fresh price", 1: "next trading day"}.get(
         ticket.days, f"in {ticket.days} trading days"
     )
-    figures = [figure(ticket.units, ",.0f"), figure(ticket.lots), figure(ticket.price, ".6g")]
+    figures = [
+        figure(ticket.units, ",.0f"),
+        figure(ticket.give_or_take, ",.0f"),
+        figure(ticket.lots),
+        figure(ticket.price, ".6g"),
+    ]
     return [when, ticket.side, ticket.pair, *figures, f"{ticket.amount:+,.0f} {ticket.currency}"]

@@ -181,11 +181,6 @@ def accepted_changes(
     changes = list(_differences(_booked(old, last_day), _booked(new, last_day), ()))
     listed = "; ".join(description for _, description in changes)
     for path, description in changes:
-        if path[0] == "deposits":
-            raise SettingsError(
-                f"The paper account '{name}' is booked to {last_day}, so its deposits up to that day cannot change: "
-                f"{description}. Restore that, and give a new deposit a later date."
-            )
         if path[0] in _FIXED or (path[-1] == "kind" and _names_strategy(path[:-1])):
             advice = (
                 "Give the strategy a new name"
@@ -243,7 +238,9 @@ def _differences(old: Any, new: Any, path: tuple[str, ...]) -> Iterator[tuple[tu
         yield path, f"the file of {'.'.join(path[:-1])} was edited, or a module that it imports"
     elif path[-1] == "<secrets>":
         yield path, f"a setting of {'.'.join(path[:-1])} that holds a password or token has changed"
+    elif path[0] == "deposits":
+        sums = f"the deposits of {path[1]} came to {old or 0:,.2f} and now come to {new or 0:,.2f}"
+        yield path, f"{sums} (that day is booked, so the difference falls on the next one)"
     else:
-        absent = "nothing" if path[0] == "deposits" else "the default"
-        before, after = (absent if value is None else json.dumps(value) for value in (old, new))
+        before, after = ("the default" if value is None else json.dumps(value) for value in (old, new))
         yield path, f"{key} was {before} and is now {after}"

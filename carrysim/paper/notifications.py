@@ -6,12 +6,13 @@ from collections.abc import Callable, Iterator, Sequence
 
 from carrysim.config.errors import Warn, is_about_settings
 from carrysim.config.secrets import redacted
-from carrysim.simulator.events import ForcedClose, MarginCloseOut, Ruin
+from carrysim.simulator.events import ForcedClose, MarginCloseOut, MarginLimit, Ruin, Transfer
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.storage.runs import Run
 from carrysim.strategies.events import Caution, Flip, ReEntry, StopLoss, TakeProfit
 
 _MAX_LINES = 30
+_HEADLINES = (Flip, ReEntry, StopLoss, TakeProfit, ForcedClose, MarginCloseOut, MarginLimit, Ruin, Transfer)
 
 
 class News:
@@ -63,10 +64,8 @@ def _headlines(day: dt.date, runners: Sequence[StrategyRunner]) -> Iterator[str]
         ]
         if trades:
             yield f"{day} {runner.name}: {', '.join(trades)}."
-        for notice in runner.journal.alerts:
-            if isinstance(
-                notice, Flip | ReEntry | StopLoss | TakeProfit | ForcedClose | MarginCloseOut | Ruin
-            ):
+        for notice in runner.journal.events:
+            if isinstance(notice, _HEADLINES):
                 yield f"{day} {runner.name}: {notice.kind.replace('_', '-')}. {notice.message}"
 
 

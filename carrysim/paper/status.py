@@ -8,51 +8,45 @@ from zoneinfo import ZoneInfo
 
 from sqlalchemy import Connection
 
+from carrysim.config.broker import Deposit
 from carrysim.config.currencies import market_pair, split_pair
 from carrysim.config.errors import LedgerError, suggest
 from carrysim.config.loading import load_settings
 from carrysim.config.settings import Settings
 from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
 from carrysim.feeds.publication import newest_fixing
+from carrysim.paper.deposits import deposits_to_book
 from carrysim.paper.holds import GRACE, due_day, is_unbooked
 from carrysim.paper.mirror.status import MirrorStatus, read_mirror
 from carrysim.paper.record import saved_account
+from carrysim.paper.tickets import Ticket, tickets_of
 from carrysim.simulator.account import Account
+from carrysim.simulator.arrays import Terms
+from carrysim.simulator.events import MarginCloseOut
+from carrysim.simulator.outlook import DailyInterest, Margin, closing_move, daily_interest, margin_of
+from carrysim.simulator.terms import recorded_terms
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
-from carrysim.storage.runs import Run, account_states, find_run
+from carrysim.storage.runs import Run, account_states, count_events, find_run, sum_deposits
 from carrysim.strategies.risk_managed import SIDE_NAMES
-
-LOT = 100_000
 
 
 @dataclass(frozen=True)
 class Position:
-    """`value` is in the home currency, and `weight` a share of equity."""
+    """`value` is in the home currency, and `weight` a share of equity.
+
+    `closing_move` is the fraction by which this currency alone must rise, or fall if it is negative, to close the
+    account. `pair` would then be at `closing_price`. All three are None if a move of 100% is not enough.
+    """
 
     currency: str
     amount: float
     value: float
     weight: float
-
-
-@dataclass(frozen=True)
-class Ticket:
-    """A trade as a broker takes it: `units` of the pair's first currency, estimated at the last prices.
-
-    `amount` is the change of the balance in `currency`. `days` counts trading days to the fill, and is None
-    while the order waits for a fresh price.
-    """
-
-    side: str
-    pair: str
-    units: int
-    lots: float
-    price: float
-    currency: str
-    amount: float
-    days: int | None
+    closing_move: float | None = None
+    pair: str | None = None
+    closing_price: float | None = None
 
 
 @dataclass(frozen=True)
@@ -68,11 +62,23 @@ class RiskState:
 
 @dataclass(frozen=True)
 class StrategyStatus:
+    """`paid_in` is the capital and the deposits, less withdrawals. `margin` is None if the broker asks for none.
+
+    `closing_move` is the fraction by which every currency must move against its position, all at once, for a
+    close-out, or with no margin for ruin. It is None if 100% is not enough.
+    """
+
     equity: float
     ruined: bool
     positions: list[Position]
     orders: list[Ticket]
     risk: RiskState | None
+    paid_in: float
+    profit: float
+    a_day: DailyInterest | None
+    margin: Margin | None
+    closing_move: float | None
+    close_outs: int
 
 
 @dataclass(frozen=True)
@@ -163,7 +169,7 @@ def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_
         timezone=settings.paper.timezone,
         notes=run.notes,
         strategies={
-            name: _strategy(saved_account(state, account.name, name), tables[name])
+            name: _strategy(connection, run, account, name, state)
             for name, state in account_states(connection, account.run).items()
             if name in tables
         },
@@ -179,13 +185,45 @@ def _last_alarm(settings: Settings, moment: dt.datetime) -> dt.datetime:
     return next(alarm for alarm in alarms if alarm <= moment)
 
 
-def _strategy(account: Account, table: dict[str, Any]) -> StrategyStatus:
-    held = zip(account.currencies, account.balances.tolist(), account.marks.tolist(), strict=True)
-    positions = [
-        Position(code, amount, amount * price, amount * price / account.equity if account.equity > 0 else 0.0)
-        for code, amount, price in held
-        if amount
-    ]
+def _strategy(connection: Connection, run: Run, paper: PaperAccount, name: str, state: str) -> StrategyStatus:
+    account, table = saved_account(state, paper.name, name), run.settings["strategies"][name]
+    terms = recorded_terms(run, account.currencies)
+    listed = json.loads(paper.terms).get("deposits", {})  # as of the last wake, which may have booked no day
+    deposits = deposits_to_book(
+        [Deposit(date=day, amount=total) for day, total in listed.items() if total], run
+    )
+    paid_in = run.capital + sum_deposits(connection, run, name)
+    return StrategyStatus(
+        account.equity,
+        account.ruined,
+        [_position(account, terms, at) for at, amount in enumerate(account.balances) if amount],
+        tickets_of(account, terms, deposits),
+        _risk(account, table),
+        paid_in=paid_in,
+        profit=account.equity - paid_in,
+        a_day=None if account.ruined else daily_interest(account, terms),
+        margin=None if account.ruined else margin_of(account, terms),
+        closing_move=closing_move(account, terms),
+        close_outs=count_events(connection, run, name, MarginCloseOut.kind),
+    )
+
+
+def _position(account: Account, terms: Terms, column: int) -> Position:
+    code, amount, price = (
+        account.currencies[column],
+        account.balances.item(column),
+        account.marks.item(column),
+    )
+    weight = amount * price / account.equity if account.equity > 0 else 0.0
+    if (move := closing_move(account, terms, code)) is None:
+        return Position(code, amount, amount * price, weight)
+    move = -move if amount > 0 else move
+    pair, closing = market_pair(code, account.currencies[0]), price * (1 + move)
+    quote = closing if pair.startswith(code) else 1 / closing
+    return Position(code, amount, amount * price, weight, move, pair, quote)
+
+
+def _risk(account: Account, table: dict[str, Any]) -> RiskState | None:
     risk = None
     if table["kind"] in ("irdav", "overlay") and table["managed"] and "wait" in account.state:
         metric, threshold = account.state["risk_metric"], table["threshold"]
@@ -193,34 +231,7 @@ def _strategy(account: Account, table: dict[str, Any]) -> StrategyStatus:
         risk = RiskState(
             SIDE_NAMES[account.state["side"]], metric, threshold, distance, account.state["wait"]
         )
-    return StrategyStatus(account.equity, account.ruined, positions, _tickets(account), risk)
-
-
-def _tickets(account: Account) -> list[Ticket]:
-    """Each order starts from the balances that the ones before it will leave."""
-    home, *foreign = account.currencies
-    balances = dict(zip(account.currencies, account.balances.tolist(), strict=True))
-    prices = dict(zip(account.currencies, account.marks.tolist(), strict=True))
-    queue: list[tuple[int | None, dict[str, float]]] = [
-        (
-            max(order.due - account.days_booked, 0) + 1,
-            {code: order.weights.get(code, 0.0) for code in foreign},
-        )
-        for order in account.orders
-    ]
-    if not any(days == 1 for days, _ in queue):  # or that order supersedes what is waiting
-        queue.insert(0, (None, account.waiting))
-    tickets = []
-    for days, weights in queue:
-        for code, weight in weights.items():
-            amount = weight * account.equity / prices[code] - balances[code] if prices[code] else 0.0
-            balances[code] += amount
-            pair = market_pair(code, home)
-            is_base = split_pair(pair)[0] == code
-            if units := round(amount if is_base else -amount * prices[code]):
-                side, price = "buy" if units > 0 else "sell", prices[code] if is_base else 1 / prices[code]
-                tickets.append(Ticket(side, pair, abs(units), abs(units) / LOT, price, code, amount, days))
-    return tickets
+    return risk
 
 
 def _ages(

@@ -19,6 +19,7 @@ from carrysim.feeds.publication import FRANKFURT, newest_fixing
 from carrysim.feeds.series import SeriesKey
 from carrysim.observations.file_snapshot import FileSnapshot
 from carrysim.observations.loading import lacking_parts, load_history, market_files, uses_files_alone
+from carrysim.paper.deposits import deposits_to_book
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
 from carrysim.paper.missing import hold_for_files, hold_for_sources, losses
@@ -136,6 +137,7 @@ class Wake:
         terms = terms_of(settings, strategies)
         binding = binding_terms(record.terms, record.run, terms, strategies)
         changes = accepted_changes(record.name, binding, terms, self.accept_changes, record.last_day)
+        settings = settings.model_copy(update={"deposits": deposits_to_book(settings.deposits, record.run)})
         lost = losses(files.missing, settings)
         if self.accept_changes:
             changes, lost = [*changes, *lost], []

@@ -7,9 +7,11 @@ import numpy as np
 from carrysim.config.broker import DEFAULT, ByCurrency, figure_for
 from carrysim.config.currencies import day_basis, default_spot_bp, default_swap_bp, market_pair
 from carrysim.config.errors import SettingsError, suggest
+from carrysim.config.model import validate
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Floats, Market
 from carrysim.simulator.arrays import Terms
+from carrysim.storage.runs import Run
 
 
 def terms_for(settings: Settings, market: Market) -> Terms:
@@ -52,6 +54,12 @@ def terms_in(settings: Settings, currencies: tuple[str, ...]) -> Terms:
         lot=float(broker.lot or 0),
         home_is_base=np.array([market_pair(code, home)[:3] != code for code in currencies]),
     )
+
+
+def recorded_terms(run: Run, currencies: tuple[str, ...]) -> Terms:
+    """Those of the run's last booked day."""
+    tables = {key: run.settings[key] for key in ("costs", "broker") if key in run.settings}
+    return terms_in(validate(Settings, tables, f"the settings of run {run.id}").with_preset(), currencies)
 
 
 def margin_fractions(margin: ByCurrency | None, currencies: tuple[str, ...], crosses: bool) -> Floats:

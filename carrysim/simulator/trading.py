@@ -54,7 +54,7 @@ def fill(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> No
             if isnan(weight):
                 continue
             if span.is_fresh[day, column]:
-                target = _target(weight * equity, span.marks[day, column], column, terms)
+                target = target_balance(weight * equity, span.marks[day, column], column, terms)
                 _trade(day, column, target, with_swap, span, terms, books)
                 books.waiting[day, column] = nan
                 is_wanted, is_bought = is_wanted or weight != 0, is_bought or target != 0
@@ -111,7 +111,7 @@ def _take_order(day: int, terms: Terms, agenda: Agenda, books: Books) -> None:
     books.is_waiting[day], books.void_before[day] = True, agenda.decided[day] + 1
 
 
-def _target(value: float, price: float, column: int, terms: Terms) -> float:
+def target_balance(value: float, price: float, column: int, terms: Terms) -> float:
     """The balance that is worth `value`, in whole lots of the pair's base currency."""
     if not terms.lot:
         return value / price

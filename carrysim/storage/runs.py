@@ -188,6 +188,14 @@ def count_events(connection: Connection, run: Run, strategy: str, kind: str) -> 
     return connection.execute(select(func.count()).where(*ours, events.kind == kind)).scalar_one()
 
 
+def sum_deposits(connection: Connection, run: Run, strategy: str) -> float:
+    days = schema.equity.c
+    return (
+        connection.scalar(select(func.sum(days.deposit)).where(days.run == run.id, days.strategy == strategy))
+        or 0.0
+    )
+
+
 def read_exposures(connection: Connection, run: Run, strategy: str) -> pd.DataFrame:
     """For each date with foreign balances, the values of the `long` and the `short` ones, both positive."""
     held = schema.positions.c

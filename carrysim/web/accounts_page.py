@@ -4,7 +4,8 @@ from typing import Any
 
 from carrysim.analysis.report import performance
 from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, number, shaded
-from carrysim.paper.status import RiskState, Status, StrategyStatus, Ticket
+from carrysim.paper.status import RiskState, Status, StrategyStatus
+from carrysim.paper.tickets import Ticket
 from carrysim.web.accounts import Accounts, Profit, WatchedAccount
 from carrysim.web.health import local_time
 

@@ -192,12 +192,22 @@ def test_a_deposit_is_free_until_its_day_is_booked(local_account):
     succeeds(*account.once(4))
     for wrong in ([(3, 2000)], [(9, 1)], [(3, 1000), (4, 5)]):
         deposit(*wrong)
-        assert "give a new deposit a later date" in refusal(*account.once(5, "--accept-changes"))
+        assert "so the difference falls on the next one" in refusal(*account.once(5))
     deposit((5, -300), (3, 1000))
     succeeds(*account.once(6))
     assert account.sql("SELECT * FROM events WHERE kind = 'settings_change'") == []
     booked = account.sql("SELECT deposit FROM equity WHERE strategy = 'irdav' ORDER BY date")
     assert [amount for (amount,) in booked] == [0, 0, 0, 1000, 0, -300, 0]
+
+    deposit((5, -300), (3, 1000.1), (1, 40.2))
+    succeeds(*account.once(6, "--accept-changes"))
+    for day in (8, 10):
+        succeeds(*account.once(day))
+    booked = account.sql("SELECT deposit FROM equity WHERE strategy = 'irdav' ORDER BY date")
+    assert [amount for (amount,) in booked] == pytest.approx(
+        [0, 0, 0, 1000, 0, -300, 0, 40.3, 0, 0, 0], abs=1e-13
+    )
+    succeeds("check", "--ledger", account.ledger)
 
 
 @pytest.mark.parametrize("is_part", [False, True])
