@@ -90,6 +90,8 @@ def _print_strategy(name: str, strategy: "StrategyStatus", home: str) -> None:
     )
     if strategy.risk:
         say(_risk_sentence(strategy.risk))
+    for path, risk in strategy.part_risks.items():
+        say(f"Part {path}. {_risk_sentence(risk)}")
     for sentence in _outlook(strategy, home):
         say(sentence)
     can_close = any(each.closing_move is not None for each in strategy.positions)

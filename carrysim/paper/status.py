@@ -2,6 +2,7 @@
 
 import datetime as dt
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Any
 from zoneinfo import ZoneInfo
@@ -65,7 +66,8 @@ class StrategyStatus:
     """`paid_in` is the capital and the deposits, less withdrawals. `margin` is None if the broker asks for none.
 
     `closing_move` is the fraction by which every currency must move against its position, all at once, for a
-    close-out, or with no margin for ruin. It is None if 100% is not enough.
+    close-out, or with no margin for ruin. It is None if 100% is not enough. `part_risks` are those of the parts
+    of a blend or an overlay, by their path within it.
     """
 
     equity: float
@@ -79,6 +81,7 @@ class StrategyStatus:
     margin: Margin | None
     closing_move: float | None
     close_outs: int
+    part_risks: dict[str, RiskState]
 
 
 @dataclass(frozen=True)
@@ -193,18 +196,20 @@ def _strategy(connection: Connection, run: Run, paper: PaperAccount, name: str, 
         [Deposit(date=day, amount=total) for day, total in listed.items() if total], run
     )
     paid_in = run.capital + sum_deposits(connection, run, name)
+    risks = dict(_risks(account, table, ""))
     return StrategyStatus(
         account.equity,
         account.ruined,
         [_position(account, terms, at) for at, amount in enumerate(account.balances) if amount],
         tickets_of(account, terms, deposits),
-        _risk(account, table),
+        risks.pop("", None),
         paid_in=paid_in,
         profit=account.equity - paid_in,
         a_day=None if account.ruined else daily_interest(account, terms),
         margin=None if account.ruined else margin_of(account, terms),
         closing_move=closing_move(account, terms),
         close_outs=count_events(connection, run, name, MarginCloseOut.kind),
+        part_risks=risks,
     )
 
 
@@ -223,15 +228,16 @@ def _position(account: Account, terms: Terms, column: int) -> Position:
     return Position(code, amount, amount * price, weight, move, pair, quote)
 
 
-def _risk(account: Account, table: dict[str, Any]) -> RiskState | None:
-    risk = None
+def _risks(account: Account, table: dict[str, Any], path: str) -> Iterator[tuple[str, RiskState]]:
     if table["kind"] in ("irdav", "overlay") and table["managed"] and "wait" in account.state:
         metric, threshold = account.state["risk_metric"], table["threshold"]
         distance = None if metric is None else threshold - metric
-        risk = RiskState(
-            SIDE_NAMES[account.state["side"]], metric, threshold, distance, account.state["wait"]
-        )
-    return risk
+        side = SIDE_NAMES[account.state["side"]]
+        yield path, RiskState(side, metric, threshold, distance, account.state["wait"])
+    tables = {"strategy": table["strategy"]} if table["kind"] == "overlay" else table.get("parts", {})
+    for name, part in account.parts.items():
+        if name in tables and not part.account.ruined:
+            yield from _risks(part.account, tables[name], f"{path}/{name}" if path else name)
 
 
 def _ages(

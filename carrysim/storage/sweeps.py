@@ -115,6 +115,10 @@ def save_overfit_probability(connection: Connection, run: int, probability: floa
     connection.execute(update(sweeps).where(sweeps.c.run == run).values(overfit_probability=probability))
 
 
+def read_overfit_probability(connection: Connection, run: int) -> float | None:
+    return connection.scalar(select(sweeps.c.overfit_probability).where(sweeps.c.run == run))
+
+
 def read_results(connection: Connection, run: int) -> list[dict[str, Any]]:
     query = select(*results.c[COLUMNS]).where(results.c.run == run).order_by(results.c.point)
     return [row._asdict() for row in connection.execute(query)]

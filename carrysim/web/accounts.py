@@ -2,10 +2,11 @@
 
 import datetime as dt
 import hashlib
+from collections import Counter
 from dataclasses import dataclass, field
 
 import pandas as pd
-from sqlalchemy import Connection, select
+from sqlalchemy import ColumnElement, Connection, case, func, select
 from starlette.requests import Request
 
 from carrysim.analysis.attribution import profit_by_source
@@ -36,6 +37,15 @@ class Profit:
 
 
 @dataclass(frozen=True)
+class Blend:
+    """Each part's newest `factors`, and by period its `profit` over cash after its own costs."""
+
+    factors: dict[str, float]
+    profit: dict[str, dict[str, float]]
+    netting_saved: dict[str, float]
+
+
+@dataclass(frozen=True)
 class Event:
     date: dt.date
     strategy: str
@@ -50,6 +60,7 @@ class WatchedAccount:
     health: Health
     status: Status
     profit: dict[str, dict[str, Profit]]
+    blends: dict[str, Blend]
     events: list[Event]
     curves: list[Curve] = field(repr=False)
 
@@ -98,7 +109,7 @@ def _watched(connection: Connection, status: Status, now: dt.datetime) -> Watche
     """A wake may have booked more since `status` was read, so later days are left out."""
     health = health_of(status, now)
     if status.last_day is None:
-        return WatchedAccount(health, status, {}, [], [])
+        return WatchedAccount(health, status, {}, {}, [], [])
     run, last = find_run(connection, status.run), pd.Timestamp(status.last_day)
     curves = []
     for ordinal, name in enumerate(status.strategies):
@@ -109,7 +120,39 @@ def _watched(connection: Connection, status: Status, now: dt.datetime) -> Watche
         curve.name: {period: profit_since(curve, start) for period, start in starts.items()}
         for curve in curves
     }
-    return WatchedAccount(health, status, profit, _recent_events(connection, status), curves)
+    blends = {
+        name: blend
+        for name in status.strategies
+        if (blend := _blend(connection, status, name, {key: day.date() for key, day in starts.items()}))
+    }
+    return WatchedAccount(health, status, profit, blends, _recent_events(connection, status), curves)
+
+
+def _blend(connection: Connection, status: Status, name: str, starts: dict[str, dt.date]) -> Blend | None:
+    """The strategy's outermost blend, if it has one."""
+    parts = schema.parts.c
+
+    def sums(value: ColumnElement[float]) -> list[ColumnElement[float]]:
+        return [func.sum(case((parts.date >= start, value), else_=0.0)) for start in starts.values()]
+
+    factor = func.sum(case((parts.date == status.last_day, parts.factor), else_=0.0))
+    rows = connection.execute(
+        select(parts.part, parts.parent, factor, *sums(parts.gain - parts.cost), *sums(parts.netting_saved))
+        .where(parts.run == status.run, parts.strategy == name, parts.date <= status.last_day)
+        .group_by(parts.part, parts.parent)
+    ).all()
+    blends = [parent for parent, count in Counter(row.parent for row in rows).items() if count > 1]
+    if not blends:
+        return None
+    whole = next(row for row in rows if row.part == min(blends, key=len))
+    within = {
+        row.part.removeprefix(f"{whole.part}/"): row for row in sorted(rows) if row.parent == whole.part
+    }
+    return Blend(
+        {part: row[2] for part, row in within.items()},
+        {part: dict(zip(starts, row[3:], strict=False)) for part, row in within.items()},
+        dict(zip(starts, whole[-len(starts) :], strict=True)),
+    )
 
 
 def profit_since(curve: Curve, start: pd.Timestamp) -> Profit:

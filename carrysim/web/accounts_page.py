@@ -6,7 +6,8 @@ from carrysim.analysis.report import performance
 from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, number, shaded
 from carrysim.paper.status import RiskState, Status, StrategyStatus
 from carrysim.paper.tickets import Ticket
-from carrysim.web.accounts import Accounts, Profit, WatchedAccount
+from carrysim.web import mirror
+from carrysim.web.accounts import Accounts, Blend, Profit, WatchedAccount
 from carrysim.web.health import local_time
 
 _SOURCES = {
@@ -35,7 +36,8 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
             "orders": _orders(strategy.orders),
             "profit": _profit(account.profit[curve.name], status, places),
             "deposits": _deposits(account.profit[curve.name]["all"], places),
-            "gauges": [*([_risk_gauge(strategy.risk)] if strategy.risk else [])],
+            "parts": _parts(account.blends.get(curve.name), places),
+            "gauges": _gauges(strategy),
             "positions": _positions(strategy, status.home),
         }
         for curve in account.curves
@@ -53,6 +55,7 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
         "cards": cards,
         "order_count": counted(orders, "order") if orders else "",
         "equity": performance.equity(account.curves).blocks if account.curves else [],
+        "mirror": mirror.blocks(status.mirror) if status.mirror else [],
         "events": _events(account),
         "data": _data(status),
     }
@@ -89,8 +92,25 @@ def _deposits(profit: Profit, places: int) -> str:
     return f"{kind} of {number(abs(profit.deposits), places)} in all are left out."
 
 
-def _risk_gauge(risk: RiskState) -> dict[str, Any]:
-    side = risk.side.capitalize()
+def _parts(blend: Blend | None, places: int) -> list[Block]:
+    if blend is None:
+        return []
+    named = [(Cell(part, f"× {number(blend.factors[part])}"), each) for part, each in blend.profit.items()]
+    rows: list[Row] = [
+        [name, *(number(amount, places, signed=True) for amount in periods.values())]
+        for name, periods in (*named, (Cell("Netting saved"), blend.netting_saved))
+    ]
+    text = "Each as if traded apart, over cash and after costs."
+    return [Block("Parts", text, CellTable(["", "Day", "Month", "In all"], rows, "dense"))]
+
+
+def _gauges(strategy: StrategyStatus) -> list[dict[str, Any]]:
+    risks = {"": strategy.risk, **strategy.part_risks}
+    return [_risk_gauge(path, risk) for path, risk in risks.items() if risk]
+
+
+def _risk_gauge(path: str, risk: RiskState) -> dict[str, Any]:
+    side = f"{path} is {risk.side}" if path else risk.side.capitalize()
     if risk.side == "neutral" and risk.days_left_neutral:
         side += f" for {counted(risk.days_left_neutral, 'more trading day')}"
     if risk.risk_metric is None or risk.distance is None:
@@ -150,7 +170,7 @@ def _events(account: WatchedAccount) -> list[Block]:
         [
             Cell(
                 str(each.date),
-                each.kind.replace("_", " "),
+                each.kind.replace("re_entry", "re-entry").replace("_", " "),
                 link=f"/runs/{account.status.run}/days/{each.date}",
             ),
             Cell(each.message, "" if is_alone else each.strategy, is_prose=True),

@@ -74,7 +74,7 @@ def compare(index: pd.Series, past: TrackRecord) -> Expected:
     own = 100 * (index.iloc[horizons] - 1)
     so_far = float(own.iloc[-1])
     return Expected(
-        f"History: {past.first_day} to {past.last_day}, {past.source}.",
+        f"The history is from {past.first_day} to {past.last_day}, {past.source}.",
         "below" if so_far < low[-1] else "above" if so_far > high[-1] else "within",
         *(so_far, float(low[-1]), float(median[-1]), float(high[-1])),
         float(100 * (totals[:, -1] < so_far).mean()),

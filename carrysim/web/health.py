@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Literal
 from zoneinfo import ZoneInfo
 
-from carrysim.paper.status import Status, read_status
+from carrysim.paper.status import Status, is_missed, read_status
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import list_paper_accounts
-
-_WAKE_TAKES = dt.timedelta(minutes=10)
 
 
 @dataclass(frozen=True)
@@ -35,11 +33,13 @@ def health_of(status: Status, now: dt.datetime) -> Health:
         for name, each in status.strategies.items()
         if each.ruined
     ]
-    if status.next_wake and dt.datetime.fromisoformat(status.next_wake) < now - _WAKE_TAKES:
+    if status.next_wake and is_missed(status.next_wake, now):
         due = local_time(status, status.next_wake)
         warnings.append(f"The wake of {due} did not come. Is `carrysim paper` still running?")
     if dead := [f"{each.name} ({each.source})" for each in status.series if each.dead]:
         warnings.append(f"No new values are coming for {', '.join(dead)}.")
+    if status.mirror and status.mirror.problem:
+        warnings.append(f"The practice account is not in line. {status.mirror.problem}")
     booked = f"Booked to {status.last_day:%a %d %b %Y}" if status.last_day else "No day is booked yet"
     if status.hold:
         return Health("held", f"{status.hold} {booked}.", warnings)

@@ -12,7 +12,7 @@ from carrysim.analysis.summary import mean_hides_loss
 from carrysim.config.secrets import masked
 from carrysim.research.sweep.axes import show_value
 from carrysim.storage.runs import Run
-from carrysim.storage.sweeps import read_results
+from carrysim.storage.sweeps import read_overfit_probability, read_results
 from carrysim.web.site import one_of
 from carrysim.web.sorting import FIGURES, Record, figure_cell, one_page, sorted_records, sorting_header
 
@@ -32,11 +32,14 @@ _VARIED = "parameters."
 class Sweep:
     run: Run
     points: list[dict[str, Any]]
+    overfit_probability: float | None
     asked: QueryParams = field(repr=False)
 
 
 def read(connection: Connection, run: Run, asked: QueryParams) -> Sweep:
-    return Sweep(replace(run, settings=masked(run.settings)), read_results(connection, run.id or 0), asked)
+    assert run.id is not None
+    points, probability = read_results(connection, run.id), read_overfit_probability(connection, run.id)
+    return Sweep(replace(run, settings=masked(run.settings)), points, probability, asked)
 
 
 def page(sweep: Sweep) -> dict[str, Any]:
@@ -46,6 +49,10 @@ def page(sweep: Sweep) -> dict[str, Any]:
     if run.status != "finished":
         banners.append(Banner("alarm", run.status.capitalize(), run.error or "Some points may be missing."))
     text = "The best point is the best in hindsight. Judge it on days that the sweep did not see."
+    if sweep.overfit_probability is not None:
+        text += (
+            f" The probability that it is overfitted is {sweep.overfit_probability:.2f}; 0.50 is a coin toss."
+        )
     banners.append(Banner("caution", "Note", text))
     chosen = {"figure": one_of(asked, "figure", list(_MAPPED))}
     maps = []

@@ -18,8 +18,10 @@ from carrysim.web.expected import compare
 from tests.support.commands import succeeds
 from tests.support.dashboard import DEPOSIT, DEPOSIT_DAY, serving
 from tests.support.databases import execute, fetch
-from tests.support.markets import random_history
+from tests.support.markets import FREE, random_history
+from tests.support.mirroring import Mirrored
 from tests.support.paper import Account
+from tests.support.practice_broker import TOKEN, PracticeBroker
 from tests.support.reports import LINK, SCRIPT, Page
 
 approx = pytest.approx
@@ -29,6 +31,10 @@ DOCS = Path(__file__).parents[2] / "docs"
 def read(site, path, tmp_path):
     (tmp_path / "page.html").write_text(site.get(path).raise_for_status().text, encoding="utf-8")
     return Page(tmp_path / "page.html")
+
+
+def signed(amount, places=2):
+    return f"{amount:+,.{places}f}"
 
 
 def test_profit_is_the_change_of_equity_without_deposits(site):
@@ -121,7 +127,7 @@ def test_a_users_strategy_is_never_run_and_takes_its_history_from_a_stored_repla
         assert "runs none of your files" in basis()
         account.edit(fill_delay=1)
         succeeds(*replay)
-        assert basis() == f"History: 2015-01-05 to {history.spot.index[-6].date()}, in run 3."
+        assert basis() == f"The history is from 2015-01-05 to {history.spot.index[-6].date()}, in run 3."
 
 
 @pytest.mark.parametrize("horizon", [30, 1000])
@@ -173,6 +179,8 @@ def test_a_run_is_its_report_and_runs_stand_side_by_side_in_their_own_currencies
 
 def test_a_sweep_is_a_heat_map_and_a_table(site, tmp_path):
     points = site.get("/api/runs/4").json()["points"]
+    [(probability,)] = fetch(site.account.ledger, "SELECT overfit_probability FROM sweeps")
+    assert f"overfitted is {probability:.2f}" in read(site, "/runs/4", tmp_path).text
     page = read(site, "/runs/4?rows=size&columns=fill_delay&figure=growth&sort=growth", tmp_path)
     for point in points:
         size, delay = (str(point["parameters"][name]) for name in ("size", "fill_delay"))
@@ -241,3 +249,59 @@ def test_the_docs_agree_with_the_shipped_tables_and_queries():
     assert len(rows) > 10
     for name, rest in rows:
         assert set(re.findall(r"`(\w+)`", re.sub(r"\(.*?\)", "", rest))) <= set(tables[name].columns), name
+
+
+def test_a_blend_shows_its_parts_and_the_risk_metric_of_one_within_it(tmp_path):
+    alone = {"timed": {"kind": "irdav", "size": 2, "threshold": 0.5}, "fixed": {"kind": "equal_weight"}}
+    parts = {"timed": alone["timed"] | {"share": 0.25}, "fixed": alone["fixed"] | {"share": -0.5}}
+    strategies = {"mix": {"kind": "blend", "parts": parts}, **alone}
+    account = Account(tmp_path, str(tmp_path / "l.db"), days=25, strategies=strategies)
+    account.wake(-1)
+    with serving(account.ledger) as client:
+        found, page = client.get("/api/accounts").json()["accounts"]["paper"], read(client, "/", tmp_path)
+    standing, [(name, blend)] = found["status"]["strategies"], found["blends"].items()
+    assert (name, blend["factors"]) == ("mix", {"fixed": -0.5, "timed": 0.25})
+    risk = standing["timed"]["risk"]
+    assert standing["mix"]["part_risks"] == {"timed": risk}
+    assert f"timed is {risk['side']}" in page.text
+    assert "Part timed. Side:" in succeeds(*account.status(-1)).out
+    rows = carrysim.load_run(account.ledger).rows("parts", "mix")
+    for period, start in (("day", "2015-08-19"), ("month", "2015-08"), ("all", "2015")):
+        sums = rows.loc[start:].groupby("part")[["gain", "cost", "netting_saved"]].sum()
+        assert blend["netting_saved"][period] == approx(sums["netting_saved"]["mix"])
+        for part in parts:
+            assert blend["profit"][part][period] == approx((sums["gain"] - sums["cost"])[f"mix/{part}"])
+    assert page.table("Parts")["timed × 0.25"]["In all"] == signed(blend["profit"]["timed"]["all"], 0)
+
+
+def test_a_mirror_shows_its_gap_in_parts_and_warns_when_it_is_out_of_line(tmp_path, monkeypatch):
+    monkeypatch.setenv("OANDA_TOKEN", TOKEN)
+    with PracticeBroker() as broker, serving(tmp_path / "l.db") as client:
+        account = Mirrored(tmp_path, str(tmp_path / "l.db"), broker, costs=FREE)
+        for day in (10, 11, 12):  # the last is the first of August
+            account.wake(day)
+        page = read(client, "/", tmp_path)
+        assert "It is in line." in page.text
+        gap, spread = (
+            page.table("The gap"),
+            sum(float(each["halfSpreadCost"]) for each in broker.of_type("ORDER_FILL")),
+        )
+        assert gap["Broker's profit"]["In all"] == signed(broker.value() - 100_000)
+        assert list(gap["Spread"].values()) == ["0.00", "0.00", signed(-spread)]
+        broker.fail("reject")
+        account.wake(13)
+        warnings = client.get("/health").json()["accounts"]["paper"]["warnings"]
+        assert [each for each in warnings if each.startswith("The practice account is not in line.")]
+        assert TOKEN not in client.get("/api/accounts").text
+
+
+def test_a_run_made_from_frames_has_every_page(tmp_path):
+    history, ledger = random_history(days=60, pairs=4), tmp_path / "l.db"
+    weights = pd.DataFrame({"EUR": [1.0, -1.0]}, history.spot.index[[0, 30]])
+    frames = {"spot": history.spot, "rates": history.rates}
+    equity = carrysim.replay(data=frames, strategies={"mine": weights}, ledger=ledger).curves["mine"]
+    carrysim.replay(data=frames, strategies={"mine": weights / 2}, ledger=ledger)
+    with serving(ledger) as client:
+        for path in ("/runs", "/runs/1", "/compare?run=1&run=2", f"/runs/1/days/{equity.index[-1].date()}"):
+            assert f"{equity.iloc[-1]:,.0f}"[:-2] in client.get(path).raise_for_status().text, path
+            client.get(f"/api{path}").raise_for_status()
