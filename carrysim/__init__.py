@@ -12,6 +12,8 @@ from carrysim.config.version import VERSION
 if TYPE_CHECKING:
     from carrysim.analysis.results import Result
     from carrysim.api import load_run, replay
+    from carrysim.api.auditing import audit
+    from carrysim.api.querying import runs, sql
     from carrysim.api.sweeping import sweep
     from carrysim.feeds.view import MarketView
     from carrysim.strategies.account_view import AccountView
@@ -46,10 +48,13 @@ __all__ = [
     "Swarm",
     "Weights",
     "WeightsTable",
+    "audit",
     "load_run",
     "long_short",
     "optimize",
     "replay",
+    "runs",
+    "sql",
     "sweep",
 ]
 
@@ -69,10 +74,13 @@ _HOMES = {
     "Result": "analysis.results",
     "Strategy": "strategies.base",
     "Weights": "strategies.base",
+    "audit": "api.auditing",
     "load_run": "api",
     "long_short": "strategies.benchmarks",
     "optimize": "strategies.swarm.optimize",
     "replay": "api",
+    "runs": "api.querying",
+    "sql": "api.querying",
     "sweep": "api.sweeping",
 }
 

@@ -1,6 +1,7 @@
 """The arguments that the API's functions share: `settings`, `strategies`, `ledger` and the settings' top-level keys."""
 
 import datetime as dt
+import json
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import AbstractContextManager, nullcontext
@@ -13,6 +14,7 @@ from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.loading import load_settings, revise
 from carrysim.config.model import Model
 from carrysim.config.settings import KEY_HOMES, Settings
+from carrysim.research.sweep.objects import OBJECT
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import as_strategy
@@ -59,6 +61,25 @@ def strategies_from(given: object) -> dict[str, Strategy]:
     return {name: _strategy_from(name, strategy) for name, strategy in named_strategies(given).items()}
 
 
+def with_strategies(settings: Settings, given: object) -> tuple[Settings, dict[str, Strategy]]:
+    """The settings with the given strategies' tables, and as objects those that no settings file could hold."""
+    if given is None:
+        return settings, {}
+    named = named_strategies(given)
+    objects = strategies_from({name: each for name, each in named.items() if not _is_plain_table(each)})
+    tables = {name: {"kind": OBJECT} if name in objects else each for name, each in named.items()}
+    return settings.model_copy(
+        update={"strategies": load_settings({"strategies": tables}).strategies}
+    ), objects
+
+
+def _is_plain_table(given: object) -> bool:
+    try:
+        return isinstance(json.loads(json.dumps(given)), dict)
+    except (TypeError, ValueError):
+        return False
+
+
 def named_strategies(given: object) -> Mapping[str, object]:
     if (
         not isinstance(given, Mapping)
@@ -83,9 +104,9 @@ def check_paths(**arguments: object) -> None:
             raise SettingsError(f"`{name}` should be a path, not of the type {type(given).__name__}.")
 
 
-def count_from(name: str, given: object, most: int) -> int:
-    if isinstance(given, bool) or not isinstance(given, Integral) or not 1 <= int(given) <= most:
-        raise SettingsError(f"`{name}` is {given!r}. Give a whole number from 1 to {most:,}.")
+def count_from(name: str, given: object, most: int, least: int = 1) -> int:
+    if isinstance(given, bool) or not isinstance(given, Integral) or not least <= int(given) <= most:
+        raise SettingsError(f"`{name}` is {given!r}. Give a whole number from {least} to {most:,}.")
     return int(given)
 
 

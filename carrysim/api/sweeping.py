@@ -1,6 +1,5 @@
 """`carrysim.sweep`."""
 
-import json
 import logging
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack
@@ -15,18 +14,15 @@ from carrysim.api.arguments import (
     TopLevelKeys,
     count_from,
     ledger_from,
-    named_strategies,
     settings_from,
-    strategies_from,
+    with_strategies,
 )
 from carrysim.api.progress import notebook_progress
 from carrysim.config.errors import SettingsError, StrategyError
-from carrysim.config.loading import load_settings
 from carrysim.config.settings import Settings
 from carrysim.observations.loading import MarketData
 from carrysim.research.sweep.axes import Axis, axis_of
 from carrysim.research.sweep.cluster import connected
-from carrysim.research.sweep.objects import OBJECT
 from carrysim.research.sweep.plan import plan_sweep
 from carrysim.research.sweep.results import SweepResults
 from carrysim.research.sweep.run import local_runner, run_sweep
@@ -67,13 +63,7 @@ def sweep(
         raise SettingsError('`vary` maps each key to its values, as in {"fill_delay": [1, 2, 5]}.')
     axes = [axis_of(key, values) for key, values in vary.items()]
     check_runners(workers, scheduler)
-    loaded = settings_from(settings, keys)
-    objects: dict[str, Strategy] = {}
-    if strategies is not None:
-        given = named_strategies(strategies)
-        objects = strategies_from({name: each for name, each in given.items() if not _is_plain_table(each)})
-        tables = {name: {"kind": OBJECT} if name in objects else each for name, each in given.items()}
-        loaded = loaded.model_copy(update={"strategies": load_settings({"strategies": tables}).strategies})
+    loaded, objects = with_strategies(settings_from(settings, keys), strategies)
     with ledger_from(ledger) as opened, notebook_progress("Sweeping") as progress:
         results = sweep_results(loaded, axes, data, opened, workers, scheduler, progress, objects)
     for message in (*results.warnings(), *results.run.notes):
@@ -111,11 +101,3 @@ def sweep_results(
             local_runner(planned, workers) if scheduler is None else stack.enter_context(connected(scheduler))
         )
         return run_sweep(planned, ledger, runner, progress)
-
-
-def _is_plain_table(given: object) -> bool:
-    """One that a settings file could hold."""
-    try:
-        return isinstance(json.loads(json.dumps(given)), dict)
-    except (TypeError, ValueError):
-        return False

@@ -37,21 +37,14 @@ def audit(
 
     It also shows what a fill one day later, and doubled costs, do to each result. It stores nothing.
     """
+    from carrysim.api.auditing import audit_results
     from carrysim.config.loading import load_settings, with_options
-    from carrysim.research.audit import run
-    from carrysim.research.audit.findings import LIMITS
     from carrysim.research.stored import read_history
-    from carrysim.simulator.replay import plan_replay
-    from carrysim.storage.runs import SAME_DAY_NOTE
 
     loaded = with_options(load_settings(settings), data, start, end)
     history = read_history(loaded, ledger, warn)
-    plan = plan_replay(loaded, history, warn)
     with progress_bar("Auditing") as progress:
-        audits = run.audit(plan, days, progress)
-
-    first, last = (plan.context.market.days[plan.rows[at]] for at in (0, -1))
-    notes = [*history.notes, *([SAME_DAY_NOTE] if loaded.fill_delay == 0 else []), LIMITS]
+        audits, first, last, notes = audit_results(loaded, history, days, progress)
     if as_json:
         strategies = {name: _as_json(found) for name, found in audits.items()}
         span = {"first_day": first, "last_day": last, "data_source": history.source}
@@ -64,16 +57,8 @@ def audit(
         _print_results(audits)
         say()
         print_notes(notes)
-    if faulty := [
-        f"'{name}' {_verdict(found)}" for name, found in audits.items() if found.verdict != "passed"
-    ]:
+    if faulty := [f"'{name}' {found.outcome}" for name, found in audits.items() if found.verdict != "passed"]:
         raise StrategyError(f"The audit did not pass: {'; '.join(faulty)}.")
-
-
-def _verdict(found: "Audit") -> str:
-    if found.first_difference:
-        return f"failed, with the first difference on {found.first_difference}"
-    return "passed" if found.verdict == "passed" else "is unproven"
 
 
 def _as_json(found: "Audit") -> dict[str, Any]:
@@ -91,7 +76,7 @@ def _as_json(found: "Audit") -> dict[str, Any]:
 
 
 def _print_audit(name: str, found: "Audit") -> None:
-    say(f"\n{name} {_verdict(found)} ({found.decisions:,} decisions)")
+    say(f"\n{name} {found.outcome} ({found.decisions:,} decisions)")
     for finding in found.findings:
         say(f"  {finding.check:<9}{finding.status:<10}{finding.summary}")
         if finding.difference:

@@ -10,11 +10,13 @@ from carrysim.config.errors import CarrysimError
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.files import FileWatch
 from carrysim.research.audit.findings import Difference, Weights
+from carrysim.research.audit.snapshot import Snapshot
 from carrysim.research.imports import forgetting_imports
 from carrysim.simulator.account import Account
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan
 from carrysim.simulator.runner import StrategyRunner
+from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy
 
 # Sums over arrays of another length may round differently.
@@ -22,23 +24,28 @@ _SAME_WEIGHT = 1e-9
 
 
 class Stretch(NamedTuple):
-    """Days that one fresh load of the strategy trades, from the account that the stretch before saved."""
+    """Days that one fresh load of the strategy trades, from the account that the stretch before saved.
+
+    `files` also alters the tables that an object holds, and `tables` replaces some of those by their place.
+    """
 
     rows: range
     context: RunContext
     files: Alteration | None = None
     runner: type[StrategyRunner] = StrategyRunner
+    tables: Mapping[int, object] = {}
 
 
 class AuditedStrategy:
     """The strategy under audit. `record` fills `decisions`, by the market's row."""
 
-    def __init__(self, name: str, table: Mapping[str, Any], plan: Plan) -> None:
+    def __init__(self, name: str, given: Mapping[str, Any] | Strategy, plan: Plan) -> None:
         self.name = name
         self.plan = plan
         self.watch = FileWatch(plan.context.settings.data.date_order)
         self.decisions: dict[int, Weights] = {}
-        self._table = table
+        self._source = Snapshot(name, given) if isinstance(given, Strategy) else given
+        self.snapshot = self._source if isinstance(self._source, Snapshot) else None
         self._halfway: tuple[int, str | None] = (plan.rows.start, None)
 
     def record(self) -> StrategyRunner:
@@ -85,7 +92,11 @@ class AuditedStrategy:
         # What a strategy prints would be repeated for every rerun.
         with redirect_stdout(io.StringIO()), forgetting_imports(), self.watch.watching(stretch.files):
             account = None if saved is None else Account.from_json(saved)
-            yield stretch.runner(stretch.context, self.name, build_strategy(self.name, self._table), account)
+            if isinstance(self._source, Snapshot):
+                strategy = self._source.load(stretch.files, stretch.tables)
+            else:
+                strategy = build_strategy(self.name, self._source)
+            yield stretch.runner(stretch.context, self.name, strategy, account)
 
 
 def _decisions(runner: StrategyRunner) -> dict[int, Weights]:

@@ -1,4 +1,4 @@
-"""The four checks. Each reruns the strategy under a change that must not move its decisions."""
+"""The checks. Each reruns the strategy under a change that must not move its decisions."""
 
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
@@ -10,7 +10,8 @@ import numpy as np
 from carrysim.research.audit.audited_strategy import AuditedStrategy, Stretch
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.findings import Difference, Finding
-from carrysim.research.audit.futures import PastOnlyRunner, with_other_future
+from carrysim.research.audit.foretelling import LaterMoves
+from carrysim.research.audit.futures import PastOnlyRunner, with_other_extra, with_other_future
 
 # For the trials that build a whole market, or replay from the first day, for each day that they test.
 _SLOW_TRIAL_DAYS = 12
@@ -82,7 +83,8 @@ def check_files(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Fi
         return Stretch(rows, context, Alteration(context.market.days[rows[-1]], kind))
 
     days = days if can_restart else min(days, _SLOW_TRIAL_DAYS)
-    dated = ", ".join(str(file) for file, text in watch.read.items() if text and text.has_dates)
+    held = [each.name for each in audited.snapshot.tables] if audited.snapshot else []
+    dated = ", ".join([*(str(file) for file, text in watch.read.items() if text and text.has_dates), *held])
     differences = {
         kind: _earliest(audited, partial(_up_to_each, audited, partial(altered, kind), can_restart), days)
         for kind in ("changed", "removed")
@@ -94,6 +96,8 @@ def check_files(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Fi
     for file, text in watch.read.items():
         if text and text.has_dates and file not in watch.altered:
             watch.unchecked[f"reads {file} once and keeps it where no reload clears it"] = None
+    if audited.snapshot and (undated := audited.snapshot.undated):
+        watch.unchecked[f"holds {undated}, which is not a pandas table with a date in each row"] = None
     if watch.unchecked:
         cause = f"It {'; it '.join(watch.unchecked)}. So the audit cannot tell what it knew on each day."
         return Finding("files", "unproven", cause)
@@ -106,6 +110,35 @@ def check_files(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Fi
     if short := [str(file) for file, text in watch.read.items() if text and not text.has_dates]:
         parts.append(f"Taken for settings, being short and undated, and not tested: {', '.join(short)}.")
     return Finding("files", "passed", " ".join(parts) or "It opened no file.")
+
+
+def check_dates(audited: AuditedStrategy) -> Finding | None:
+    """None if there are no extra series and no held tables."""
+    rows, context = audited.plan.rows, audited.plan.context
+    market, held = context.market, audited.snapshot.tables if audited.snapshot else []
+    if not (market.extra_names or held):
+        return None
+    moves, unused = LaterMoves(market), []
+
+    def suspects() -> Iterator[tuple[str, str, Stretch]]:
+        for name, values in zip(market.extra_names, market.extra.T, strict=True):
+            if evidence := moves.foretold_by(values):
+                yield f"The extra series '{name}'", evidence, Stretch(rows, with_other_extra(context, name))
+        for place, each in enumerate(held):
+            for at, values in each.on_days(market.dates):
+                if evidence := moves.foretold_by(values):
+                    other = each.shuffled([at], np.ones(len(each.dates), dtype=bool))
+                    yield each.column_name(at), evidence, Stretch(rows, context, tables={place: other})
+
+    for name, evidence, stretch in suspects():
+        if difference := audited.rerun([stretch]):
+            cause = (
+                f"{name} knows the future: {evidence}. With other values there, the strategy decides "
+                "differently. Date each value with the day on which it was known."
+            )
+            return Finding("dates", "failed", cause, difference)
+        unused.append(f"{name} foretells prices, but moves no decision.")
+    return Finding("dates", "passed", " ".join(unused) or "No series foretells prices implausibly well.")
 
 
 def _up_to_each(

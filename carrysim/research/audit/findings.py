@@ -2,17 +2,18 @@
 
 import datetime as dt
 from dataclasses import dataclass
-from typing import Literal
+from typing import Literal, get_args
 
 from carrysim.analysis.summary import Summary
 
 Weights = dict[str, float]
-Check = Literal["repeat", "restart", "market", "files"]
+Check = Literal["repeat", "restart", "market", "files", "dates"]
+CHECKS: tuple[Check, ...] = get_args(Check)
 Status = Literal["passed", "failed", "unproven", "skipped"]
 
 LIMITS = (
     "A pass is evidence, not proof. The audit cannot see hindsight in the settings or in numbers written "
-    "into the code, data that is dated earlier than it was known, files that compiled libraries open by "
+    "into the code, most data that is dated earlier than it was known, files that compiled libraries open by "
     "themselves, or a fault that shows only on a day that it did not test."
 )
 
@@ -52,6 +53,11 @@ class Finding:
     summary: str
     difference: Difference | None = None
 
+    def __str__(self) -> str:
+        return self.summary + (
+            f" First on {self.difference.date}. {self.difference}" if self.difference else ""
+        )
+
 
 @dataclass(frozen=True)
 class Audit:
@@ -70,3 +76,10 @@ class Audit:
     @property
     def first_difference(self) -> dt.date | None:
         return min((each.difference.date for each in self.findings if each.difference), default=None)
+
+    @property
+    def outcome(self) -> str:
+        """Completes "The strategy ..."."""
+        if self.first_difference:
+            return f"failed, with the first difference on {self.first_difference}"
+        return "passed" if self.verdict == "passed" else "is unproven"

@@ -34,7 +34,19 @@ def with_other_future(context: RunContext, last_day: dt.date) -> RunContext:
         else:  # an extra series has any scale, and its zeros and signs must change too
             scale = _RATE_NOISE_PERCENT if part == "rates" else table.abs().max().replace(0, 1).to_numpy()
             tables[part] = table + scale * noise
-    altered = copy.copy(context)
+    return _with_tables(context, **tables)
+
+
+def with_other_extra(context: RunContext, name: str) -> RunContext:
+    """The context on a market in which one extra series has its values in another order."""
+    extra = context.market.history.extra.copy()
+    is_known = extra[name].notna()
+    extra.loc[is_known, name] = np.random.default_rng(0).permutation(extra[name][is_known])
+    return _with_tables(context, extra=extra)
+
+
+def _with_tables(context: RunContext, **tables: Any) -> RunContext:
+    market, altered = context.market, copy.copy(context)
     altered.market = Market(replace(market.history, **tables), market.home, market.currencies)
     return altered
 

@@ -1,18 +1,23 @@
 """Audit every strategy of the settings."""
 
 import copy
+import itertools
 import logging
+from collections.abc import Iterator, Mapping
 from contextlib import closing
+from typing import Any
 
 from carrysim.analysis.results import summarise_journal
 from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
 from carrysim.research.audit.audited_strategy import AuditedStrategy
-from carrysim.research.audit.findings import Audit, Check, Finding
+from carrysim.research.audit.findings import CHECKS, Audit, Check, Finding
 from carrysim.research.cores import Lost, on_cores
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, Progress, check_names
 from carrysim.simulator.runner import StrategyRunner
+from carrysim.strategies.base import Strategy
+from carrysim.strategies.mistakes import short_traceback
 from carrysim.strategies.suspicious_settings import settings_warnings
 
 # Above even the papers' in-sample figures, and far below what knowing tomorrow's prices gives.
@@ -21,11 +26,24 @@ _YEAR_OF_DAYS = 252
 _AFTER_REPEAT: tuple[Check, ...] = ("restart", "market", "files")
 
 
-def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, Audit]:
-    """`days` is how many days get a reload of the strategy, and an altered copy of its files."""
-    tables = plan.context.settings.strategies
-    check_names(tables)
-    strategies = [AuditedStrategy(name, table, plan) for name, table in tables.items()]
+@short_traceback
+def audit(
+    plan: Plan, days: int, progress: Progress | None = None, objects: Mapping[str, Strategy] | None = None
+) -> dict[str, Audit]:
+    """`days` is how many days get a reload of the strategy, and an altered copy of its files.
+
+    `objects` stand in for the settings' strategies of those names.
+    """
+    given: dict[str, Any] = {**plan.context.settings.strategies, **(objects or {})}
+    check_names(given)
+    strategies = [AuditedStrategy(name, each, plan) for name, each in given.items()]
+    done = itertools.count()
+
+    def step() -> None:
+        if progress:
+            progress(next(done), len(CHECKS) * len(strategies))
+
+    step()
     # All are replayed first, so that one that cannot run stops the audit early.
     runners = [audited.record() for audited in strategies]
     built = {runner.name: runner.strategy for runner in runners}
@@ -33,25 +51,31 @@ def audit(plan: Plan, days: int, progress: Progress | None = None) -> dict[str, 
         logging.getLogger("carrysim").warning(note)
     audits: dict[str, Audit] = {}
     for audited, runner in zip(strategies, runners, strict=True):
-        if progress:
-            progress(len(audits), len(strategies))
-        audits[audited.name] = _audit(audited, runner, days)
+        findings = []
+        for finding in _findings(audited, days):
+            findings += [finding] if finding else []
+            step()
+        audits[audited.name] = _audit(audited, runner, findings)
     _restart_in_new_process(
         [each for each in strategies if _restart(audits[each.name]).status == "passed"], audits
     )
     return audits
 
 
-def _audit(audited: AuditedStrategy, recorded: StrategyRunner, days: int) -> Audit:
-    findings = [checks.check_repeat(audited)]
-    if findings[0].status == "failed":
-        findings += [Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT]
-    else:
-        findings.append(checks.check_restart(audited, days))
-        can_restart = findings[-1].status == "passed"
-        findings.append(checks.check_market(audited, days, can_restart=can_restart))
-        findings.append(checks.check_files(audited, days, can_restart=can_restart))
+def _findings(audited: AuditedStrategy, days: int) -> Iterator[Finding | None]:
+    """One for each of `CHECKS`, or None where it does not apply."""
+    yield (repeat := checks.check_repeat(audited))
+    if repeat.status == "failed":
+        yield from (Finding(check, "skipped", "It needs replays that repeat.") for check in _AFTER_REPEAT)
+        yield None
+        return
+    yield (restart := checks.check_restart(audited, days))
+    yield checks.check_market(audited, days, can_restart=restart.status == "passed")
+    yield checks.check_files(audited, days, can_restart=restart.status == "passed")
+    yield checks.check_dates(audited)
 
+
+def _audit(audited: AuditedStrategy, recorded: StrategyRunner, findings: list[Finding]) -> Audit:
     plan = audited.plan
     as_given = summarise_journal(recorded.journal)
     results, notes = {"as_given": as_given}, _ruin(recorded, "The replay")
