@@ -162,7 +162,9 @@ def test_the_function_gives_what_the_command_prints_for_a_table_and_for_an_impor
         for name in ("my_rules", "my_prices"):
             sys.modules.pop(name, None)
     pd.testing.assert_frame_equal(
-        again.drop(columns=["findings", "dates"]), table.loc[["last"]].drop(columns=["findings", "dates"]), check_dtype=False
+        again.drop(columns=["findings", "dates"]),
+        table.loc[["last"]].drop(columns=["findings", "dates"]),
+        check_dtype=False,
     )
 
 

@@ -55,7 +55,7 @@ class HeldTable:
             for at, (_, column) in enumerate(self.frame.set_axis(self.dates).sort_index().items()):
                 if column.dtype.kind in "fiub":
                     known = column.dropna().astype(float)
-                    yield at, known.reindex(days.astype("M8[s]"), method="ffill").to_numpy()
+                    yield at, known.reindex(days.astype("M8[s]"), method="ffill").to_numpy(np.float64)
 
     def altered(self, alteration: Alteration) -> pd.DataFrame | pd.Series:
         is_future = np.asarray(self.dates > pd.Timestamp(alteration.last_day))
@@ -71,9 +71,9 @@ class HeldTable:
         rows = np.where(is_changed, np.random.default_rng(0).permutation(own), own)
         frame = self.frame.copy()
         for at in columns:
-            frame.isetitem(at, frame.iloc[rows, at].array)  # type: ignore[arg-type]
+            frame.isetitem(at, frame.iloc[rows, at].array)
         if isinstance(self.table, pd.Series):
-            return frame.iloc[:, 0].rename(self.table.name)
+            return pd.Series(frame.iloc[:, 0].array, frame.index, name=self.table.name)
         return frame
 
 
