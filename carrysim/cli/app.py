@@ -13,6 +13,7 @@ from typer.core import TyperCommand
 from carrysim.cli import (
     audit,
     calibrate,
+    explain,
     fetch,
     import_,
     ledger,
@@ -60,7 +61,7 @@ for _command in (
         sweep.sweep,
         audit.audit,
     ),
-    *(reproduce.reproduce, ledger.sql, ledger.runs, ledger.check),
+    *(reproduce.reproduce, ledger.sql, ledger.runs, explain.explain, ledger.check),
     mirror.broker_terms,
 ):
     app.command(

@@ -81,7 +81,7 @@ class PaperRecord:
         """A strategy that is new to the account starts with the capital on the next day."""
         check_names(strategies)
         return [
-            StrategyRunner(context, name, each, self._saved(name, context))
+            StrategyRunner(context, name, each, self._saved(name, context), for_ledger=True)
             for name, each in strategies.items()
         ]
 

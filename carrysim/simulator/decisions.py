@@ -115,6 +115,14 @@ def reasons_json(reasons: str | dict[str, Any]) -> str:
     return text
 
 
+def idle_reasons_json(reasons: dict[str, Any]) -> str:
+    """Only a ledger keeps the reasons of a day with no weights, so they must not fail a run that has one."""
+    try:
+        return reasons_json(reasons)
+    except _BadAnswerError as error:
+        return reasons_json({"not_recorded": f"It {error}"})
+
+
 def _plain(value: object) -> object:
     if isinstance(value, pd.Series):
         return value.to_dict()

@@ -35,7 +35,7 @@ from carrysim.simulator.events import (
     Waiting,
 )
 from carrysim.simulator.margin import margin_on
-from carrysim.strategies.events import Caution, Notice, Signal
+from carrysim.strategies.events import Caution, Notice, RiskState, Signal
 from carrysim.strategies.table import DueRows
 
 # The order of a day's events.
@@ -56,10 +56,14 @@ class PartJournal(NamedTuple):
 
     journal: "Journal"
     factors: Floats
+    decisions: list[Decision]
 
 
 class Journal:
-    """`days` is the number booked. The strategy fills `notices`, `signals` and `decided` as it goes."""
+    """`days` is the number booked. The strategy fills `notices`, `signals` and `decided` as it goes.
+
+    `risk_states`, and the JSON of the reasons given on days with no weights, are kept only for a ledger.
+    """
 
     keeper: Bookkeeper
 
@@ -70,6 +74,8 @@ class Journal:
         self.signals: list[Signal] = []
         self.decided: list[Decision] = []
         self.parts: dict[str, PartJournal] = {}
+        self.risk_states: dict[dt.date, RiskState] = {}
+        self.idle_reasons: list[tuple[dt.date, str]] = []
         self._table: DueRows | None = None
 
     def close(self, keeper: Bookkeeper, days: int, table: DueRows | None = None) -> None:

@@ -35,9 +35,11 @@ class PartsInRun:
         self.owner = owner
         self._runners, self._accounts = runners, accounts
         self._by_date: dict[dt.date, dict[str, Decision]] = {}
+        self._decisions: dict[str, list[Decision]] = {}
         for name, runner in runners.items():
             runner.run(rows)
-            for decision in (*runner.journal.decisions, *self._exit(name, rows)):
+            self._decisions[name] = [*runner.journal.decisions, *self._exit(name, rows)]
+            for decision in self._decisions[name]:
                 self._by_date.setdefault(decision.date, {})[name] = decision
 
     def _exit(self, name: str, rows: range) -> Iterator[Decision]:
@@ -67,7 +69,7 @@ class PartsInRun:
         last = journal.keeper.date_of(journal.days)
         for name, runner in self._runners.items():
             own = runner.journal
-            journal.parts[name] = PartJournal(own, self._factors(name, journal))
+            journal.parts[name] = PartJournal(own, self._factors(name, journal), self._decisions[name])
             journal.notices += [_as_part(name, each) for each in _notices(own) if each.date <= last]
             journal.signals += [
                 each._replace(name=f"{name}/{each.name}") for each in own.signals if each.date <= last

@@ -20,6 +20,7 @@ from carrysim.simulator.decisions import reasons_json
 from carrysim.simulator.events import ForcedClose, MarginCloseOut, Ruin
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import TABLES, JournalTables
+from carrysim.simulator.workings import working_rows
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, append_rows, new_run, recording, save_account, update_run
 from carrysim.strategies.base import Strategy
@@ -62,11 +63,13 @@ def simulate(
     progress: Progress | None = None,
     *,
     compiled: bool = False,
+    for_ledger: bool = False,
 ) -> list[StrategyRunner]:
     """Run each strategy over the plan's days. The runners hold the accounts and their journals."""
     check_names(strategies)
     runners = [
-        StrategyRunner(plan.context, name, each, compiled=compiled) for name, each in strategies.items()
+        StrategyRunner(plan.context, name, each, compiled=compiled, for_ledger=for_ledger)
+        for name, each in strategies.items()
     ]
     days = len(plan.rows)
 
@@ -96,7 +99,7 @@ def replay(
     if ledger is None:
         return finished, simulate(plan, strategies, progress, compiled=compiled)
     with recording(ledger, run) as run_id:
-        runners = simulate(plan, strategies, progress, compiled=compiled)
+        runners = simulate(plan, strategies, progress, compiled=compiled, for_ledger=True)
         with ledger.writing() as connection:
             for runner in runners:
                 write_runner(connection, run_id, runner)
@@ -119,6 +122,8 @@ def write_runner(connection: Connection, run: int, runner: StrategyRunner) -> No
     tables = JournalTables(runner.journal)
     for table in TABLES:
         append_rows(connection, run, runner.name, table, tables.columns(table))
+    for table, part, columns in working_rows(runner.journal):
+        append_rows(connection, run, runner.name, table, columns, part=part)
     save_account(connection, run, runner.name, runner.account.date, runner.account.to_json(runner.name))
 
 

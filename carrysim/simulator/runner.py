@@ -12,7 +12,7 @@ from carrysim.feeds.view import MarketView
 from carrysim.simulator.account import Account, PartAccount
 from carrysim.simulator.bookkeeper import Bookkeeper
 from carrysim.simulator.context import RunContext
-from carrysim.simulator.decisions import Decider, check_market, failure
+from carrysim.simulator.decisions import Decider, check_market, failure, idle_reasons_json
 from carrysim.simulator.journal import Journal
 from carrysim.simulator.memory import OwnCopy, settle_state
 from carrysim.simulator.parts import PartsInRun
@@ -35,6 +35,7 @@ class StrategyRunner:
     """One strategy trading one account: a new one, or one that is being continued.
 
     `journal` holds the days of the latest `run`. `compiled` is worth its start-up only for long or repeated work.
+    With `for_ledger`, the journal also keeps the figures that explain each day.
     `part_draws` is given for a part of a blend or an overlay.
     """
 
@@ -48,6 +49,7 @@ class StrategyRunner:
         account: Account | None = None,
         *,
         compiled: bool = False,
+        for_ledger: bool = False,
         part_draws: _Draws | None = None,
     ) -> None:
         self.name = name
@@ -60,7 +62,7 @@ class StrategyRunner:
             strategy = strategy.loaded(name, self.market, context.settings.data, _log.warning)
         self._own = OwnCopy(strategy)
         self.strategy = self._own.strategy
-        self._compiled = compiled
+        self._compiled, self._for_ledger = compiled, for_ledger
         check_market(name, self.strategy, MarketView(self.market, context.first_row, 0, True))
         self._is_part = part_draws is not None
         draws = part_draws or _Draws(name, context.settings.seed)
@@ -83,6 +85,7 @@ class StrategyRunner:
                 strategy,
                 self.account.parts[name].account,
                 compiled=self._compiled,
+                for_ledger=self._for_ledger,
                 part_draws=self._draws if is_wrapped else self._draws._replace(name=name),
             )
         return runners
@@ -128,6 +131,8 @@ class StrategyRunner:
         strategy, market, state, journal = self.strategy, self.market, self.account.state, self.journal
         standing = self._standing = _Standing(keeper)
         account = AccountView(standing, *self._draws, journal.notices, journal.signals)
+        if self._for_ledger:
+            account._risk_states = journal.risk_states
         if parts:
             account._parts, parts.standing = parts, standing
         decider = Decider(self.name, strategy, account)
@@ -151,6 +156,8 @@ class StrategyRunner:
                 journal.decided.append(decision := decider.decision(answer, today))
                 keeper.order(day, decision.weights)
             elif reasons:
+                if self._for_ledger:
+                    journal.idle_reasons.append((today.date, idle_reasons_json(reasons)))
                 reasons.clear()
             if state and checks_state:
                 settle_state(state, self.name, today.date)

@@ -107,8 +107,10 @@ def recording(ledger: Ledger, run: Run) -> Iterator[int]:
         raise
 
 
-def append_rows(connection: Connection, run: int, strategy: str, table: str, columns: Columns) -> None:
-    insert_columns(connection, schema.metadata.tables[table], columns, run=run, strategy=strategy)
+def append_rows(
+    connection: Connection, run: int, strategy: str, table: str, columns: Columns, **alike: str
+) -> None:
+    insert_columns(connection, schema.metadata.tables[table], columns, run=run, strategy=strategy, **alike)
 
 
 def save_account(connection: Connection, run: int, strategy: str, date: dt.date, state: str) -> None:

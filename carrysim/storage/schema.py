@@ -119,6 +119,28 @@ parts = Table(
     sqlite_with_rowid=False,
 )
 
+
+def _workings(name: str, *columns: Column[Any]) -> Table:
+    """`part` is a path as in `parts`: the strategy's own name, unless the row is of a part of it."""
+    key = Column("date", Date, primary_key=True), Column("part", Text, primary_key=True)
+    return Table(name, metadata, *_account_columns(key=True), *key, *columns, sqlite_with_rowid=False)
+
+
+risk_states = _workings(
+    "risk_states",
+    *_required(Integer, "side", "days_to_wait"),
+    Column("risk_metric", Double),
+    *_required(Double, "threshold", "excess_index", "peak", "trough", "stop_loss", "take_profit"),
+)
+z_scores = _workings(
+    "z_scores",
+    Column("indicator", Text, primary_key=True),
+    Column("value", Double),
+    Column("z_score", Double),
+    *_required(Double, "share"),
+)
+inner_decisions = _workings("inner_decisions", Column("weights", Text), *_required(Text, "reasons"))
+
 paper_accounts = Table(
     "paper_accounts",
     metadata,

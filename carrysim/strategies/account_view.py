@@ -10,7 +10,7 @@ import numpy as np
 
 from carrysim.config.secrets import redacted
 from carrysim.feeds.market import Floats
-from carrysim.strategies.events import Caution, Notice, Signal
+from carrysim.strategies.events import Caution, Notice, RiskState, Signal
 
 
 class Standing(Protocol):
@@ -59,7 +59,7 @@ class Parts(Protocol):
 class AccountView:
     """The account as it stands at today's decision."""
 
-    __slots__ = ("_books", "_name", "_notices", "_parts", "_reasons", "_seed", "_signals")
+    __slots__ = ("_books", "_name", "_notices", "_parts", "_reasons", "_risk_states", "_seed", "_signals")
 
     def __init__(
         self, books: Standing, name: str, seed: int, notices: list[Notice], signals: list[Signal]
@@ -71,6 +71,7 @@ class AccountView:
         self._signals = signals
         self._reasons: dict[str, Any] = {}
         self._parts: Parts | None = None
+        self._risk_states: dict[dt.date, RiskState] | None = None
 
     @property
     def equity(self) -> float:

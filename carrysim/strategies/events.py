@@ -42,3 +42,19 @@ class Signal(NamedTuple):
     name: str
     currency: str | None
     value: float
+
+
+class RiskState(NamedTuple):
+    """What IRDAV's rules saw on a day, and where they left it. `scores` and `weights` are by indicator."""
+
+    side: int
+    days_to_wait: int
+    risk_metric: float
+    threshold: float
+    excess_index: float
+    peak: float
+    trough: float
+    stop_loss: float
+    take_profit: float
+    scores: list[float]
+    weights: list[float]

@@ -51,5 +51,6 @@ class Irdav(RiskManaged):
         account.state["basket"] = basket_weights(ranked, self.size)
         account.state["pairs"] = [entry.pair for entry in ranked[: self.size]]
         account.explain(ranks=[{**entry._asdict(), "irdav": entry.irdav} for entry in ranked])
+        account.explain(pairs=list(account.state["pairs"]))
         if len(ranked) < self.size:
             account.explain(fallback=f"only {len(ranked)} of {self.size} pairs can be ranked")

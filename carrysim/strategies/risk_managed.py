@@ -10,7 +10,7 @@ from carrysim.config.model import Number, WholeNumber
 from carrysim.feeds.view import MarketView
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy
-from carrysim.strategies.events import Flip, ReEntry, StopLoss, TakeProfit
+from carrysim.strategies.events import Flip, ReEntry, RiskState, StopLoss, TakeProfit
 from carrysim.strategies.irdav_basket import SIX_MONTHS
 from carrysim.strategies.irdav_machine import (
     LONG,
@@ -78,7 +78,8 @@ class RiskManaged(Strategy):
 
     def _manage(self, before: int, today: MarketView, account: AccountView) -> int:
         state, index = account.state, account.excess_index
-        metric = risk_metric(today.risk_scores(SIX_MONTHS), self.indicator_weights(today.indicators))
+        scores, weights = today.risk_scores(SIX_MONTHS), self.indicator_weights(today.indicators)
+        metric = risk_metric(scores, weights)
         if isnan(metric) and state.get("risk_metric", 0.0) is not None:
             account.warn(
                 f"No risk indicator has {SIX_MONTHS} days of values, so the basket cannot flip short."
@@ -103,6 +104,20 @@ class RiskManaged(Strategy):
         state["risk_metric"] = None if isnan(metric) else metric
         account.signal("risk_metric", metric)
         account.signal("side", side)
+        if account._risk_states is not None:
+            account._risk_states[today.date] = RiskState(
+                side,
+                state["wait"],
+                metric,
+                self.threshold,
+                index,
+                state["peak"],
+                state["trough"],
+                self.stop_loss,
+                self.take_profit,
+                scores,
+                weights,
+            )
 
         if stop == STOP_LOSS:
             fall = 1 - index / state["peak"]

@@ -93,9 +93,8 @@ def calibrate(
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
         run_searches([job for fold in folds for job in fold.jobs], progress)
         rivals = {"passive": target.passive, "expert": target.expert}
-        runners = simulate(
-            plan, {"calibrated": _fitted(target, folds, [fold.winner for fold in folds]), **rivals}
-        )
+        calibrated = _fitted(target, folds, [fold.winner for fold in folds])
+        runners = simulate(plan, {"calibrated": calibrated, **rivals}, for_ledger=ledger is not None)
         found = _assess(plan, target, request.method, folds, runners)
         recorded = spelled_out(tested, market, {"calibrated": target.having(found.parameters), **rivals})
         run = replace(
