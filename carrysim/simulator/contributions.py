@@ -26,7 +26,9 @@ def part_columns(journal: Journal) -> Columns:
         return {column: [] for column in ("date", *_Rows._fields)}
     days = journal.days
     size = journal.keeper.books.equity[:days]
-    found = sorted(_rows(journal.name, None, journal, np.ones(days + 1), size), key=lambda rows: rows.part)
+    found = sorted(
+        _rows(journal.name, None, journal, np.ones(days + 1), size, days), key=lambda rows: rows.part
+    )
     columns: Columns = {"date": np.repeat(journal.keeper.period.dates[1 : days + 1], len(found))}
     for column, values in zip(_Rows._fields, zip(*found, strict=True), strict=True):
         is_text = column in ("part", "parent")
@@ -37,26 +39,30 @@ def part_columns(journal: Journal) -> Columns:
     return {name: np.asarray(values)[is_trading] for name, values in columns.items()}
 
 
-def _rows(path: str, parent: str | None, journal: Journal, factors: Floats, size: Floats) -> Iterator[_Rows]:
+def _rows(
+    path: str, parent: str | None, journal: Journal, factors: Floats, size: Floats, days: int
+) -> Iterator[_Rows]:
     """The account's own returns, scaled to its factor and to `size`, the real account's opening equity.
 
-    Its own row comes last. `factors` begins with that of the day before.
+    Its own row comes last. `factors` begins with that of the day before. It counts for `days` at most, after which
+    the blend or overlay that holds it was ruined.
     """
-    gain, cost, equity = _returns(journal, len(size))
+    days = min(days, journal.days)
+    gain, cost, equity = _returns(journal, len(size), days)
     cost *= np.abs(factors[1:]) * size
     cost_apart = np.zeros(len(size))
     for name, part in journal.parts.items():
         within = np.pad(part.factors, (0, len(factors)))[: len(factors)]
-        *nested, own = _rows(f"{path}/{name}", path, part.journal, factors * within, size)
+        *nested, own = _rows(f"{path}/{name}", path, part.journal, factors * within, size, days)
         cost_apart += own.cost
         yield from (*nested, own)
     saved = cost_apart - cost if len(journal.parts) > 1 else np.zeros(len(size))
     yield _Rows(path, parent, factors[1:], equity, gain * factors[:-1] * size, cost, saved)
 
 
-def _returns(journal: Journal, days: int) -> Floats:
-    """Gain over cash and costs, as shares of the opening equity, and the closing equity. All 0 after ruin."""
-    figures, booked = np.zeros((3, days)), min(journal.days, days)
+def _returns(journal: Journal, days: int, booked: int) -> Floats:
+    """Gain over cash and costs, as shares of the opening equity, and the closing equity. All 0 after `booked`."""
+    figures = np.zeros((3, days))
     if not booked:
         return figures
     books, terms = journal.keeper.books, journal.keeper.context.terms

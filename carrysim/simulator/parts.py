@@ -85,7 +85,10 @@ class PartsInRun:
             reasons = _as_dict(decision.reasons)
             factor = reasons.get("parts", {}).get(name, {}).get("factor", 0.0) * reasons.get("leverage", 1.0)
             day = 1 + int(np.searchsorted(dates, np.datetime64(decision.date)))
-            due.append((number_of_row_0 + day + keeper.context.settings.fill_delay, factor))
+            number = number_of_row_0 + day + keeper.context.settings.fill_delay
+            while due and due[-1][0] >= number:  # an older order that a shortened delay has overtaken
+                due.pop()
+            due.append((number, factor))
         factors = np.zeros(journal.days + 1)
         for number, factor in due:
             factors[max(number - number_of_row_0, 0) :] = factor

@@ -214,3 +214,31 @@ def test_a_blend_cannot_be_called_from_another_strategy():
 
     with pytest.raises(StrategyError, match="need accounts of their own"):
         run_on(FLAT, Wrapper())
+
+
+def test_the_parts_of_a_ruined_blend_have_no_later_rows_on_paper_or_in_a_replay(tmp_path):
+    history = flat_history({"AUDUSD": [0.8] * 3 + [0.7] * 7, "EURUSD": 1.25}, NO_RATES, DAYS)
+    calm = {"kind": "fixed", "weights": {"AUD": 1}, "share": 1}
+    wild = {"kind": "blend", "parts": {"calm": calm}, "leverage": 10, "share": 0.1}
+    strategies = {"s": {"kind": "blend", "parts": {"wild": wild, "calm": calm}}}
+    account = Account(tmp_path, tmp_path / "l.db", 10, history, strategies=strategies)
+    account.wake(9)
+    account.equals_replay()
+    assert account.sql("SELECT MAX(date) FROM parts WHERE part = 's/wild/calm'") == [(str(account.days[3]),)]
+
+
+def test_a_parts_factor_ignores_an_order_that_a_shortened_delay_has_overtaken(tmp_path):
+    def blend(share):
+        return {
+            "s": {"kind": "blend", "parts": {"a": {"kind": "fixed", "weights": {"AUD": 1}, "share": share}}}
+        }
+
+    history = flat_history({"AUDUSD": 0.8}, NO_RATES, pd.bdate_range("2015-01-29", periods=10))
+    account = Account(tmp_path, tmp_path / "l.db", 10, history, strategies=blend(0.5), fill_delay=6)
+    succeeds(*account.once(1))
+    account.edit(strategies=blend(0.2), fill_delay=1)
+    succeeds(*account.once(9, "--accept-changes"))
+    # February's first day is day 2, so its order fills on day 3 and replaces the one due on day 6.
+    factors = account.sql("SELECT factor FROM parts WHERE part = 's/a' ORDER BY date")
+    assert factors == [(0,)] * 3 + [(0.2,)] * 7
+    succeeds("check", "--ledger", account.ledger)

@@ -5,6 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from carrysim.feeds.market import Floats
+from carrysim.storage.reconcile.margin import margin_for
 from carrysim.storage.reconcile.rows import BY_SETTINGS, TOLERANCE, AccountRows
 
 
@@ -15,7 +16,7 @@ def check_deposits(rows: AccountRows) -> Iterator[str]:
     yield from rows.compare("deposit", booked, due, 1e-12 * np.abs(due), BY_SETTINGS)
     units = np.cumprod(np.divide(after, before, out=np.ones(len(after)), where=(booked != 0) & (before > 0)))
     yield from rows.compare("units", rows.equity["units"].to_numpy(), units, TOLERANCE * np.abs(units))
-    free = before - rows.equity["margin_tested"].to_numpy()
+    free = before - margin_for(rows, rows.before_trades * rows.price)
     for day in np.flatnonzero((booked < 0) & (-booked > free + rows.slack))[:1].tolist():
         yield f"{rows.place(day)}: {-booked[day]:.12g} was withdrawn, but only {free[day]:.12g} was free"
 

@@ -11,6 +11,8 @@ from carrysim.storage.reconcile.charges import fill_costs
 from carrysim.storage.reconcile.margin import margin_for
 from carrysim.storage.reconcile.rows import TOLERANCE, AccountRows, day_before
 
+_LOT_ROUNDING = 1e-11
+
 
 class DueTrades:
     """Walks through the days.
@@ -140,14 +142,18 @@ class DueTrades:
         lots = value / price / step
         if not math.isfinite(lots):
             return math.nan
-        least, most = (math.trunc(lots * (1 + side * TOLERANCE)) * step for side in (-1, 1))
-        held = self._rows.held["balance"].item(day, column)
-        return min(most, least, key=lambda target: abs(target - held)) if least != most else most
+        least, most = (math.trunc(lots * (1 + side * _LOT_ROUNDING)) * step for side in (-1, 1))
+        if self._is_ruin(day):  # the closing balance is then no guide
+            return most
+        return min(most, least, key=lambda target: abs(target - self._rows.held["balance"][day, column]))
 
     def _may_buy_nothing(self, day: int, column: int, value: float) -> bool:
         """The ledger has no price of a currency that is not held, so a lot of it could be worth anything."""
         lot = self._rows.settings_on(day).broker.lot
         return not value or bool(lot and (abs(value) < lot or not self._home_is_base(column)))
+
+    def _is_ruin(self, day: int) -> bool:
+        return self._rows.is_ruined and day == len(self._rows.dates) - 1
 
     def _home_is_base(self, column: int) -> bool:
         home = self._rows.run.home
@@ -159,7 +165,7 @@ class DueTrades:
         An order to sell everything leaves nothing, unless it waited: the position was then rolled as well as sold.
         """
         rows = self._rows
-        if not (rows.is_ruined and day == len(rows.dates) - 1 and self._before[day, column]):
+        if not (self._is_ruin(day) and self._before[day, column]):
             return 0
         swaps = np.count_nonzero(rows.cells_of(rows.swap) == day * len(rows.currencies) + column)
         return int(target != 0 or swaps > 1)

@@ -41,11 +41,9 @@ def check_parts(rows: AccountRows, name: str, table: pd.DataFrame, reasons: pd.S
         if len(table):
             yield "parts: it has rows, but is no blend or overlay"
         return
-    parents = (
-        table["part"].astype(str).str.rpartition("/")[0].where(table["part"] != name) if len(table) else ()
-    )
-    if len(table) and (stray := table["part"][parents.fillna("") != table["parent"].fillna("")]).size:
-        yield f"parts: '{stray.iloc[0]}' has the wrong parent"
+    for path, parent in table[["part", "parent"]].drop_duplicates().fillna("").astype(str).to_numpy():
+        if parent != ("" if path == name else path.rpartition("/")[0]):
+            raise UnreadableError(f"parts: '{path}' has the wrong parent")
     decided = dict(zip(rows.decisions, map(_decided, reasons), strict=True))
     saved = {name + path: equity for path, equity in rows.saved["part_equities"].items()}
     parts = {
