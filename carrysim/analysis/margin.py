@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections.abc import Callable, Mapping
-from typing import Any, NamedTuple
+from typing import Any, Final, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -11,14 +11,14 @@ from carrysim.config.broker import BrokerSettings
 from carrysim.config.settings import Settings
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
-from carrysim.simulator.arrays import Integers
+from carrysim.simulator.arrays import Integers, Terms
 from carrysim.simulator.margin import margin_on
 from carrysim.simulator.terms import terms_in
 
 MARGIN_FIGURES = ("peak_margin_used", "least_margin_left", "least_margin_day", "close_outs")
 DAILY_PRICES = "A close-out is tested at daily prices, so a real one can come sooner and cost more."
 RETAIL_WORDS = "a retail broker would first have closed"
-_RETAIL_PRESET = "retail_eu"
+RETAIL_PRESET: Final = "retail_eu"
 # That broker closes at 2.5% of the positions' value or less, and a replay refuses a fivefold gain in a day.
 _SAFE_SHARE = 0.025 * 5
 
@@ -47,9 +47,9 @@ class MarginDays(NamedTuple):
         return self.equity + self.spot_cost + self.swap_cost - self.written_off
 
     def used_percent(self) -> Floats:
-        """Margin over equity at each day's worse moment. A moment with no equity counts as 0."""
+        """Margin over equity at each day's worse moment. It is infinite where positions were left with no equity."""
         before, after = (
-            np.divide(margin, equity, out=np.zeros(len(equity)), where=equity > 0)
+            np.divide(margin, equity, out=np.where(margin > 0, np.inf, 0.0), where=equity > 0)
             for equity, margin in self._moments()
         )
         return 100 * np.maximum(before, after)
@@ -69,7 +69,8 @@ def margin_figures(dates: Days, days: MarginDays | None, close_outs: int | None)
         return dict.fromkeys(MARGIN_FIGURES)
     left = days.left()
     least = int(left.argmin())
-    figures = (float(days.used_percent().max()), left.item(least), str(dates[least]), close_outs)
+    used = float(days.used_percent().max())
+    figures = (used if np.isfinite(used) else None, left.item(least), str(dates[least]), close_outs)
     return dict(zip(MARGIN_FIGURES, figures, strict=True))
 
 
@@ -90,8 +91,7 @@ def first_retail_close_out(
     if not len(doubtful) or days.has_margin:
         return None
     currencies, values = values_on(doubtful)
-    broker = BrokerSettings(preset=_RETAIL_PRESET, crosses=crosses)
-    terms = terms_in(Settings(broker=broker).with_preset(), currencies)
+    terms = retail_terms(currencies, crosses)
     most = terms.close_out * terms.margin.max() * np.abs(values[:, 1:]).sum(axis=1)
     for at in np.flatnonzero(equity[doubtful] < most).tolist():
         if equity[doubtful[at]] < terms.close_out * margin_on(values[at], terms):
@@ -100,10 +100,16 @@ def first_retail_close_out(
     return None
 
 
+def retail_terms(currencies: tuple[str, ...], crosses: bool) -> Terms:
+    return terms_in(
+        Settings(broker=BrokerSettings(preset=RETAIL_PRESET, crosses=crosses)).with_preset(), currencies
+    )
+
+
 def retail_note(day: dt.date) -> str:
     return (
         f"No margin is set, and {RETAIL_WORDS} these positions on {day}. "
-        f'To see what would have followed, set preset = "{_RETAIL_PRESET}" under [broker].'
+        f'To see what would have followed, set preset = "{RETAIL_PRESET}" under [broker].'
     )
 
 

@@ -16,6 +16,7 @@ from carrysim.cli import (
     explain,
     fetch,
     import_,
+    init,
     ledger,
     mirror,
     optimize,
@@ -25,6 +26,7 @@ from carrysim.cli import (
     reproduce,
     serve,
     status,
+    stress,
     sweep,
 )
 from carrysim.cli.output import StandardErrorHandler, say, tell, warn
@@ -51,10 +53,11 @@ app = typer.Typer(
 )
 
 for _command in (
-    *(replay.replay, replay.init, report.report, fetch.fetch, import_.import_, fetch.correct),
+    *(replay.replay, init.init, report.report, fetch.fetch, import_.import_, fetch.correct),
     *(
         paper.paper,
         status.status,
+        stress.stress,
         serve.serve,
         optimize.optimize,
         calibrate.calibrate,

@@ -1,4 +1,4 @@
-"""`carrysim replay` and `carrysim init`."""
+"""`carrysim replay`."""
 
 import sys
 from contextlib import redirect_stdout
@@ -16,7 +16,6 @@ from carrysim.cli.options import (
     StartOption,
 )
 from carrysim.cli.output import figure, print_json, print_notes, progress_bar, say, tell, warn
-from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
     from carrysim.analysis.results import Result
@@ -120,18 +119,3 @@ def _write_report(ledger: "Ledger", result: "Result", path: Path) -> None:
     with ledger:
         shown = read_reported_run(ledger, result.run.id, warn)
     write_page(render(shown), path, ledger.location)
-
-
-def init(
-    file: Annotated[Path, typer.Argument(metavar="FILE", help="The file to write.")] = Path("carrysim.toml"),
-) -> None:
-    """Write a commented settings file to start from."""
-    from carrysim.config.loading import preset_text
-
-    try:
-        with file.open("x", encoding="utf-8") as out:
-            out.write(preset_text("starter"))
-    except FileExistsError:
-        raise SettingsError(f"{file} already exists, and was left as it is. Name another file.") from None
-    typed = f'"{file}"' if " " in str(file) else file
-    say(f"Wrote {file}. Edit it, then run: carrysim replay {typed}")

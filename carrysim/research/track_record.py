@@ -50,7 +50,7 @@ def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
         return f"The dashboard runs none of your files, so it has no history of this strategy. {_ADVICE}"
     try:
         settings = load_settings({**_given_terms(run), "sources": run.settings["sources"]})
-        history = _stored_history(ledger, run, settings)
+        history = account_history(ledger, run, settings)
         days = pd.DatetimeIndex(history.spot.index)
         days = days[(days < pd.Timestamp(start)) & (days.year >= start.year - _MOST_YEARS)]
         rated = history.rates.filter([settings.home]).dropna().index
@@ -94,7 +94,8 @@ def _needs_files(table: Mapping[str, Any]) -> bool:
     return any(found)
 
 
-def _stored_history(ledger: Ledger, run: Run, settings: Settings) -> History:
+def account_history(ledger: Ledger, run: Run, settings: Settings) -> History:
+    """All that the ledger holds of a paper account's market. It needs none of the account's files."""
     with ledger.reading() as connection:
         account = next(each for each in list_paper_accounts(connection).values() if each.run == run.id)
         own = load_series(connection, own_feed(account.name))

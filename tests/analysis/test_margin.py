@@ -128,6 +128,8 @@ def test_the_parts_of_the_profit_add_up_with_deposits_commissions_and_a_write_of
 
     days = load_run(ledger_address).rows("equity", "s")
     assert days["written_off"].iloc[-1] > 1.4e6
+    assert load_run(ledger_address).statistics["s"]["peak_margin_used"] is None
+    assert sql(ledger_address, "SELECT peak_margin_used, close_outs FROM margin_summary") == [(None, 1)]
     assert profit_by_source(days).sum().sum() == approx(-1.5e6)
     assert return_by_source(days, 1e6)["costs"] < 0
     [(paid, profit, rest)] = sql(

@@ -1,5 +1,7 @@
 """The account as its broker sees it: margin, close-outs, and the money that came and went."""
 
+import math
+
 import pandas as pd
 
 from carrysim.analysis.attribution import commissions
@@ -44,7 +46,7 @@ def _margin(report: ReportedRun) -> list[Block]:
     ]
     traces = [
         line(
-            pd.Series(MarginDays.of(each.days).used_percent(), each.days.index),
+            pd.Series(MarginDays.of(each.days).used_percent(), each.days.index).replace(math.inf, math.nan),
             each.name,
             each.colour,
             "%{y:.1f}%",

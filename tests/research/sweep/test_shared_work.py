@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from pydantic import PrivateAttr
 
 from carrysim import CarrysimError, Strategy
+from carrysim.analysis.margin import retail_note
 from carrysim.analysis.overfitting import overfit_probability
 from carrysim.analysis.results import result_from_runners
 from carrysim.config.loading import load_settings
@@ -43,11 +44,17 @@ def assert_is_a_replay(row, history, strategy, **keys):
         assert (row["error"], row["final_equity"]) == (str(refused.value), None)
         return
     stored, runners = replay(planned, {"s": built}, None)
-    expected = result_from_runners(stored, runners).statistics["s"]
+    result = result_from_runners(stored, runners)
+    expected, day = result.statistics["s"], row["least_margin_day"]
+    row = row | {"least_margin_day": day and str(day)}
     assert {name: row[name] for name in expected} == expected
     assert row["last_day"] == runners[0].account.date
     warnings = [line for line in (row["warnings"] or "").splitlines() if "mean return" not in line]
-    assert warnings == [*warnings_of(runners), *idle_warnings(runners)]
+    assert warnings == [
+        *warnings_of(runners),
+        *idle_warnings(runners),
+        *map(retail_note, result.retail_close_outs.values()),
+    ]
 
 
 TABLES = [

@@ -9,14 +9,15 @@ down_revision = "0010"
 _VIEWS = {
     # Margin is measured twice a day: before the day's trades, as the broker tests it, and at the close.
     "margin_summary": """
-        SELECT run, strategy, peak_margin_used, margin_left AS least_margin_left, date AS least_margin_day,
+        SELECT run, strategy, CASE WHEN least_equity > 0 THEN peak_used END AS peak_margin_used,
+               margin_left AS least_margin_left, date AS least_margin_day,
                (SELECT COUNT(*) FROM events AS v
                 WHERE v.run = ranked.run AND v.strategy = ranked.strategy AND v.kind = 'margin_close_out')
                AS close_outs
         FROM (
             SELECT run, strategy, date, equity - margin AS margin_left,
-                   MAX(CASE WHEN equity > 0 THEN 100 * (margin / equity) ELSE 0 END)
-                       OVER (PARTITION BY run, strategy) AS peak_margin_used,
+                   MAX(100 * (margin / NULLIF(equity, 0))) OVER (PARTITION BY run, strategy) AS peak_used,
+                   MIN(equity) OVER (PARTITION BY run, strategy) AS least_equity,
                    ROW_NUMBER() OVER (PARTITION BY run, strategy ORDER BY equity - margin, date) AS place
             FROM (
                 SELECT run, strategy, date, equity, margin FROM equity WHERE margin > 0
