@@ -1,4 +1,4 @@
-"""The whole `calibrate` command with the paper's 130,000 evaluations, beside the event loop.
+"""The whole `calibrate` command with the paper's 130,000 evaluations, and one evaluation alone.
 
 Run `python -m benchmarks.calibration`. It trains on 1998-2003 of a made-up market with six indicators, or of
 the market folder given with `--data DIR`. A first, untimed run fills the cache of compiled code.
@@ -16,10 +16,9 @@ import pandas as pd
 
 from benchmarks.measure import command, side_by_side
 from carrysim.config.currencies import G10
-from carrysim.config.loading import load_settings, with_options
+from carrysim.config.loading import load_settings, revise, with_options
 from carrysim.observations.loading import load_history
-from carrysim.research.calibration.objective import information_ratios
-from carrysim.research.calibration.precomputed import precompute_span
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space
 from carrysim.simulator.replay import plan_replay, simulate
 from carrysim.strategies.irdav import Irdav
@@ -27,6 +26,7 @@ from tests.support.markets import random_history, write_market, write_settings
 
 TRAIN, TEST = "1998-01-01:2003-12-31", "2004-01-01:2009-12-31"
 EVALUATIONS, BATCH, ROUNDS = 130_000, 2_048, 5
+RETAIL = {"preset": "retail_eu"}
 
 
 def made_up_market(folder: Path) -> Path:
@@ -58,19 +58,21 @@ def time_the_command(settings: Path) -> None:
 
 def time_the_objective(settings: Path) -> None:
     loaded = with_options(load_settings(settings), None, *TRAIN.split(":"))
-    plan = plan_replay(loaded, load_history(loaded, None, print), print)
-    span, indicators = precompute_span(plan.context, Irdav(), plan.rows, 18), plan.context.market.indicators
+    history = load_history(loaded, None, print)
+    plan, retail = (plan_replay(each, history, print) for each in (loaded, revise(loaded, broker=RETAIL)))
+    [lanes], [core] = (objectives_for(each.context, Irdav(), [each.rows], 18) for each in (plan, retail))
+    indicators = plan.context.market.indicators
     space = Space(PAPER_BOUNDS, indicators, indicators)
     candidates = space.candidates(np.random.default_rng(0).random((BATCH, space.dimensions)))
     calls = {
-        "compiled": lambda: information_ratios(span, candidates),
-        "event loop": lambda: simulate(plan, {"expert": Irdav()}),
+        "lanes": lambda: lanes.information_ratios(candidates),
+        "core": lambda: core.information_ratios(candidates),
+        "replay": lambda: simulate(plan, {"expert": Irdav()}),
     }
     seconds = side_by_side(calls, ROUNDS)
-    each = seconds["compiled"] / BATCH
     print(
-        f"One evaluation over {len(plan.rows):,} days on one core: {each * 1e6:.1f} µs compiled, "
-        f"{seconds['event loop'] * 1e3:.0f} ms in the event loop, a ratio of {seconds['event loop'] / each:,.0f}."
+        f"One evaluation over {len(plan.rows):,} days on one core: {seconds['lanes'] / BATCH * 1e6:.1f} µs, "
+        f"and {seconds['core'] / BATCH * 1e6:.0f} µs with retail_eu. A replay takes {seconds['replay'] * 1e3:.0f} ms."
     )
 
 

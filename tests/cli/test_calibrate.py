@@ -31,12 +31,20 @@ def settings(market, tmp_path, monkeypatch):
     return write
 
 
+RETAIL = {
+    # `cash_interest` repeats its default, against the preset. The first deposit comes before the test span.
+    "broker": {"preset": "retail_eu", "cash_interest": True, "lot": 100_000},
+    "costs": {"min_commission": 200, "markup": 0},
+    "deposits": [{"date": "2015-09-01", "amount": -800_000}, {"date": "2016-06-01", "amount": 50_000}],
+}
+
+
+@pytest.mark.parametrize("terms", [{"costs": {"spot_bp": {"AUD": 8}, "markup": 0.5}}, RETAIL])
 def test_the_printed_ratios_are_those_of_a_replay_of_the_written_file(
-    settings, market, tmp_path, monkeypatch
+    settings, market, tmp_path, monkeypatch, terms
 ):
     fixed = {"kind": "irdav", "leverage": 2, "pairs": ["AUDJPY", "NZDCHF", "EURNOK", "USDSEK"]}
-    costs = {"spot_bp": {"AUD": 8}, "markup": 0.5}
-    file = settings(home="EUR", fill_delay=2, costs=costs, strategies={"s": fixed}, data={}, end="2015-02-01")
+    file = settings(home="EUR", fill_delay=2, **terms, strategies={"s": fixed}, data={}, end="2015-02-01")
     (tmp_path / "out").mkdir()
     found = succeeds("calibrate", file, *QUICK, "--data", market, "--out", "out/best.toml", "--json").json
     assert found["evaluations"] == 403
@@ -48,7 +56,7 @@ def test_the_printed_ratios_are_those_of_a_replay_of_the_written_file(
     written = load_settings(found["settings_file"])
     assert written.strategies == {"calibrated": {**IRDAV, **found["parameters"]}}
     rivals = {"passive": {**fixed, "managed": False}, "expert": fixed}
-    settings(home="EUR", fill_delay=2, costs=costs, strategies=rivals)
+    settings(home="EUR", fill_delay=2, **terms, strategies=rivals)
     monkeypatch.chdir(tmp_path / "out")
     for span, days in (("train", TRAIN), ("test", TEST)):
         start, end = days.split(":")
@@ -143,7 +151,7 @@ def test_a_same_day_fill_and_a_market_without_indicators_are_called_out(settings
 
 def test_a_search_that_ruins_every_candidate_fails_and_writes_no_settings(settings):
     file = settings(costs={"spot_bp": 500}, strategies={"s": {**IRDAV, "leverage": 1_000}})
-    assert "each was ruined or never traded" in refusal("calibrate", file, *QUICK)
+    assert "each was ruined" in refusal("calibrate", file, *QUICK)
     assert succeeds("sql", "SELECT status FROM runs", "--csv").out.split() == ["status", "failed"]
     assert not WRITTEN.exists()
 
@@ -160,7 +168,7 @@ def test_a_search_that_ruins_every_candidate_fails_and_writes_no_settings(settin
         ("--train 2015:2016", "write two real dates as FIRST:LAST"),
         ("--train 2015-01-01:2015-06-20", "None of vix, high_yield has a z-score"),
         ("--bound stop_loss=-0.01:-0.04", "reversed. The lower bound comes first: stop_loss=-0.04:-0.01"),
-        ("--bound stop_loss=0.01:0.04", "less than 0"),
+        ("--bound stop_loss=0.01:0.04", "it is a negative fraction"),
         ("--bound size=2.5:4", "integer"),
         ("--bound size=2:19", "only 18 pairs"),
         ("--bound threshold=nan", "a bound is a number"),

@@ -10,7 +10,7 @@ from carrysim.analysis.timeline import Timeline
 from carrysim.config.errors import DataError
 from carrysim.feeds.market import Floats
 from carrysim.research.calibration.luck import luck_sharpe, shuffled_searches
-from carrysim.research.calibration.precomputed import CompiledObjective, precompute_span
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.search import Job, Objective, Search, daily_returns
 from carrysim.research.calibration.space import Space, candidate_of
 from carrysim.research.calibration.spans import Window
@@ -58,8 +58,9 @@ class FoldStudy:
             days, rows = self._context.market.days, self.window.train
             raise DataError(
                 f"No candidate has an information ratio from {days[rows[0]]} to {days[rows[-1]]}: each "
-                "was ruined or never traded. Lower the leverage or the fill_delay, or train on later days: "
-                "a pair needs rates and 127 days of prices before it can be ranked."
+                "was ruined, could not spare a withdrawal, or never traded. Lower the leverage, the fill_delay "
+                "or the lot, or train on later days: a pair needs rates and 127 days of prices before it can "
+                "be ranked."
             )
         return best
 
@@ -96,10 +97,12 @@ class FoldStudy:
             entries += [("sampled", search.seed, row) for row in _spread(search.sampled, share)]
             entries += [("searched", search.seed, row) for row in _spread(np.array(search.searched), share)]
         rows = np.array([row for _, _, row in entries])
-        span = precompute_span(self._context, self._target.expert, self.window.test, int(rows[:, 0].max()))
+        [testing] = objectives_for(
+            self._context, self._target.expert, [self.window.test], int(rows[:, 0].max())
+        )
         trained, tested = (
             [None if math.isnan(ratio) else ratio for ratio in objective.information_ratios(rows).tolist()]
-            for objective in (self._training, CompiledObjective(self._context, self.window.test, span))
+            for objective in (self._training, testing)
         )
         unmanaged = {"size": self._target.passive.size, "managed": False}
         return [

@@ -45,6 +45,9 @@ def settings_text(settings: Settings, outcome: Outcome, folder: Path) -> str:
     It holds no run number or time, so the same calibration gives the same text.
     """
     document = settings.model_dump(mode="json", exclude_defaults=True, exclude={"start", "end", "strategies"})
+    for key in ("costs", "broker"):  # A key that repeats its default still wins over a broker's preset.
+        if given := getattr(settings, key).model_dump(mode="json", exclude_unset=True, exclude_none=True):
+            document[key] = given
     for key in ("folder", *MARKET_FILES):
         if (path := getattr(settings.data, key)) is not None:
             document["data"][key] = _seen_from(folder.resolve(), path)

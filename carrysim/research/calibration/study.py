@@ -15,7 +15,7 @@ from carrysim.feeds.history import History
 from carrysim.feeds.view import MarketView
 from carrysim.research.calibration import spans
 from carrysim.research.calibration.folds import FoldStudy
-from carrysim.research.calibration.precomputed import CompiledObjective, precompute_spans
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_searches
 from carrysim.research.calibration.space import Bounds, Space, checked_bounds, default_sizes
@@ -38,6 +38,7 @@ from carrysim.storage.calibrations import Calibration, Candidate, Method, Role, 
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, new_run, recording, update_run
 from carrysim.strategies.base import Strategy
+from carrysim.strategies.irdav_basket import SIX_MONTHS
 from carrysim.strategies.suspicious_settings import settings_warnings
 
 MAX_SEED = 2**32 - 1
@@ -89,12 +90,14 @@ def calibrate(
     plan = Plan(RunContext(market, tested, rows.start), rows)
     run = new_run("calibration", tested, history, market.days[rows[0]])
     run.notes.extend(settings_warnings(tested, None, market.currencies))
+    # Before the search, so that a withdrawal which these cannot spare costs no time.
+    rivals = {"passive": target.passive, "expert": target.expert}
+    compared = simulate(plan, rivals, for_ledger=ledger is not None)
 
     with nullcontext() if ledger is None else recording(ledger, run) as run_id:
         run_searches([job for fold in folds for job in fold.jobs], progress)
-        rivals = {"passive": target.passive, "expert": target.expert}
-        calibrated = _fitted(target, folds, [fold.winner for fold in folds])
-        runners = simulate(plan, {"calibrated": calibrated, **rivals}, for_ledger=ledger is not None)
+        fitted = _fitted(target, folds, [fold.winner for fold in folds])
+        runners = [*simulate(plan, {"calibrated": fitted}, for_ledger=ledger is not None), *compared]
         found = _assess(plan, target, request.method, folds, runners)
         recorded = spelled_out(tested, market, {"calibrated": target.having(found.parameters), **rivals})
         run = replace(
@@ -130,17 +133,19 @@ def _prepare(context: RunContext, target: CalibrationTarget, request: Request, w
     windows = spans.windows(market, request.train, request.test, request.method, request.refit_months)
     budgets = _budgets(request, context.settings.seed, len(windows))
     largest_size = max(int(bounds["size"][1]), target.expert.size)
-    precomputed = precompute_spans(context, target.expert, [window.train for window in windows], largest_size)
+    objectives = objectives_for(context, target.expert, [window.train for window in windows], largest_size)
     folds = []
-    for number, (window, span, budget) in enumerate(zip(windows, precomputed, budgets, strict=True), start=1):
+    for number, (window, training, budget) in enumerate(
+        zip(windows, objectives, budgets, strict=True), start=1
+    ):
         # Training cannot weigh an indicator that has no score in it.
-        scored = compress(market.indicators, np.isfinite(span.scores).sum(axis=0))
+        scores = market.risk_scores(SIX_MONTHS)[window.train.start : window.train.stop]
+        scored = compress(market.indicators, np.isfinite(scores).sum(axis=0))
         # Nor may a currency that arrives later widen the sizes that it tries.
         priced = compress(market.currencies, market.fresh[: window.train.stop].sum(axis=0))
         sizes = default_sizes(len(target.expert.tradable_pairs(tuple(priced))))
         limits = bounds if "size" in request.bounds else {**bounds, "size": sizes}
         space = Space(limits, market.indicators, tuple(name for name in scored if name in indicators))
-        training = CompiledObjective(context, window.train, span)
         folds.append(FoldStudy(number, len(windows), window, context, target, training, space, budget))
     _check_indicators(folds, indicators, warn)
     for row in windows[0].train:
@@ -214,8 +219,7 @@ def _assess(
     for at, seeded in enumerate([c for c in candidates if c.role == "seed" and c.fold == 1]):
         ratio = seeded.test_ratio
         if len(folds) > 1:
-            [runner] = simulate(plan, {"seed": _fitted(target, folds, [fold.searches[at] for fold in folds])})
-            ratio = information_ratio(excess_index(equity_days(runner)))
+            ratio = _test_ratio(plan, _fitted(target, folds, [fold.searches[at] for fold in folds]))
         scores.append(Score("seed", seeded.seed, _trained(candidates, "seed", seeded.seed), ratio))
 
     calibrated, passive = (period_returns(indices[role], 1.0).to_numpy() for role in roles[:2])
@@ -237,6 +241,14 @@ def _assess(
         folds=summaries,
         candidates=candidates,
     )
+
+
+def _test_ratio(plan: Plan, strategy: Strategy) -> float | None:
+    try:
+        [runner] = simulate(plan, {"seed": strategy})
+    except SettingsError:  # It could not spare a withdrawal. As in the objective, that counts as a ruin.
+        return None
+    return information_ratio(excess_index(equity_days(runner)))
 
 
 def _trained(candidates: Sequence[Candidate], role: Role, seed: int | None = None) -> float | None:

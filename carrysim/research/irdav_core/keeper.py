@@ -28,7 +28,7 @@ def limits_of(strategy: Irdav, days: int) -> Limits:
 class IrdavKeeper(Bookkeeper):
     """`start` it, and then `finish` it or read its `excess_index`. After the latter it can be started again.
 
-    `marks` take the place of the market's on those days.
+    `marks` take the place of the market's on the days that will be booked.
     """
 
     machine: Machine
@@ -61,11 +61,11 @@ class IrdavKeeper(Bookkeeper):
         self._booked, self._halted = 0, _NEVER
         self._bind()
 
-    def excess_index(self) -> Floats:
-        """By day. It is 0 from the day of a ruin, or of a withdrawal that the account cannot spare."""
-        last = self._run(self.days, self.days, _NEVER)
+    def excess_index(self, days: int) -> Floats:
+        """On the first `days`. It is 0 from the day of a ruin, or of a withdrawal that the account cannot spare."""
+        last = self._run(days, days, _NEVER)
         last -= bool(self.books.happened[last] & HALTED)
-        index = np.zeros(self.days)
+        index = np.zeros(days)
         np.divide(self.books.equity[1 : last + 1], self.books.cash[1 : last + 1], out=index[:last])
         return index
 

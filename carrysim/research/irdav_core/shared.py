@@ -27,6 +27,13 @@ class Sizing(NamedTuple):
     warnings: list[tuple[int, Notice]]
 
 
+class Sized(NamedTuple):
+    """The `baskets` and the daily `leverage` of a strategy with one `size`."""
+
+    baskets: Floats
+    leverage: Floats
+
+
 class SharedInputs:
     """For new accounts on the market's `rows`. Days are numbered from 1, as in the daily step."""
 
@@ -68,6 +75,11 @@ class SharedInputs:
 
         target = (strategy.target_volatility, strategy.max_leverage, strategy.volatility_window)
         return self._once(("sizing", strategy.pairs, strategy.size, *target), targeted)
+
+    def by_size(self, strategy: Irdav, largest: int) -> list[Sized]:
+        """For each size from 0."""
+        resized = [strategy.model_copy(update={"size": size}) for size in range(largest + 1)]
+        return [Sized(self.baskets(each), self.sizing(each).leverage) for each in resized]
 
     def risk_warnings(self, strategy: Irdav) -> list[Notice]:
         """The strategy is asked only on the days on which it can first give one."""

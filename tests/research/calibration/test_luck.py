@@ -8,7 +8,7 @@ from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
 from carrysim.research.calibration import folds
 from carrysim.research.calibration.luck import shuffled_marks, shuffled_searches
-from carrysim.research.calibration.precomputed import CompiledObjective, precompute_span
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.search import Search
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
 from carrysim.simulator.replay import plan_replay
@@ -64,16 +64,17 @@ def test_a_shuffle_keeps_the_holes_and_gives_a_late_currency_its_own_moves():
     np.testing.assert_allclose(marks[-1, market.fresh[-1]], market.marks[-1, market.fresh[-1]], rtol=1e-12)
 
 
-def test_the_objective_on_shuffled_marks_is_a_replay_of_a_market_with_those_prices():
+@pytest.mark.parametrize("broker", [{}, {"preset": "retail_eu", "lot": 100_000}])
+def test_the_objective_on_shuffled_marks_is_a_replay_of_a_market_with_those_prices(broker):
     # One pair is always the whole basket, so a replay cannot rank the shuffled prices differently.
     history, strategy = random_history(days=300, holes=False), Irdav(pairs=["AUDJPY"], size=1)
-    options = {"start": "2015-07-15", "costs": {"markup": 0.5}}
+    options = {"start": "2015-07-15", "costs": {"markup": 0.5}, "broker": broker}
     plan = plan_replay(load_settings(options), history, print)
     market, rows = plan.context.market, plan.rows
     marks = shuffled_marks(market, rows, np.random.default_rng(0))
     prices = np.vstack([market.marks[: rows.start], marks])[:, 1:]
     spot = pd.DataFrame(prices, history.spot.index, [f"{code}USD" for code in market.currencies[1:]])
-    objective = CompiledObjective(plan.context, rows, precompute_span(plan.context, strategy, rows, 1))
+    [objective] = objectives_for(plan.context, strategy, [rows], 1)
     [ratio] = objective.repriced(marks).information_ratios(candidate_of(strategy, market.indicators)[None])
     replayed = run_on(replace(history, spot=spot), strategy, **options)
     assert ratio == pytest.approx(replayed.statistics["s"]["information_ratio"], abs=1e-9)

@@ -8,53 +8,48 @@ import pytest
 from hypothesis import Phase, given, settings
 from hypothesis import strategies as st
 
-from carrysim.config.currencies import G10
+from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import no_series
 from carrysim.observations.loading import load_history
-from carrysim.research.calibration import objective
-from carrysim.research.calibration.objective import LANES, excess_indices, information_ratios
-from carrysim.research.calibration.precomputed import precompute_span
+from carrysim.research.calibration import lanes
+from carrysim.research.calibration.lane_objective import LaneObjective
+from carrysim.research.calibration.lanes import LANES
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies import irdav_machine
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.registry import build_strategies
+from tests.support.accounts import account_keys, flawed_history, institution_keys
 from tests.support.markets import random_history, run_on
 
 
-def span_of(history, strategy, **options):
+def objective_of(history, strategy, **options):
     plan = plan_replay(load_settings(options), history, lambda message: None)
-    return precompute_span(plan.context, strategy, plan.rows, 18), plan.context.market.indicators
+    return objectives_for(plan.context, strategy, [plan.rows], 18)[0], plan.context.market.indicators
 
 
-def assert_same_as_the_event_loop(history, strategy, **options):
-    span, indicators = span_of(history, strategy, **options)
+def assert_same_as_a_replay(history, strategy, **options):
+    objective, indicators = objective_of(history, strategy, **options)
     candidate = candidate_of(strategy, indicators)[None]
     result = run_on(history, strategy, **options)
-    days = result.rows("equity", "s")
-    expected = np.zeros(len(span.month))
+    days, index = result.rows("equity", "s"), objective.excess_indices(candidate)[:, 0]
+    expected = np.zeros(len(index))
     expected[: len(days)] = (days["equity"] / days["cash"]).clip(lower=0)
-    np.testing.assert_allclose(excess_indices(span, candidate)[:, 0], expected, rtol=1e-9, atol=1e-9)
+    np.testing.assert_allclose(index, expected, rtol=1e-9, atol=1e-9)
     ratio = result.statistics["s"]["information_ratio"]
-    assert information_ratios(span, candidate)[0] == pytest.approx(
+    assert objective.information_ratios(candidate)[0] == pytest.approx(
         np.nan if ratio is None else ratio, abs=1e-9, nan_ok=True
     )
     return result
 
 
-def flawed_history(seed):
-    """Holes in the prices, a late currency, a late rate, an indicator that stops, and an implied volatility."""
-    history = random_history(seed, days=400, holes=True)
-    history.spot.iloc[:170, 4] = np.nan
-    history.spot.iloc[240:252, 1] = np.nan
-    history.rates.iloc[:10, 6] = np.nan
-    history.risk.iloc[330:, 0] = np.nan
-    implied = pd.DataFrame({"JPYUSD": 4.0, "AUDJPY": 5.0}, index=history.spot.index[::50])
-    return dataclasses.replace(history, implied_vol=implied)
+def with_forwards(history):
+    """They imply rates that are far from the currencies' own."""
+    return dataclasses.replace(history, forwards=history.spot.iloc[:, :3] * [0.99, 1.004, 0.997])
 
 
-spreads = st.none() | st.floats(0, 50) | st.dictionaries(st.sampled_from(G10), st.floats(0, 50))
 irdavs = st.builds(
     lambda sizing, **options: Irdav(**sizing, **options),
     sizing=st.fixed_dictionaries({"leverage": st.sampled_from([1.0, 0.3, 4.0, 12.0])})
@@ -70,30 +65,58 @@ irdavs = st.builds(
     pairs=st.none() | st.just(("USDSEK", "NZDJPY", "AUDCHF")),
     managed=st.sampled_from([True, True, True, False]),
 )
-runs = st.fixed_dictionaries(
-    {
-        "home": st.sampled_from(["USD", "EUR", "JPY", "GBP", "SEK"]),
-        "fill_delay": st.sampled_from([1, 0, 2, 7, 30]),
-        "start": st.sampled_from(["2015-01-01", "2015-07-15", "2015-09-30"]),
-        "costs": st.fixed_dictionaries({"spot_bp": spreads, "swap_bp": spreads, "markup": st.floats(0, 5)}),
-    }
+
+
+@settings(max_examples=25, phases=[Phase.generate])  # shrinking a failure takes minutes
+@given(st.integers(0, 1_000), irdavs, institution_keys, st.booleans())
+def test_the_lanes_equal_a_replay(seed, strategy, options, has_forwards):
+    history = with_forwards(flawed_history(seed)) if has_forwards else flawed_history(seed)
+    assert isinstance(objective_of(history, strategy, **options)[0], LaneObjective)
+    assert_same_as_a_replay(history, strategy, **options)
+
+
+@settings(max_examples=25, phases=[Phase.generate])
+@given(st.integers(0, 1_000), irdavs, account_keys, st.booleans())
+def test_the_objective_equals_a_replay_at_any_broker(seed, strategy, options, has_forwards):
+    history = with_forwards(flawed_history(seed)) if has_forwards else flawed_history(seed)
+    try:
+        assert_same_as_a_replay(history, strategy, **options)
+    except SettingsError as error:
+        objective, indicators = objective_of(history, strategy, **options)
+        [ratio] = objective.information_ratios(candidate_of(strategy, indicators)[None])
+        assert ("more than the account can spare" in str(error), np.isnan(ratio)) == (True, True)  # noqa: PT017
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"costs": {"commission_bp": 3}},
+        {"costs": {"min_commission": 500}},
+        {"broker": {"margin": 0.9}},
+        {"broker": {"cash_interest": False}},
+        {"broker": {"value_dates": True}},
+        {"broker": {"lot": 100_000}},
+        {"broker": {"crosses": True}, "costs": {"markup": 1}},
+    ],
+    ids=str,
 )
+def test_each_of_a_brokers_rules_moves_the_objective(options):
+    history, strategy = random_history(days=200), Irdav(leverage=2)
+    ratios = [
+        assert_same_as_a_replay(history, strategy, **keys).statistics["s"]["information_ratio"]
+        for keys in (options, {"costs": {"markup": options.get("costs", {}).get("markup", 0)}})
+    ]
+    assert abs(ratios[0] - ratios[1]) > 1e-6
 
 
-@settings(max_examples=40, phases=[Phase.generate])  # shrinking a failure takes minutes
-@given(st.integers(0, 1_000), irdavs, runs)
-def test_the_compiled_objective_equals_the_event_loop(seed, strategy, options):
-    assert_same_as_the_event_loop(flawed_history(seed), strategy, **options)
-
-
-def test_it_closes_a_position_whose_price_runs_out_as_the_event_loop_does():
-    result = assert_same_as_the_event_loop(flawed_history(1), Irdav(size=18, managed=False))
+def test_it_closes_a_position_whose_price_runs_out_as_a_replay_does():
+    result = assert_same_as_a_replay(flawed_history(1), Irdav(size=18, managed=False))
     assert "forced_close" in set(result.events["kind"])
 
 
 @pytest.mark.parametrize("options", [{}, {"fill_delay": 0, "costs": {"spot_bp": 500}}])
 def test_a_ruined_account_has_no_ratio(options):
-    result = assert_same_as_the_event_loop(random_history(days=300), Irdav(leverage=300), **options)
+    result = assert_same_as_a_replay(random_history(days=300), Irdav(leverage=300), **options)
     assert "ruin" in set(result.events["kind"])
 
 
@@ -110,29 +133,31 @@ def test_it_annualises_other_spacings_as_the_statistics_do(dates):
     spaced = dataclasses.replace(
         history, spot=history.spot.set_axis(dates), risk=history.risk.set_axis(dates)
     )
-    assert assert_same_as_the_event_loop(spaced, Irdav()).statistics["s"]["information_ratio"] is not None
+    assert assert_same_as_a_replay(spaced, Irdav()).statistics["s"]["information_ratio"] is not None
 
 
 def test_it_needs_no_risk_indicator():
     history = dataclasses.replace(random_history(days=250), risk=no_series())
-    assert len(assert_same_as_the_event_loop(history, Irdav(threshold=-5)).fills)
+    assert len(assert_same_as_a_replay(history, Irdav(threshold=-5)).fills)
 
 
 def test_a_metric_exactly_at_the_threshold_flips_the_basket():
     history = random_history(days=250)
     signals = run_on(history, Irdav()).signals
     highest = signals.loc[signals["name"] == "risk_metric", "value"].max()
-    result = assert_same_as_the_event_loop(history, Irdav(threshold=highest, stop_loss=-1, take_profit=9))
+    result = assert_same_as_a_replay(history, Irdav(threshold=highest, stop_loss=-1, take_profit=9))
     assert "flip" in set(result.events["kind"])
 
 
-def test_a_candidates_ratio_does_not_depend_on_those_beside_it():
-    span, indicators = span_of(flawed_history(2), Irdav(leverage=25), costs={"markup": 1}, fill_delay=2)
+@pytest.mark.parametrize("broker", [{}, {"margin": 0.05, "close_out": 0.95}])
+def test_a_candidates_ratio_does_not_depend_on_those_beside_it(broker):
+    options = {"costs": {"markup": 1}, "fill_delay": 2, "broker": broker}
+    objective, indicators = objective_of(flawed_history(2), Irdav(leverage=25), **options)
     space = Space(PAPER_BOUNDS, indicators, indicators)
     candidates = space.candidates(np.random.default_rng(0).random((2 * LANES + 5, space.dimensions)))
-    alone = [information_ratios(span, row[None])[0] for row in candidates]
+    alone = [objective.information_ratios(row[None])[0] for row in candidates]
     assert len(set(alone)) > LANES
-    np.testing.assert_array_equal(information_ratios(span, candidates), alone)
+    np.testing.assert_array_equal(objective.information_ratios(candidates), alone)
 
 
 def test_it_gives_the_reference_runs_ratios(shared):
@@ -141,11 +166,12 @@ def test_it_gives_the_reference_runs_ratios(shared):
     strategies = build_strategies(loaded.strategies)
     rows = np.array([candidate_of(each, plan.context.market.indicators) for each in strategies.values()])
     expected = pd.read_csv(shared / "reference" / "runs" / "expected.csv", index_col=["run", "strategy"])
-    assert information_ratios(precompute_span(plan.context, Irdav(), plan.rows, 5), rows) == pytest.approx(
+    [objective] = objectives_for(plan.context, Irdav(), [plan.rows], 5)
+    assert objective.information_ratios(rows) == pytest.approx(
         expected["information_ratio"]["irdav"][list(strategies)].to_numpy(), abs=5e-5
     )
 
 
 def test_the_cache_of_compiled_code_is_keyed_by_the_state_machines_source():
     digest = hashlib.sha256(inspect.getsource(irdav_machine).encode()).hexdigest()
-    assert digest[:12] in objective._compiled_run._cache._cache_file._index_name
+    assert digest[:12] in lanes._compiled_run._cache._cache_file._index_name

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
 from carrysim.config.loading import load_settings
-from carrysim.research.calibration.precomputed import CompiledObjective, precompute_span
+from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.search import Search, run_searches
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, checked_bounds
 from carrysim.simulator.replay import plan_replay
@@ -22,7 +22,7 @@ SPACE = Space(PAPER_BOUNDS, ("vix", "high_yield"), ("vix", "high_yield"))
 @pytest.fixture(scope="module")
 def objective():
     plan = plan_replay(load_settings({"start": "2015-07-01"}), random_history(), print)
-    return CompiledObjective(plan.context, plan.rows, precompute_span(plan.context, Irdav(), plan.rows, 18))
+    return objectives_for(plan.context, Irdav(), [plan.rows], 18)[0]
 
 
 @given(arrays(float, (1, 9), elements=st.floats(0, 1)))

@@ -152,11 +152,14 @@ def test_the_joined_account_trades_each_folds_settings_in_its_days(history):
     )
 
 
-def test_each_expanding_folds_training_ratio_is_that_of_a_replay(history):
-    outcome = study(history, method="expanding", refit_months=5)
+@pytest.mark.parametrize("terms", [{}, {"broker": {"preset": "retail_us"}}])
+def test_each_expanding_folds_training_ratio_is_that_of_a_replay(history, terms):
+    outcome = study(history, settings=terms, method="expanding", refit_months=5)
     best = [each for each in outcome.calibration.candidates if each.role == "calibrated"]
     for fold, candidate in zip(outcome.calibration.folds, best, strict=True):
-        replayed = run_on(history, Irdav(**candidate.parameters), start=fold.train_start, end=fold.train_end)
+        replayed = run_on(
+            history, Irdav(**candidate.parameters), start=fold.train_start, end=fold.train_end, **terms
+        )
         assert candidate.train_ratio == pytest.approx(replayed.statistics["s"]["information_ratio"], abs=1e-9)
 
 
