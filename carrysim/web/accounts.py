@@ -63,6 +63,7 @@ class WatchedAccount:
     blends: dict[str, Blend]
     events: list[Event]
     curves: list[Curve] = field(repr=False)
+    pays_cash: bool = field(default=True, repr=False)
 
 
 @dataclass(frozen=True)
@@ -125,7 +126,10 @@ def _watched(connection: Connection, status: Status, now: dt.datetime) -> Watche
         for name in status.strategies
         if (blend := _blend(connection, status, name, {key: day.date() for key, day in starts.items()}))
     }
-    return WatchedAccount(health, status, profit, blends, _recent_events(connection, status), curves)
+    pays_cash = run.settings.get("broker", {}).get("cash_interest", True)
+    return WatchedAccount(
+        health, status, profit, blends, _recent_events(connection, status), curves, pays_cash
+    )
 
 
 def _blend(connection: Connection, status: Status, name: str, starts: dict[str, dt.date]) -> Blend | None:
@@ -159,7 +163,6 @@ def profit_since(curve: Curve, start: pd.Timestamp) -> Profit:
     first = int(curve.days.index.searchsorted(start))
     days = curve.days.iloc[first:]
     parts = {str(name): float(total) for name, total in profit_by_source(days).sum().items()}
-    parts["written_off"] = float(days["written_off"].sum())
     grown = curve.grown["equity"]
     opening = grown.iloc[first - 1] if first else curve.capital
     percent = float(100 * (grown.iloc[-1] / opening - 1)) if opening > 0 else None

@@ -1,12 +1,13 @@
 """The tables of the accounts page."""
 
+from collections.abc import Iterator
 from typing import Any
 
 from carrysim.analysis.report import performance
 from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, number, shaded
-from carrysim.paper.status import RiskState, Status, StrategyStatus
+from carrysim.paper.status import Status, StrategyStatus
 from carrysim.paper.tickets import Ticket
-from carrysim.web import mirror
+from carrysim.web import gauges, mirror
 from carrysim.web.accounts import Accounts, Blend, Profit, WatchedAccount
 from carrysim.web.health import local_time
 
@@ -18,6 +19,8 @@ _SOURCES = {
 }
 # Below this equity, a day's carry would round to nothing.
 _CENTS_BELOW = 100_000
+# From here on, three amounts would not fit across a phone.
+_THOUSANDS_FROM = 10_000_000
 _EVENTS_UNFOLDED = 4
 
 
@@ -35,10 +38,13 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
             "equity": number((strategy := status.strategies[curve.name]).equity, places),
             "orders": _orders(strategy.orders),
             "profit": _profit(account.profit[curve.name], status, places),
-            "deposits": _deposits(account.profit[curve.name]["all"], places),
-            "parts": _parts(account.blends.get(curve.name), places),
-            "gauges": _gauges(strategy),
-            "positions": _positions(strategy, status.home),
+            "remarks": list(_remarks(account, curve.name, places)),
+            "gauges": gauges.of(strategy, places),
+            "holdings": [
+                _positions(strategy, status.home),
+                *_closing_moves(strategy),
+                *_parts(account.blends.get(curve.name), places),
+            ],
         }
         for curve in account.curves
     ]
@@ -62,20 +68,22 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
 
 
 def _profit(periods: dict[str, Profit], status: Status, places: int) -> CellTable:
-    def total(profit: Profit) -> Cell:
-        shade = 0.35 * ((profit.total > 0) - (profit.total < 0))
-        percent = number(profit.percent, signed=True, unit="" if profit.percent is None else "%")
-        return Cell(number(profit.total, places, signed=True), percent, shade=shade)
+    sources = _SOURCES | ({"written_off": "Written off"} if periods["all"].written_off else {})
+    largest = max(abs(getattr(each, source)) for each in periods.values() for source in ("total", *sources))
+    unit, places = (1000, 0) if largest >= _THOUSANDS_FROM else (1, places * (largest < _CENTS_BELOW))
 
-    rows: list[Row] = [[Cell("Profit", is_strong=True), *map(total, periods.values())]]
-    rows += [
-        [name, *(number(getattr(each, source), places, signed=True) for each in periods.values())]
-        for source, name in _SOURCES.items()
+    def total(profit: Profit) -> Cell:
+        text = number(profit.total / unit, places, signed=True)
+        percent = number(profit.percent, signed=True, unit="%")
+        return Cell(text, percent, shade=0.35 * {"+": 1, "−": -1}.get(text[0], 0))
+
+    rows: list[Row] = [
+        [Cell("Profit", "thousands" * (unit > 1), is_strong=True), *map(total, periods.values())]
     ]
-    if any(each.written_off for each in periods.values()):
-        rows.append(
-            ["Written off", *(number(each.written_off, places, signed=True) for each in periods.values())]
-        )
+    rows += [
+        [name, *(number(getattr(each, source) / unit, places, signed=True) for each in periods.values())]
+        for source, name in sources.items()
+    ]
     header = [
         Cell(),
         Cell("Day", f"{status.last_day:%a %d %b}"),
@@ -85,11 +93,18 @@ def _profit(periods: dict[str, Profit], status: Status, places: int) -> CellTabl
     return CellTable(header, rows, "dense")
 
 
-def _deposits(profit: Profit, places: int) -> str:
-    if not profit.deposits:
-        return ""
-    kind = "Deposits" if profit.deposits > 0 else "Withdrawals"
-    return f"{kind} of {number(abs(profit.deposits), places)} in all are left out."
+def _remarks(account: WatchedAccount, name: str, places: int) -> Iterator[str]:
+    strategy, profit = account.status.strategies[name], account.profit[name]["all"]
+    if profit.deposits:
+        kind = "Deposits" if profit.deposits > 0 else "Withdrawals"
+        yield f"{kind} of {number(abs(profit.deposits), places)} in all are left out."
+    if not account.pays_cash:
+        yield "The broker keeps the cash interest, so it is in the costs too."
+    if strategy.a_day and any(each.currency != account.status.home for each in strategy.positions):
+        markup = (
+            f", after a markup of {number(strategy.a_day.markup)}" if round(strategy.a_day.markup, 2) else ""
+        )
+        yield f"Its carry is now {number(strategy.a_day.carry, signed=True)} a day{markup}."
 
 
 def _parts(blend: Blend | None, places: int) -> list[Block]:
@@ -102,27 +117,6 @@ def _parts(blend: Blend | None, places: int) -> list[Block]:
     ]
     text = "Each as if traded apart, over cash and after costs."
     return [Block("Parts", text, CellTable(["", "Day", "Month", "In all"], rows, "dense"))]
-
-
-def _gauges(strategy: StrategyStatus) -> list[dict[str, Any]]:
-    risks = {"": strategy.risk, **strategy.part_risks}
-    return [_risk_gauge(path, risk) for path, risk in risks.items() if risk]
-
-
-def _risk_gauge(path: str, risk: RiskState) -> dict[str, Any]:
-    side = f"{path} is {risk.side}" if path else risk.side.capitalize()
-    if risk.side == "neutral" and risk.days_left_neutral:
-        side += f" for {counted(risk.days_left_neutral, 'more trading day')}"
-    if risk.risk_metric is None or risk.distance is None:
-        return {"title": side, "text": "There is no risk metric, so it cannot flip short.", "value": None}
-    low, high = min(-2.0, risk.risk_metric, risk.threshold - 1), max(risk.threshold + 1, risk.risk_metric)
-    relation = f"{number(abs(risk.distance))} {'below' if risk.distance > 0 else 'above'}"
-    return {
-        "title": side,
-        "text": f"The risk metric is {number(risk.risk_metric)}, {relation} its threshold of {risk.threshold:g}.",
-        "value": 100 * (risk.risk_metric - low) / (high - low),
-        "limit": 100 * (risk.threshold - low) / (high - low),
-    }
 
 
 def _positions(strategy: StrategyStatus, home: str) -> Block:
@@ -143,6 +137,16 @@ def _positions(strategy: StrategyStatus, home: str) -> Block:
     return Block("Positions", content=table) if rows else Block("Positions", "None.")
 
 
+def _closing_moves(strategy: StrategyStatus) -> list[Block]:
+    moves = [(each.closing_move, each) for each in strategy.positions if each.closing_move is not None]
+    rows = [
+        [each.currency, number(100 * move, 1, signed=True, unit="%"), f"{each.pair} {each.closing_price:.5g}"]
+        for move, each in sorted(moves, key=lambda pair: abs(pair[0]))
+    ]
+    table = CellTable(["", "Its move", "That is"], rows, "dense")
+    return [Block("Moves that alone would close it", content=table, is_folded=True)] if rows else []
+
+
 def _orders(tickets: list[Ticket]) -> list[Block]:
     """A table for each day on which some fill."""
     blocks = []
@@ -153,7 +157,7 @@ def _orders(tickets: list[Ticket]) -> list[Block]:
         rows: list[Row] = [
             [
                 Cell(f"{each.side.capitalize()} {each.pair}", is_strong=True),
-                number(each.units, 0),
+                Cell(number(each.units, 0), f"± {each.give_or_take:,}"),
                 number(each.lots),
                 f"{each.price:.6g}",
             ]

@@ -1,6 +1,7 @@
-"""One day of a run: its decisions, fills and positions."""
+"""One day of a run: its explanation, fills and positions."""
 
 import datetime as dt
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,6 +9,8 @@ from sqlalchemy import func, select
 from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
+from carrysim.analysis.explanation import explain_day
+from carrysim.analysis.explanation.text import Explanation, Passage, Section
 from carrysim.analysis.report.parts import Block, Cell, CellTable, Row, Tab, colour_of, number
 from carrysim.storage import schema
 from carrysim.storage.runs import account_states
@@ -18,7 +21,7 @@ Rows = list[dict[str, Any]]
 
 @dataclass(frozen=True)
 class Day:
-    """`strategies` has each account's rows of that day, by table."""
+    """`strategies` has each account's rows of that day, by table. `explanation` is of the day asked for."""
 
     run: int
     home: str
@@ -26,6 +29,7 @@ class Day:
     previous: dt.date | None
     next: dt.date | None
     strategies: dict[str, dict[str, Rows]]
+    explanation: Explanation
 
 
 def read(site: Site, request: Request) -> Day:
@@ -57,21 +61,39 @@ def read(site: Site, request: Request) -> Day:
         tables = ("equity", "fills", "positions", "decisions", "events")
         strategies = {name: {table: rows(table, name) for table in tables} for name in names}
         neighbours = booked(func.max, days.date < date), booked(func.min, days.date > date)
-        return Day(run.id, run.home, date, *neighbours, strategies)
+        return Day(run.id, run.home, date, *neighbours, strategies, explain_day(ledger, asked, run.id))
 
 
 def page(day: Day) -> dict[str, Any]:
     tabs = [
-        Tab(name, colour_of(ordinal), _blocks(tables, day.home))
+        Tab(name, colour_of(ordinal), _blocks(day.explanation.strategies[name], tables, day.home))
         for ordinal, (name, tables) in enumerate(day.strategies.items())
     ]
-    return {"day": day, "tabs": tabs}
+    return {"day": day, "tabs": tabs, "notes": day.explanation.notes}
 
 
-def _blocks(tables: dict[str, Rows], home: str) -> list[Block]:
-    if not tables["equity"]:
-        return [Block("", "This account has no books on this day.")]
-    equity = tables["equity"][0]["equity"]
+def _blocks(whole: Section, tables: dict[str, Rows], home: str) -> list[Block]:
+    told = [
+        _passage("" if at or section is whole else section.title, passage)
+        for section in whole.with_parts()
+        for at, passage in enumerate(section.passages)
+    ]
+    return told + (_books(tables, home) if tables["equity"] else [])
+
+
+def _passage(title: str, passage: Passage) -> Block:
+    def cells(texts: Iterable[str]) -> list[Cell]:
+        return [
+            Cell(text.replace("-", "−")) if heading.spec else Cell(text, is_prose=at > 0 and len(text) > 20)
+            for at, (heading, text) in enumerate(zip(passage.headings, texts, strict=True))
+        ]
+
+    header = [heading.text for heading in passage.headings]
+    table = CellTable(header, [cells(row) for row in passage.rows], "dense") if passage.rows else None
+    return Block(title, " ".join(passage.sentences), table)
+
+
+def _books(tables: dict[str, Rows], home: str) -> list[Block]:
     fills: list[Row] = [
         [
             Cell(each["currency"], each["kind"]),
@@ -85,19 +107,14 @@ def _blocks(tables: dict[str, Rows], home: str) -> list[Block]:
         [
             each["currency"],
             number(each["balance"], 0),
-            number(100 * each["balance"] * each["price"] / equity if equity > 0 else None, 1),
             f"{each['price']:.6g}",
-            number(each["rate"]),
+            number(each["balance"] * each["price"], 0),
         ]
         for each in tables["positions"]
     ]
     traded = CellTable(["Currency", "Amount", Cell("Price", home), Cell("Cost", home)], fills)
-    held = CellTable(
-        ["Currency", "Balance", Cell("Share", "% of equity"), Cell("Price", home), Cell("Rate", "% a year")],
-        positions,
-    )
+    held = CellTable(["Currency", "Balance", Cell("Price", home), Cell("Value", home)], positions, "dense")
     return [
-        *(Block("", each["message"]) for each in tables["events"]),
         Block("Fills", content=traded) if fills else Block("Fills", "None."),
-        Block("Positions at the close", f"Equity was {number(equity)} {home}.", held),
+        Block("Positions at the close", content=held),
     ]

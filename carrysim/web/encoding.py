@@ -7,11 +7,14 @@ from decimal import Decimal
 
 import pandas as pd
 
+from carrysim.analysis.explanation.text import Explanation
 from carrysim.config.secrets import redacted
 
 
 def jsonable(value: object) -> object:
     """A field that is hidden from its class's repr is only for the page. An undefined number is null."""
+    if isinstance(value, Explanation):
+        value = value.to_dict()
     if dataclasses.is_dataclass(value):
         return {
             each.name: jsonable(getattr(value, each.name)) for each in dataclasses.fields(value) if each.repr

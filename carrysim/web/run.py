@@ -79,7 +79,7 @@ def side_by_side(found: list[ShownRun]) -> dict[str, Any]:
     reports = [each.report for each in found]
     pairs = [(report, account) for report in reports for account in report.accounts]
     accounts = [
-        replace(account, name=f"{report.run.id}: {account.name}", colour=colour_of(ordinal))
+        replace(account, name=f"{account.name} ({report.run.id})", colour=colour_of(ordinal))
         for ordinal, (report, account) in enumerate(pairs)
     ]
     joined = replace(reports[0], accounts=accounts, paper=None, calibration=None)
@@ -97,38 +97,49 @@ def side_by_side(found: list[ShownRun]) -> dict[str, Any]:
         "sections": [
             overview.comparison(joined),
             performance.equity(accounts),
-            _differences([report.run for report in reports]),
             performance.profit(joined),
             performance.stability(joined),
+            _differences([report.run for report in reports]),
         ],
     }
 
 
 def _differences(runs: list[Run]) -> Section:
-    settings = [{"data source": run.data_source, **dict(_flattened(masked(run.settings)))} for run in runs]
-    for run, flat in zip(runs, settings, strict=True):
-        # A strategy that only some runs have would list its every setting.
-        for name, table in masked(run.settings["strategies"]).items():
-            if not all(name in other.settings["strategies"] for other in runs):
-                for key, _ in _flattened(table, f"strategies.{name}."):
-                    flat.pop(key, None)
-                flat[f"strategies.{name}"] = setting(table)
+    tables = [{"data source": run.data_source, **masked(run.settings)} for run in runs]
+    if any(run.kind != "paper" for run in runs):
+        tables = [{**table, "paper": None} for table in tables]
+    shared = [name for name in tables[0]["strategies"] if all(name in each["strategies"] for each in tables)]
+    # These would be long, and have nothing to be compared with.
+    lone = [
+        [Cell(f"{name} ({run.id})", is_prose=True), Cell(setting(settings), is_prose=True)]
+        for run, table in zip(runs, tables, strict=True)
+        for name, settings in table["strategies"].items()
+        if name not in shared
+    ]
+    tables = [{**each, "strategies": {name: each["strategies"][name] for name in shared}} for each in tables]
     rows = [
-        [Cell(key, is_prose=True), *(Cell(each.get(key, ""), is_prose=True) for each in settings)]
-        for key in dict.fromkeys(key for each in settings for key in each)
-        if len({each.get(key) for each in settings}) > 1
+        [
+            Cell(key, is_prose=True),
+            *(Cell("" if each is None else setting(each), is_prose=True) for each in values),
+        ]
+        for key, values in _differing(tables)
     ]
     header = [
         Cell("Setting"),
         *(Cell(f"Run {run.id}", is_prose=True, link=f"/runs/{run.id}") for run in runs),
     ]
-    block = Block("", content=CellTable(header, rows)) if rows else Block("", "None.")
-    return Section("differences", "Settings", "Settings that differ", [block])
+    blocks = [Block("", content=CellTable(header, rows))] if rows else []
+    if lone:
+        listed = CellTable(["Strategy", Cell("Settings", is_prose=True)], lone)
+        blocks.append(Block("Strategies that only some of the runs have", content=listed, is_folded=True))
+    return Section("differences", "Settings", "Settings that differ", blocks or [Block("", "None.")])
 
 
-def _flattened(table: Mapping[str, Any], prefix: str = "") -> Iterator[tuple[str, str]]:
-    for key, value in table.items():
-        if isinstance(value, Mapping):
-            yield from _flattened(value, f"{prefix}{key}.")
-        elif value is not None:
-            yield f"{prefix}{key}", setting(value)
+def _differing(tables: list[Mapping[str, Any]], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+    """A table that every run has is compared key by key."""
+    for key in dict.fromkeys(key for table in tables for key in table):
+        values: list[Any] = [table.get(key) for table in tables]
+        if all(isinstance(each, Mapping) for each in values):
+            yield from _differing(values, f"{prefix}{key}.")
+        elif any(each != values[0] for each in values) and f"{prefix}{key}" != "data.folder":
+            yield f"{prefix}{key}", values

@@ -10,7 +10,7 @@ from starlette.requests import Request
 
 from carrysim.analysis.report.parts import Cell
 from carrysim.analysis.results import result_from_ledger
-from carrysim.analysis.statistics import Figures
+from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, account_states, list_runs
 from carrysim.web.site import Site, one_of, version_of
@@ -80,10 +80,12 @@ def page(found: RunList) -> dict[str, Any]:
 
 def _cells(record: Record) -> list[Cell]:
     figures = [figure_cell(record, key) for key in FIGURES]
+    if figures[0].text and (record["last_day"] - record["first_day"]).days < 30 * FEWEST_FOR_INFERENCE:
+        figures[0] = Cell(figures[0].text, figures[0].note or "short run")
     return [
         Cell(record["strategy"], is_prose=True),
         *figures[:-1],
-        Cell(f"{figures[-1].text} {record['home']}" if figures[-1].text else ""),
+        Cell(f"{figures[-1].text} {record['home']}" if figures[-1].text else "", figures[-1].note),
         Cell(str(record["first_day"] or ""), str(record["last_day"] or "")),
         Cell(record["created"][:10], record["created"][11:16]),
         Cell(_shortened(record["data_source"]), is_prose=True),

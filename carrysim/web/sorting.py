@@ -33,7 +33,12 @@ def figure_cell(record: Record, key: str) -> Cell:
         return Cell()
     places = {"final_equity": 0, "max_drawdown": 1, "peak_leverage": 1}.get(key, 2)
     misleads = key in ("sharpe", "excess") and mean_hides_loss(record)
-    return Cell(number(record[key], places), "hides a loss" if misleads else "")
+    note = "hides a loss" if misleads else "ruined" if key == "final_equity" and is_ruined(record) else ""
+    return Cell(number(record[key], places), note)
+
+
+def is_ruined(record: Record) -> bool:
+    return record["final_equity"] is not None and record["final_equity"] <= 0
 
 
 def sorted_records(
@@ -55,7 +60,7 @@ def sorting_header(headings: Mapping[str, Cell], asked: QueryParams, default: st
     order = asked.get("sort") or default
     return [
         Cell(
-            cell.text + {key: " ↑", f"-{key}": " ↓"}.get(order, ""),
+            cell.text + {key: "\N{NO-BREAK SPACE}↑", f"-{key}": "\N{NO-BREAK SPACE}↓"}.get(order, ""),
             cell.note,
             is_prose=cell.is_prose,
             link=link_with(asked, sort=key if order == f"-{key}" else f"-{key}", page=None),

@@ -14,7 +14,15 @@ from carrysim.research.sweep.axes import show_value
 from carrysim.storage.runs import Run
 from carrysim.storage.sweeps import read_overfit_probability, read_results
 from carrysim.web.site import one_of
-from carrysim.web.sorting import FIGURES, Record, figure_cell, one_page, sorted_records, sorting_header
+from carrysim.web.sorting import (
+    FIGURES,
+    Record,
+    figure_cell,
+    is_ruined,
+    one_page,
+    sorted_records,
+    sorting_header,
+)
 
 _MAPPED = {
     "sharpe": "Sharpe ratio",
@@ -96,12 +104,15 @@ def _heat_map(strategy: str, points: list[dict[str, Any]], figure: str, rows: st
     scale = max(map(abs, means.values()), default=0.0)
 
     def cell(place: tuple[str, str]) -> Cell:
-        if figure == "sharpe" and any(map(mean_hides_loss, cells.get(place, ()))):
+        within = cells.get(place, ())
+        if ruined := sum(map(is_ruined, within)):  # they may have no figure, and the mean would flatter
+            return shaded(means.get(place), 0, 2, "ruined" if len(within) == 1 else f"{ruined} ruined")
+        if figure == "sharpe" and any(map(mean_hides_loss, within)):
             return shaded(means.get(place), 0, 2, "hides a loss")
         return shaded(means.get(place), scale, 2)
 
     body: list[Row] = [[row, *(cell((row, column)) for column in across)] for row in down]
-    corner = Cell(f"{rows} ↓", "" if columns == rows else f"{columns} →")
+    corner = Cell(f"{rows}\N{NO-BREAK SPACE}↓", "" if columns == rows else f"{columns} →")
     text = f"{_MAPPED[figure]}."
     if (most := max(map(len, cells.values()))) > 1:
         text += f" Each cell is the mean of up to {most:,} points, which differ in the other varied keys."

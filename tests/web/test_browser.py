@@ -62,7 +62,7 @@ def test_a_reader_goes_through_every_page(browser, on_sqlite):
         assert page.locator(".expected tbody tr").count() == 2
 
         follow(page, "nav :text('Runs')")
-        follow(page, "th a:text('Run ↓')")
+        follow(page, "th a:has-text('↓')")
         assert page.locator(".runs tbody th a").all_inner_texts() == [
             "Paper 1",
             "Replay 2",
@@ -78,7 +78,7 @@ def test_a_reader_goes_through_every_page(browser, on_sqlite):
         for box in page.locator("[type=checkbox]").all():
             box.check()
         follow(page, "button:text('Compare')")
-        assert page.locator("#comparison tbody th").all_inner_texts() == [f"3: {SCRIPT}", f"2: {SCRIPT}"]
+        assert page.locator("#comparison tbody th").all_inner_texts() == [f"{SCRIPT} (3)", f"{SCRIPT} (2)"]
 
         follow(page, "header a:text('Run 2')")
         chart = page.locator("#equity .chart")
@@ -88,7 +88,7 @@ def test_a_reader_goes_through_every_page(browser, on_sqlite):
         page.mouse.up()
         assert page.inner_text("dialog[open] h1").endswith(date)
         books = carrysim.load_run(on_sqlite.account.ledger, 2).curves[SCRIPT]
-        assert f"{books[date]:,.2f}" in page.inner_text("dialog")
+        assert f"At the close it had equity of USD {books[date]:,.2f}" in page.inner_text("dialog")
         page.click("dialog [rel=next]")
         page.wait_for_selector(f"dialog h1:text('{books[date:].index[1].date()}')")
         page.keyboard.press("Escape")

@@ -15,6 +15,7 @@ from carrysim.research.track_record import TrackRecord
 from carrysim.storage.dictionary import documented_tables, example_queries
 from carrysim.storage.ledger import Ledger
 from carrysim.web.expected import compare
+from carrysim.web.sweep import _heat_map
 from tests.support.commands import succeeds
 from tests.support.dashboard import DEPOSIT, DEPOSIT_DAY, serving
 from tests.support.databases import execute, fetch
@@ -52,6 +53,19 @@ def test_profit_is_the_change_of_equity_without_deposits(site):
         assert (profit["day"][part], profit["all"][part]) == approx((days[part].iloc[-1], days[part].sum()))
     printed = succeeds("status", "--ledger", site.account.ledger, "--json").json["accounts"][LINK]
     assert account["status"] == printed
+
+
+def test_a_card_shows_the_margin_and_the_move_that_closes_the_account(on_sqlite, tmp_path):
+    rows = on_sqlite.account.sql(
+        "SELECT currency, value FROM current_positions WHERE run = 1 AND strategy = '=1+1'"
+    )
+    equity, gross = sum(value for _, value in rows), sum(abs(value) for code, value in rows if code != "USD")
+    used, text = 0.05 * gross, read(on_sqlite, "/", tmp_path).text
+    assert (
+        f"Margin is {used / equity:.0%} of equity. {used:,.2f} is in use and {equity - used:,.2f} is left"
+        in text
+    )
+    assert f"closes all at an equity below {used / 2:,.2f}. A move of" in text
 
 
 def test_health_says_behind_or_held_and_why_and_a_months_profit_has_its_days(tmp_path):
@@ -169,7 +183,7 @@ def test_a_run_is_its_report_and_runs_stand_side_by_side_in_their_own_currencies
     assert read(on_sqlite, "/runs/3", tmp_path).tables == report.tables
     both = read(on_sqlite, "/compare?run=2&run=3", tmp_path)
     alone = report.table("Comparison")[SCRIPT]
-    row = both.table("Comparison")[f"3: {SCRIPT}"]
+    row = both.table("Comparison")[f"{SCRIPT} (3)"]
     assert (row["Final equity"], row["Sharpe ratio"]) == (
         f"{alone['Final equity EUR']} EUR",
         alone["Sharpe ratio"],
@@ -195,8 +209,23 @@ def test_a_sweep_is_a_heat_map_and_a_table(site, tmp_path):
     )
 
 
-def test_a_weekend_shows_the_fridays_fills_and_positions(site):
+def test_a_heat_map_does_not_hide_ruin_in_a_mean():
+    points = [
+        {"parameters": {"size": 1}, "growth": growth, "final_equity": equity}
+        for growth, equity in ((5.0, 200.0), (None, -3.0))
+    ]
+    [[_, cell]] = _heat_map("s", points, "growth", "size", "size").content.rows
+    assert (cell.text, cell.note, cell.shade) == ("5.00", "1 ruined", 0)
+
+
+def test_a_weekend_shows_the_fridays_explanation_fills_and_positions(site, tmp_path):
     day = site.get("/api/runs/2/days/2016-09-04").json()
+    options = ("--ledger", site.account.ledger, "--run", 2, "--date", "2016-09-04")
+    assert day["explanation"] == succeeds("explain", *options, "--json").json
+    text = read(site, "/runs/2/days/2016-09-04", tmp_path).text
+    sentences = day["explanation"]["strategies"][SCRIPT]["sentences"]
+    assert len(sentences) > 3
+    assert [each for each in sentences if each not in text] == []
     assert (day["previous"], day["date"], day["next"]) == ("2016-09-01", "2016-09-02", "2016-09-05")
     for table, column in (("fills", "amount"), ("positions", "balance")):
         stored = fetch(

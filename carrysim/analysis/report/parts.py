@@ -145,7 +145,9 @@ def setting(value: object) -> str:
         return "[" + ", ".join(map(setting, value)) + "]"
     if isinstance(value, bool):
         return str(value).lower()
-    return f"{value:.6g}" if isinstance(value, float) else str(value)
+    if isinstance(value, float):
+        return f"{value:.15g}" if value.is_integer() else f"{value:.6g}"
+    return str(value)
 
 
 def shaded(value: float | None, scale: float, places: int = 1, note: str = "") -> Cell:
