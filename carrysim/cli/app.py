@@ -28,6 +28,7 @@ from carrysim.cli import (
     status,
     stress,
     sweep,
+    upkeep,
 )
 from carrysim.cli.output import StandardErrorHandler, say, tell, warn
 from carrysim.config.errors import CarrysimError
@@ -65,6 +66,7 @@ for _command in (
         audit.audit,
     ),
     *(reproduce.reproduce, ledger.sql, ledger.runs, explain.explain, ledger.check),
+    *(upkeep.backup, upkeep.delete),
     mirror.broker_terms,
 ):
     app.command(

@@ -1,12 +1,15 @@
 """`carrysim sql`, `carrysim check` and `carrysim runs`."""
 
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
 from carrysim.cli.options import CsvOption, LedgerOption
 from carrysim.cli.output import print_csv, print_table, say
 from carrysim.config.errors import LedgerError
+
+if TYPE_CHECKING:
+    from carrysim.storage.runs import Run
 
 
 def sql(
@@ -52,6 +55,16 @@ def runs(ledger: LedgerOption = None) -> None:
 
     with Ledger(ledger) as opened, opened.reading() as connection:
         found = list_runs(connection)
+    print_runs(found)
+    remarks: dict[str, list[str]] = {}
+    for run in found:
+        for remark in [*run.notes, *([run.error] if run.error else [])]:
+            remarks.setdefault(remark, []).append(str(run.id))
+    for remark, ids in remarks.items():
+        say(f"\nRun {', '.join(ids)}: {remark}")
+
+
+def print_runs(found: "list[Run]") -> None:
     print_table(
         ["run", "kind", "status", "created (UTC)", "first day", "last day", "strategies", "data"],
         (
@@ -68,9 +81,3 @@ def runs(ledger: LedgerOption = None) -> None:
             for run in found
         ),
     )
-    remarks: dict[str, list[str]] = {}
-    for run in found:
-        for remark in [*run.notes, *([run.error] if run.error else [])]:
-            remarks.setdefault(remark, []).append(str(run.id))
-    for remark, ids in remarks.items():
-        say(f"\nRun {', '.join(ids)}: {remark}")

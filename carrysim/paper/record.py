@@ -144,7 +144,7 @@ class PaperRecord:
         if account is None or self.account is None:
             is_current = account is self.account
         else:
-            is_current = account.terms == self.account.terms
+            is_current = (account.run, account.terms) == (self.account.run, self.account.terms)
             is_current &= find_run(connection, account.run).last_day == self.last_day
         if not is_current or count_changes(connection) != self.data_changes:
             raise OutdatedError

@@ -2,8 +2,8 @@
 
 import os
 from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Self
+from contextlib import closing, contextmanager
+from typing import Any, Self
 
 from sqlalchemy import Connection, text
 
@@ -56,6 +56,16 @@ class Ledger:
             connection.execution_options(**{engines.WRITES: True})
             with connection.begin():
                 yield connection
+
+    @contextmanager
+    def maintaining(self) -> Iterator[Any]:
+        """The driver's own connection, with no transaction, for statements such as VACUUM. It is not reused."""
+        with explained(self.location), closing(self._engine.raw_connection()) as pooled:
+            driver: Any = pooled.driver_connection
+            pooled.detach()
+            if self.location.url is not None:
+                driver.autocommit = True
+            yield driver
 
     def _prepare_file(self, create: bool) -> None:
         path = self.location.path

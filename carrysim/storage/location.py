@@ -40,13 +40,17 @@ class Location:
         return text
 
 
+def is_address(text: str) -> bool:
+    """Anything like a connection string must never become a file's name, or be echoed as one."""
+    return bool(re.search(r"://|^postgres(ql)?(\+\w+)?:|\bpassword=", text, re.IGNORECASE))
+
+
 def locate(given: str | os.PathLike[str] | None = None) -> Location:
     """`given`, else CARRYSIM_LEDGER, else ledger.db in the user's data folder."""
     text = os.fspath(given or os.environ.get("CARRYSIM_LEDGER") or user_data_path("carrysim") / "ledger.db")
     if text == ":memory:":
         raise LedgerError(f"A ledger cannot be kept in memory. {_EXPECTED}.")
-    # Anything like a connection string must never become a file's name, or be echoed as one.
-    if not re.search(r"://|^postgres(ql)?(\+\w+)?:|\bpassword=", text, re.IGNORECASE):
+    if not is_address(text):
         return Location(path=user_path(text).absolute())
     try:
         url = make_url(text.strip())

@@ -54,6 +54,7 @@ def enable_wal(path: Path) -> None:
             connection.execute(
                 "PRAGMA page_size = 16384"
             )  # for a new file: a replay commits three times as fast
+            connection.execute("PRAGMA auto_vacuum = INCREMENTAL")  # a new file can then shrink in place
             connection.execute("PRAGMA journal_mode = WAL")
 
 
