@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from carrysim.analysis.results import Result
     from carrysim.api import load_run, replay
     from carrysim.api.auditing import audit
+    from carrysim.api.explaining import explain
     from carrysim.api.querying import runs, sql
     from carrysim.api.sweeping import sweep
     from carrysim.feeds.view import MarketView
@@ -49,6 +50,7 @@ __all__ = [
     "Weights",
     "WeightsTable",
     "audit",
+    "explain",
     "load_run",
     "long_short",
     "optimize",
@@ -75,6 +77,7 @@ _HOMES = {
     "Strategy": "strategies.base",
     "Weights": "strategies.base",
     "audit": "api.auditing",
+    "explain": "api.explaining",
     "load_run": "api",
     "long_short": "strategies.benchmarks",
     "optimize": "strategies.swarm.optimize",
