@@ -4,19 +4,14 @@ import gc
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
 from carrysim.cli.options import LedgerOption
 from carrysim.cli.output import say, warn
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet, read_options
-from carrysim.config.errors import DataError, SettingsError
-
-if TYPE_CHECKING:
-    from carrysim.analysis.report.contents import ReportedRun
-    from carrysim.analysis.report.tables import OtherAssets
-    from carrysim.config.reading import ReadOptions
+from carrysim.config.errors import SettingsError
 
 
 @contextmanager
@@ -38,6 +33,19 @@ def report(
     run: Annotated[
         int | None, typer.Option("--run", metavar="ID", help="Default: the newest run with booked days.")
     ] = None,
+    compare: Annotated[
+        list[int] | None,
+        typer.Option("--compare", metavar="ID", help="Another run to show beside it. Repeat for more."),
+    ] = None,
+    benchmark: Annotated[
+        Path | None,
+        typer.Option(
+            "--benchmark", metavar="FILE", help="Dated values of an index or a fund, to measure against."
+        ),
+    ] = None,
+    benchmark_column: Annotated[
+        str | None, typer.Option(metavar="COLUMN", help="Which series, if that file has several.")
+    ] = None,
     assets: Annotated[
         Path | None,
         typer.Option("--assets", metavar="FILE", help="Dated prices of other assets, to correlate with."),
@@ -58,40 +66,38 @@ def report(
 ) -> None:
     """Write a replay, paper account or calibration as one HTML page that works offline."""
     from carrysim.analysis.report.contents import read_reported_run
-    from carrysim.analysis.report.destination import check_destination, write_page
-    from carrysim.analysis.report.page import render
+    from carrysim.analysis.report.destination import check_destination
+    from carrysim.analysis.report.writing import write_report
     from carrysim.storage.ledger import Ledger
 
     if levels and assets is None:
         raise SettingsError("--level names a column of the file given with --assets. Give that file too.")
+    if benchmark_column and benchmark is None:
+        raise SettingsError(
+            "--benchmark-column names a column of the file given with --benchmark. Give that too."
+        )
     options = read_options(
         date_order=date_order, date_column=date_column, decimal=decimal, encoding=encoding, sheet=sheet
     )
     with Ledger(ledger) as opened:
         check_destination(out, opened.location)
-        shown = read_reported_run(opened, run, warn)
-    others = None if assets is None else _read_assets(assets, levels or [], options, shown)
-    write_page(render(shown, others), out, opened.location)
-    for note in (*shown.paper_warnings, *shown.run.notes):
+        first = read_reported_run(opened, run, warn)
+        if first.run.id in (compare or ()):
+            raise SettingsError(
+                f"Run {first.run.id} would be compared with itself. Name the other with --run."
+            )
+        shown = [first, *(read_reported_run(opened, number, warn) for number in dict.fromkeys(compare or ()))]
+    write_report(
+        shown,
+        out,
+        opened.location,
+        warn,
+        benchmark=benchmark,
+        benchmark_column=benchmark_column,
+        assets=assets,
+        levels=levels or (),
+        options=options,
+    )
+    for note in dict.fromkeys(note for each in shown for note in (*each.paper_warnings, *each.run.notes)):
         warn(note)
-    say(f"Report of run {shown.run.id}: {out.absolute()}")
-
-
-def _read_assets(
-    path: Path, levels: list[str], options: "ReadOptions", shown: "ReportedRun"
-) -> "OtherAssets":
-    from carrysim.analysis.correlations import monthly_moves
-    from carrysim.analysis.report.tables import OtherAssets
-    from carrysim.feeds.folder import read_series_table
-
-    values = read_series_table(path, options, warn)
-    month_ends = max((account.monthly.index for account in shown.accounts), key=len)
-    try:
-        moves = monthly_moves(values, month_ends, levels)
-    except DataError as error:
-        raise DataError(f"{path}: {error}") from None
-    for name in moves.columns[moves.isna().all()]:
-        warn(
-            f"{path}: '{name}' has no values at two month ends in a row within the run, so it has no correlation."
-        )
-    return OtherAssets(values, levels)
+    say(f"Report of run {', '.join(str(each.run.id) for each in shown)}: {out.absolute()}")

@@ -1,6 +1,5 @@
 """One run's report, and several runs side by side."""
 
-from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
@@ -10,7 +9,7 @@ from starlette.requests import Request
 from carrysim.analysis.report import overview, performance
 from carrysim.analysis.report.contents import ReportedRun, read_reported_run
 from carrysim.analysis.report.page import report_parts
-from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Section, colour_of, setting
+from carrysim.analysis.report.side_by_side import MOST_COMPARED, SideBySide
 from carrysim.analysis.results import loss_notes, no_books
 from carrysim.analysis.statistics import Figures
 from carrysim.config.secrets import masked
@@ -19,8 +18,6 @@ from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import Run, account_states
 from carrysim.web import sweep
 from carrysim.web.site import Site, asked_run
-
-_MOST_COMPARED = 10
 
 
 @dataclass(frozen=True)
@@ -67,79 +64,22 @@ def page(found: ShownRun | sweep.Sweep) -> dict[str, Any]:
 
 def read_several(site: Site, request: Request) -> list[ShownRun]:
     numbers = list(dict.fromkeys(request.query_params.getlist("run")))
-    if not 1 <= len(numbers) <= _MOST_COMPARED:
-        raise HTTPException(
-            400, f"Tick from 1 to {_MOST_COMPARED} runs in the list of runs, to compare them."
-        )
+    if not 1 <= len(numbers) <= MOST_COMPARED:
+        raise HTTPException(400, f"Tick from 1 to {MOST_COMPARED} runs in the list of runs, to compare them.")
     with site.open() as ledger:
         return [_read_books(ledger, number) for number in numbers]
 
 
 def side_by_side(found: list[ShownRun]) -> dict[str, Any]:
-    reports = [each.report for each in found]
-    pairs = [(report, account) for report in reports for account in report.accounts]
-    accounts = [
-        replace(account, name=f"{account.name} ({report.run.id})", colour=colour_of(ordinal))
-        for ordinal, (report, account) in enumerate(pairs)
-    ]
-    joined = replace(reports[0], accounts=accounts, paper=None, calibration=None)
-    banners = [
-        banner._replace(label=f"Run {report.run.id}. {banner.label}")
-        for report in reports
-        for banner in overview.banners(report)
-    ]
-    if len({(report.first_day, report.last_day) for report in reports}) > 1:
-        text = "Each figure is over its own run's days, so a difference may come from the days alone."
-        banners.insert(0, Banner("caution", "These runs cover different days", text))
+    runs = SideBySide([each.report for each in found])
     return {
-        "runs": [report.run.id for report in reports],
-        "banners": banners,
+        "runs": [each.run.id for each in found],
+        "banners": runs.banners(),
         "sections": [
-            overview.comparison(joined),
-            performance.equity(accounts),
-            performance.profit(joined),
-            performance.stability(joined),
-            _differences([report.run for report in reports]),
+            overview.comparison(runs.joined),
+            performance.equity(runs.joined.accounts),
+            performance.profit(runs.joined),
+            performance.stability(runs.joined),
+            runs.differences(link="/runs/"),
         ],
     }
-
-
-def _differences(runs: list[Run]) -> Section:
-    tables = [{"data source": run.data_source, **masked(run.settings)} for run in runs]
-    if any(run.kind != "paper" for run in runs):
-        tables = [{**table, "paper": None} for table in tables]
-    shared = [name for name in tables[0]["strategies"] if all(name in each["strategies"] for each in tables)]
-    # These would be long, and have nothing to be compared with.
-    lone = [
-        [Cell(f"{name} ({run.id})", is_prose=True), Cell(setting(settings), is_prose=True)]
-        for run, table in zip(runs, tables, strict=True)
-        for name, settings in table["strategies"].items()
-        if name not in shared
-    ]
-    tables = [{**each, "strategies": {name: each["strategies"][name] for name in shared}} for each in tables]
-    rows = [
-        [
-            Cell(key, is_prose=True),
-            *(Cell("" if each is None else setting(each), is_prose=True) for each in values),
-        ]
-        for key, values in _differing(tables)
-    ]
-    header = [
-        Cell("Setting"),
-        *(Cell(f"Run {run.id}", is_prose=True, link=f"/runs/{run.id}") for run in runs),
-    ]
-    blocks = [Block("", content=CellTable(header, rows))] if rows else []
-    if lone:
-        listed = CellTable(["Strategy", Cell("Settings", is_prose=True)], lone)
-        blocks.append(Block("Strategies that only some of the runs have", content=listed, is_folded=True))
-    return Section("differences", "Settings", "Settings that differ", blocks or [Block("", "None.")])
-
-
-def _differing(tables: list[Mapping[str, Any]], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
-    """A table that every run has is compared key by key."""
-    for key in dict.fromkeys(key for table in tables for key in table):
-        values: list[Any] = [table.get(key) for table in tables]
-        if all(isinstance(each, Mapping) for each in values):
-            yield from _differing(values, f"{prefix}{key}.")
-        elif any(each != values[0] for each in values) and f"{prefix}{key}" != "data.folder":
-            yield f"{prefix}{key}", values

@@ -8,6 +8,7 @@ import pandas as pd
 from carrysim.analysis.attribution import profit_by_source, weights_of
 from carrysim.analysis.drawdowns import worst_drawdowns
 from carrysim.analysis.periods import performance_by_year
+from carrysim.analysis.report.blends import part_blocks
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
 from carrysim.analysis.report.parts import (
@@ -62,6 +63,7 @@ def _blocks(report: ReportedRun, account: ReportedAccount) -> list[Block]:
         history = [Block("No trades", f"This account has held only {home}, and {earned}.")]
     else:
         history = [_profit(account, home), _by_currency(account, home), _weights(account, home)]
+    history = part_blocks(report, account) + history
     history += [*signal_blocks(report, account), _calendar(account), *_drawdowns(report, account)]
     now = [
         _holdings(account, home, is_folded=not report.paper),

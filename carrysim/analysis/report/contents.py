@@ -1,4 +1,4 @@
-"""All that a report shows of a run, read from the ledger in one snapshot."""
+"""All that a report shows of a run: from a `Result`, or from the ledger in one snapshot."""
 
 import datetime as dt
 from dataclasses import dataclass
@@ -9,7 +9,13 @@ from sqlalchemy import Connection, func, literal, select, union
 
 from carrysim.analysis.attribution import profit_by_currency
 from carrysim.analysis.report.parts import colour_of
-from carrysim.analysis.results import Result, no_books, stored_retail_close_out, summarise_stored
+from carrysim.analysis.results import (
+    Result,
+    no_books,
+    paper_account_of,
+    stored_retail_close_out,
+    summarise_stored,
+)
 from carrysim.analysis.statistics import (
     FEWEST_FOR_INFERENCE,
     excess_index,
@@ -22,10 +28,12 @@ from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.paper import PaperAccount, list_paper_accounts
+from carrysim.storage.paper import PaperAccount
 from carrysim.storage.runs import Run, account_states, find_run, read_rows
 
-_READ_WHOLE = ("equity", "fills", "decisions", "events", "signals")
+_READ_WHOLE = ("equity", "fills", "decisions", "events", "signals", "parts")
+_SUMMED = ["carry", "currency_gain", "markup_cost"]
+_HELD = ["currency", "balance", "price", "rate"]
 
 
 @dataclass(frozen=True)
@@ -100,7 +108,7 @@ def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> Reporte
     with ledger.reading() as connection:
         run = _choose_run(connection, run_id, warn)
         assert run.id is not None
-        paper = next((each for each in list_paper_accounts(connection).values() if each.run == run.id), None)
+        paper = paper_account_of(connection, run.id)
         names = list(account_states(connection, run.id))
         rows = {
             (table, name): read_rows(connection, table, run.id, name)
@@ -120,9 +128,21 @@ def read_reported_run(ledger: Ledger, run_id: int | None, warn: Warn) -> Reporte
             summaries.__getitem__,
             retail_close_out=closed.get,
         )
-        accounts = [_account(connection, result, name, colour_of(at)) for at, name in enumerate(names)]
+        accounts = [
+            _account(result, name, colour_of(at), *_stored_holdings(connection, result, name))
+            for at, name in enumerate(names)
+        ]
         calibration = read_calibration(connection, run.id)
         return ReportedRun(run, result, accounts, paper, calibration, _paper_warnings(run, paper))
+
+
+def reported_run(result: Result) -> ReportedRun:
+    run, paper = result.run, result._paper
+    accounts = [
+        _account(result, name, colour_of(at), *_holdings(result, name))
+        for at, name in enumerate(result.strategies)
+    ]
+    return ReportedRun(run, result, accounts, paper, result._calibration, _paper_warnings(run, paper))
 
 
 def _paper_warnings(run: Run, paper: PaperAccount | None) -> tuple[str, ...]:
@@ -144,19 +164,34 @@ def _choose_run(connection: Connection, run_id: int | None, warn: Warn) -> Run:
     return find_run(connection, booked or newest)
 
 
-def _account(connection: Connection, result: Result, name: str, colour: str) -> ReportedAccount:
-    """Positions are most of a ledger, so the database adds them up and picks the days that matter."""
-    run, days, fills = result.run, result.rows("equity", name), result.rows("fills", name)
+def _holdings(result: Result, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """The sums of `positions` by currency, and its rows on the days with a fill and on the first and last."""
+    positions = result.rows("positions", name)
+    dates = result.rows("fills", name).index.append(positions.index[[0, -1]])
+    totals = positions.groupby("currency", as_index=False)[_SUMMED].sum()
+    return totals, positions.loc[positions.index.isin(dates), _HELD]
+
+
+def _stored_holdings(connection: Connection, result: Result, name: str) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Positions are most of a ledger, so here the database does the work of `_holdings`."""
+    run, days = result.run, result.rows("equity", name)
     held, filled = schema.positions.c, schema.fills.c
     ours = (held.run == run.id, held.strategy == name)
-    sums = [func.sum(held[part]).label(part) for part in ("carry", "currency_gain", "markup_cost")]
+    sums = [func.sum(held[part]).label(part) for part in _SUMMED]
     totals = read_frame(connection, select(held.currency, *sums).where(*ours).group_by(held.currency))
     dates = union(
         select(filled.date).where(filled.run == run.id, filled.strategy == name),
         *(select(literal(days.index[end].date())) for end in (0, -1)),
     )
-    wanted = select(held.date, held.currency, held.balance, held.price, held.rate)
+    wanted = select(held.date, *(held[column] for column in _HELD))
     positions = read_frame(connection, wanted.where(*ours, held.date.in_(dates)))
+    return totals, positions.set_index("date").sort_index()
+
+
+def _account(
+    result: Result, name: str, colour: str, totals: pd.DataFrame, positions: pd.DataFrame
+) -> ReportedAccount:
+    run, days, fills = result.run, result.rows("equity", name), result.rows("fills", name)
     months = monthly_returns(days, run.capital)
     return ReportedAccount(
         name=name,
@@ -169,6 +204,6 @@ def _account(connection: Connection, result: Result, name: str, colour: str) -> 
         summary=result.statistics[name],
         events=result.rows("events", name),
         fills=fills,
-        positions=positions.set_index("date").sort_index(),
+        positions=positions,
         by_currency=profit_by_currency(totals, fills, run.home),
     )

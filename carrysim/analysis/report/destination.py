@@ -12,11 +12,11 @@ _SQLITE = b"SQLite format 3\0"
 _LEDGER_FILES = ("", "-wal", "-shm", "-journal")
 
 
-def check_destination(path: Path, ledger: Location) -> None:
+def check_destination(path: Path, ledger: Location | None) -> None:
     """A report replaces only an HTML file, so that a slip of the shell cannot cost a ledger or data."""
     advice = "Name another file for the report, such as report.html."
     target = Path(os.path.realpath(path))
-    if ledger.path is not None:
+    if ledger is not None and ledger.path is not None:
         for own in (Path(os.path.realpath(ledger.path) + ending) for ending in _LEDGER_FILES):
             if target == own or (target.exists() and own.exists() and target.samefile(own)):
                 raise SettingsError(f"{path} is the ledger, or part of it. {advice}")
@@ -34,7 +34,7 @@ def check_destination(path: Path, ledger: Location) -> None:
         raise SettingsError(f"{path} exists and is not an HTML page, so it was left as it is. {advice}")
 
 
-def write_page(page: str, path: Path, ledger: Location) -> None:
+def write_page(page: str, path: Path, ledger: Location | None) -> None:
     check_destination(path, ledger)
     target = Path(os.path.realpath(path))
     draft = target.with_name(f".carrysim-{secrets.token_hex(6)}.tmp")

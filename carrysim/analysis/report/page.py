@@ -4,17 +4,21 @@ import base64
 import hashlib
 import json
 import re
+from collections.abc import Sequence
 from functools import cache
 from importlib.resources import files
 from typing import Any
 
+import pandas as pd
 from jinja2 import ChoiceLoader, Environment, PackageLoader, StrictUndefined, Template
 from markupsafe import Markup
 
 from carrysim.analysis.report import accounts, broker, calibration, overview, performance, tables
+from carrysim.analysis.report.benchmark import section as benchmark_section
 from carrysim.analysis.report.contents import ReportedRun
 from carrysim.analysis.report.figures import Arrays
 from carrysim.analysis.report.parts import Cell, Chart
+from carrysim.analysis.report.side_by_side import SideBySide, all_banners
 from carrysim.analysis.report.tables import OtherAssets
 from carrysim.config.secrets import redacted
 from carrysim.config.version import VERSION
@@ -23,36 +27,68 @@ from carrysim.config.version import VERSION
 _UNSEEN = re.compile("[\x00-\x08\x0b-\x1f\x7f-\x9f\ud800-\udfff\u202a-\u202e\u2066-\u2069]")
 
 
-def render(report: ReportedRun, assets: OtherAssets | None = None) -> str:
+def render(
+    report: ReportedRun,
+    assets: OtherAssets | None = None,
+    benchmark: pd.Series | None = None,
+    others: Sequence[ReportedRun] = (),
+) -> str:
+    """With `others`, the page compares the runs."""
     scripts = [plotly_script(), asset("report.js")]
+    if others:
+        parts = _comparison_parts(SideBySide([report, *others]), assets, benchmark)
+    else:
+        parts = report_parts(report, assets, benchmark)
     return fill(
         _template(),
-        **report_parts(report, assets),
+        **parts,
         style=Markup(asset("report.css")),
         scripts=[Markup(script) for script in scripts],
         script_hashes=[base64.b64encode(hashlib.sha256(each.encode()).digest()).decode() for each in scripts],
     )
 
 
-def report_parts(report: ReportedRun, assets: OtherAssets | None = None) -> dict[str, Any]:
+def report_parts(
+    report: ReportedRun, assets: OtherAssets | None = None, benchmark: pd.Series | None = None
+) -> dict[str, Any]:
     """What the template `report.html` shows."""
     sections = [
         overview.comparison(report),
         overview.assumptions(report),
         *([calibration.section(report.calibration)] if report.calibration else []),
         performance.equity(report.accounts),
+        *([] if benchmark is None else [benchmark_section(report, benchmark)]),
         *broker.sections(report),
         performance.profit(report),
         accounts.strategies(report),
         performance.stability(report),
         tables.statistics(report, assets),
     ]
-    banners = [
-        *([calibration.verdict(report.calibration)] if report.calibration else []),
-        *overview.banners(report),
-        *broker.banners(report),
+    return {
+        "title": _title(report),
+        "report": report,
+        "runs": {report.run.id: report},
+        "banners": all_banners(report),
+        "sections": sections,
+    }
+
+
+def _comparison_parts(
+    runs: SideBySide, assets: OtherAssets | None, benchmark: pd.Series | None
+) -> dict[str, Any]:
+    joined = runs.joined
+    sections = [
+        overview.comparison(joined),
+        runs.differences(),
+        performance.equity(joined.accounts),
+        *([] if benchmark is None else [benchmark_section(joined, benchmark)]),
+        performance.profit(joined),
+        runs.strategies(),
+        performance.stability(joined),
+        tables.statistics(joined, assets),
+        *runs.each_run(),
     ]
-    return {"title": _title(report), "report": report, "banners": banners, "sections": sections}
+    return {"title": "Side by side", "runs": runs.runs, "banners": runs.banners(), "sections": sections}
 
 
 def fill(template: Template, **values: Any) -> str:

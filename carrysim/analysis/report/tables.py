@@ -83,7 +83,7 @@ def statistics(report: ReportedRun, assets: OtherAssets | None) -> Section:
         "Of monthly total returns, interest on cash included, as in that paper. Its ratios are for one month "
         "and subtract no cash, so they flatter and cannot be compared with those above.",
         _by_strategy(
-            accounts, [reid_indicators(each.grown["equity"], report.run.capital) for each in accounts], _REID
+            accounts, [reid_indicators(each.grown["equity"], each.capital) for each in accounts], _REID
         ),
     )
     differences = [_differences(accounts)] if len(accounts) > 1 else []
