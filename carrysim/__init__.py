@@ -13,10 +13,12 @@ if TYPE_CHECKING:
     from carrysim.analysis.results import Result
     from carrysim.api import load_run, replay
     from carrysim.api.auditing import audit
+    from carrysim.api.calibrating import calibrate
     from carrysim.api.explaining import explain
     from carrysim.api.querying import runs, sql
     from carrysim.api.sweeping import sweep
     from carrysim.feeds.view import MarketView
+    from carrysim.research.calibration.results import CalibrationResult
     from carrysim.strategies.account_view import AccountView
     from carrysim.strategies.base import Strategy, Weights
     from carrysim.strategies.benchmarks import EqualWeight, LongShort, long_short
@@ -32,6 +34,7 @@ __version__ = VERSION
 __all__ = [
     "AccountView",
     "Blend",
+    "CalibrationResult",
     "CarrysimError",
     "DataError",
     "EqualWeight",
@@ -50,6 +53,7 @@ __all__ = [
     "Weights",
     "WeightsTable",
     "audit",
+    "calibrate",
     "explain",
     "load_run",
     "long_short",
@@ -76,8 +80,10 @@ _HOMES = {
     "Result": "analysis.results",
     "Strategy": "strategies.base",
     "Weights": "strategies.base",
+    "CalibrationResult": "research.calibration.results",
     "audit": "api.auditing",
     "explain": "api.explaining",
+    "calibrate": "api.calibrating",
     "load_run": "api",
     "long_short": "strategies.benchmarks",
     "optimize": "strategies.swarm.optimize",

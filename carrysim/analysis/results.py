@@ -114,7 +114,9 @@ def no_books(run: Run, hold: str | None = None) -> LedgerError:
     return LedgerError(f"Run {run.id} ({run.kind}, {run.status}) has no booked days{reason}")
 
 
-def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
+def result_from_runners(
+    run: Run, runners: Sequence[StrategyRunner], calibration: Calibration | None = None
+) -> Result:
     journals = {runner.name: runner.journal for runner in runners}
 
     def read(table: str, strategy: str) -> pd.DataFrame:
@@ -128,6 +130,7 @@ def result_from_runners(run: Run, runners: Sequence[StrategyRunner]) -> Result:
         list(journals),
         read,
         lambda strategy: summarise_journal(journals[strategy]),
+        calibration=calibration,
         retail_close_out=lambda strategy: journal_retail_close_out(journals[strategy]),
     )
 

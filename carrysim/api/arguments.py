@@ -3,8 +3,9 @@
 import datetime as dt
 import json
 import os
-from collections.abc import Mapping, Sequence
-from contextlib import AbstractContextManager, nullcontext
+import re
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
 from typing import Any, TypeAlias, TypedDict
 
@@ -42,7 +43,7 @@ class TopLevelKeys(TypedDict, total=False):
 def settings_from(settings: GivenSettings, keys: TopLevelKeys) -> Settings:
     if not isinstance(settings, Mapping):
         check_paths(settings=settings)
-    loaded, changes = load_settings(settings), {}
+    loaded, changes = load_settings(settings), dict[str, object]()
     for key, value in keys.items():
         if key not in TopLevelKeys.__annotations__:
             home = KEY_HOMES.get(key, "")
@@ -102,6 +103,17 @@ def check_paths(**arguments: object) -> None:
     for name, given in arguments.items():
         if not isinstance(given, str | os.PathLike | None):
             raise SettingsError(f"`{name}` should be a path, not of the type {type(given).__name__}.")
+
+
+@contextmanager
+def flags_as_arguments(arguments: Mapping[str, str]) -> Iterator[None]:
+    """A message that names one of the command's flags names the function's argument instead."""
+    try:
+        yield
+    except SettingsError as error:
+        flags = rf"(?<!\S)({'|'.join(arguments)})\b"
+        error.args = (re.sub(flags, lambda flag: f"`{arguments[flag[0]]}`", str(error)),)
+        raise
 
 
 def count_from(name: str, given: object, most: int, least: int = 1) -> int:

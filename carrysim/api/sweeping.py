@@ -13,6 +13,7 @@ from carrysim.api.arguments import (
     PathText,
     TopLevelKeys,
     count_from,
+    flags_as_arguments,
     ledger_from,
     settings_from,
     with_strategies,
@@ -61,11 +62,12 @@ def sweep(
     """
     if not isinstance(vary, Mapping) or not vary:
         raise SettingsError('`vary` maps each key to its values, as in {"fill_delay": [1, 2, 5]}.')
-    axes = [axis_of(key, values) for key, values in vary.items()]
-    check_runners(workers, scheduler)
-    loaded, objects = with_strategies(settings_from(settings, keys), strategies)
-    with ledger_from(ledger) as opened, notebook_progress("Sweeping") as progress:
-        results = sweep_results(loaded, axes, data, opened, workers, scheduler, progress, objects)
+    with flags_as_arguments({f"--{name}": name for name in ("vary", "workers", "scheduler")}):
+        axes = [axis_of(key, values) for key, values in vary.items()]
+        check_runners(workers, scheduler)
+        loaded, objects = with_strategies(settings_from(settings, keys), strategies)
+        with ledger_from(ledger) as opened, notebook_progress("Sweeping") as progress:
+            results = sweep_results(loaded, axes, data, opened, workers, scheduler, progress, objects)
     for message in (*results.warnings(), *results.run.notes):
         _log.warning(message)
     if all(row["error"] for row in results.rows):

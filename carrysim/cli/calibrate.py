@@ -9,7 +9,6 @@ import typer
 
 from carrysim.cli.options import DataOption, JsonOption, LedgerOption, SettingsFile
 from carrysim.cli.output import figure, print_json, print_notes, print_table, progress_bar, say, warn
-from carrysim.config.errors import SettingsError
 from carrysim.config.paths import user_path
 
 if TYPE_CHECKING:
@@ -63,40 +62,31 @@ def calibrate(
     It tries the best settings on days that the search never saw, beside the passive basket and the paper's
     expert settings, gives a verdict, and writes a settings file for `replay` and `paper`.
     """
-    from carrysim.config.loading import load_settings, revise, with_options
-    from carrysim.observations.loading import load_history
-    from carrysim.research.calibration import settings_file, study
+    from carrysim.analysis.results import loss_notes, result_from_runners
+    from carrysim.api.arguments import settings_from
+    from carrysim.api.calibrating import calibration_outcome, request_from
+    from carrysim.research.calibration import settings_file
     from carrysim.research.calibration.space import parse_bounds
-    from carrysim.research.calibration.spans import parse_span
     from carrysim.storage.ledger import Ledger
 
-    if refit_months is not None and walk_forward is None:
-        raise SettingsError("--refit-months needs --walk-forward rolling or --walk-forward expanding.")
-    request = study.Request(
-        parse_span("--train", train),
-        parse_span("--test", test),
-        evaluations,
-        seeds,
-        "split" if walk_forward is None else walk_forward.value,
-        refit_months or 12,
-        strategy,
-        parse_bounds(bound or ()),
-        indicator or (),
+    bounds = parse_bounds(bound or ())
+    request = request_from(
+        train, test, evaluations, seeds, walk_forward, refit_months, bounds, indicator or None, strategy
     )
-    loaded, source = with_options(load_settings(settings), data), user_path(settings)
-    if seed is not None:
-        loaded = revise(loaded, seed=seed)
+    loaded, source = settings_from(settings, {"seed": seed}), user_path(settings)
     with Ledger(ledger, create=True) as opened, progress_bar("Searching") as progress:
         path = settings_file.destination(source, out)
-        outcome = study.calibrate(loaded, load_history(loaded, opened, warn), request, opened, warn, progress)
+        loaded, outcome = calibration_outcome(loaded, request, data, opened, progress)
+    notes = [*outcome.run.notes, *loss_notes(result_from_runners(outcome.run, outcome.runners))]
     text = settings_file.settings_text(loaded, outcome, path.parent)
     path = settings_file.write_settings(text, path, source, warn, keep_name=out is not None)
     if as_json:
-        for note in outcome.run.notes:
+        for note in notes:
             warn(note)
         print_json(_described(outcome, path))
         return
     _print_outcome(outcome)
+    print_notes(notes)
     say(f"Settings: {path}")
     say(f"Ledger: {opened.location}")
 
@@ -117,9 +107,10 @@ def _ratios(scored: Any) -> dict[str, dict[str, Any]]:
 
 
 def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
+    from carrysim.research.calibration.results import MEASURES
+
     found = outcome.calibration
     chosen = [candidate for candidate in found.candidates if candidate.role == "calibrated"]
-    measures = ("deflated_sharpe", "overfit_probability", "p_against_cash", "p_against_passive")
     return {
         "run": outcome.run.id,
         "method": found.method,
@@ -133,13 +124,14 @@ def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
             {**asdict(fold), "parameters": candidate.parameters, **_ratios(candidate)}
             for fold, candidate in zip(found.folds, chosen, strict=True)
         ],
-        **{name: getattr(found, name) for name in (*measures, "verdict", "sentence")},
+        **{name: getattr(found, name) for name in (*MEASURES, "verdict", "sentence")},
         "settings_file": str(path.resolve()),
         "notes": outcome.run.notes,
     }
 
 
 def _print_outcome(outcome: "Outcome") -> None:
+    from carrysim.research.calibration.results import flat_parameters
     from carrysim.research.figures import mean_of_all
 
     run, found = outcome.run, outcome.calibration
@@ -150,18 +142,9 @@ def _print_outcome(outcome: "Outcome") -> None:
     train, test = (f"{span}\n{days['start']}\nto {days['end']}" for span, days in _spans(found).items())
     print_table(
         ["information ratio", "train\nmean of folds" if is_walk else train, test],
-        [
-            [
-                score.role if score.seed is None else f"seed {score.seed}",
-                figure(score.train_ratio),
-                figure(score.test_ratio),
-            ]
-            for score in found.scores
-        ],
+        [[score.label, figure(score.train_ratio), figure(score.test_ratio)] for score in found.scores],
     )
     say()
-    parameters = dict(found.parameters)
-    weights = {f"risk_weights.{name}": weight for name, weight in parameters.pop("risk_weights", {}).items()}
     print_table(
         ["setting", "last fold" if is_walk else "calibrated", "searched"],
         [
@@ -170,7 +153,7 @@ def _print_outcome(outcome: "Outcome") -> None:
                 figure(value, "g"),
                 "{:g} to {:g}".format(*found.bounds[name]) if name in found.bounds else "",
             ]
-            for name, value in (parameters | weights).items()
+            for name, value in flat_parameters(found.parameters).items()
         ],
     )
     scope = "mean of folds" if is_walk else "in training"
@@ -183,7 +166,6 @@ def _print_outcome(outcome: "Outcome") -> None:
         f"{figure(found.p_against_passive, '.3f')} over the passive basket"
     )
     say(f"\n{found.sentence}\n")
-    print_notes(run.notes)
 
 
 def _print_folds(found: "Calibration") -> None:

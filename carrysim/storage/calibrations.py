@@ -42,6 +42,10 @@ class Score:
     train_ratio: float | None
     test_ratio: float | None
 
+    @property
+    def label(self) -> str:
+        return self.role if self.seed is None else f"seed {self.seed}"
+
 
 @dataclass(frozen=True)
 class Fold:

@@ -31,7 +31,7 @@ class Blocks:
         # The 0 at the end is for a block that is empty, which `reduceat` does not expect.
         returns = np.append(returns_of(keeper.books.equity[1:] / keeper.books.cash[1:], 1.0), 0.0)
         sums = np.array([np.add.reduceat(terms, edges)[:-1] for terms in (returns, returns**2)])
-        return (sums * (edges[1:] > edges[:-1])).astype(_STORED).tobytes()
+        return bytes((sums * (edges[1:] > edges[:-1])).astype(_STORED).tobytes())
 
     def overfit_probability(self, moments: Sequence[bytes]) -> float | None:
         if len(set(moments)) < 2:
