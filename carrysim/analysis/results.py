@@ -30,7 +30,7 @@ from carrysim.simulator.runner import StrategyRunner
 from carrysim.simulator.tables import JournalTables
 from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
-from carrysim.storage.calibrations import read_calibration
+from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import PaperAccount, list_paper_accounts
 from carrysim.storage.runs import (
