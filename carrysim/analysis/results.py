@@ -93,10 +93,13 @@ def stored_retail_close_out(
 ) -> dt.date | None:
     def values_on(numbers: Integers) -> tuple[tuple[str, ...], Floats]:
         assert run.id is not None
-        held = read_rows(connection, "positions", run.id, strategy).pivot(index="date", columns="currency")
-        codes = [run.home, *sorted(set(held["price"]) - {run.home})]
+        held = read_rows(connection, "positions", run.id, strategy)
+        codes = [run.home, *sorted(set(held["currency"]) - {run.home})]
         balances, interest, prices = (  # no row means no balance
-            held[name].reindex(index=days.index, columns=codes).fillna(0.0).to_numpy(float)
+            held.pivot(index="date", columns="currency", values=name)
+            .reindex(index=days.index, columns=codes)
+            .fillna(0.0)
+            .to_numpy(float)
             for name in ("balance", "interest", "price")
         )
         return tuple(codes), (balances[numbers - 1] + interest[numbers]) * prices[numbers]

@@ -74,7 +74,7 @@ class Stress:
 
     def _worst(self, kind: Kind, most_rows: int, most_days: int, count: int) -> list[Scenario]:
         """The largest losses over that many rows and calendar days at most. No two share a move."""
-        spells = []
+        spells: list[tuple[float, int, int]] = []
         for rows in range(1, most_rows + 1):
             changes = (self._prices[rows:] / self._prices[:-rows] - 1) @ self._values
             is_short = (self.dates[rows:] - self.dates[:-rows]).view(np.int64) <= most_days

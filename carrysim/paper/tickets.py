@@ -1,5 +1,6 @@
 """A paper account's waiting orders, as a broker takes them."""
 
+import datetime as dt
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -45,7 +46,7 @@ def tickets_of(account: Account, terms: Terms, deposits: Sequence[Deposit]) -> l
     """Each order starts from the balances that the ones before it will leave."""
     balances, tickets = account.balances.copy(), []
     for days, weights in _queue(account, terms):
-        fill_day = np.busday_offset(account.date, days or 1, roll="backward").item()
+        fill_day = dt.date.fromisoformat(str(np.busday_offset(account.date, days or 1, roll="backward")))
         equity = account.equity + sum(
             each.amount for each in deposits if account.date < each.date <= fill_day
         )

@@ -58,7 +58,7 @@ def terms_in(settings: Settings, currencies: tuple[str, ...]) -> Terms:
 
 def recorded_terms(run: Run, currencies: tuple[str, ...]) -> Terms:
     """Those of the run's last booked day."""
-    tables = {key: run.settings[key] for key in ("costs", "broker") if key in run.settings}
+    tables: dict[str, object] = {key: run.settings[key] for key in ("costs", "broker") if key in run.settings}
     return terms_in(validate(Settings, tables, f"the settings of run {run.id}").with_preset(), currencies)
 
 

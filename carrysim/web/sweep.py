@@ -128,6 +128,8 @@ def _table(sweep: Sweep, names: list[str]) -> dict[str, Any]:
         "excess": Cell("Excess", "% a year"),
         "volatility": Cell("Volatility", "% a year"),
     }
+    if any(point["least_margin_day"] for point in sweep.points):
+        headings |= {"peak_margin_used": Cell("Margin used", "peak, %"), "close_outs": Cell("Close-outs")}
     records = [
         {**point, **{_VARIED + name: value for name, value in point["parameters"].items()}}
         for point in sweep.points
@@ -138,7 +140,7 @@ def _table(sweep: Sweep, names: list[str]) -> dict[str, Any]:
             Cell(str(point["point"]), "failed" if point["error"] else ""),
             point["strategy"],
             *(_shown(point, name) for name in names),
-            *(figure_cell(point, key) for key in (*FIGURES, "excess", "volatility")),
+            *(figure_cell(point, key) for key in list(headings)[2 + len(names) :]),
         ]
         for point in shown
     ]

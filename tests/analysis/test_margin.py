@@ -65,6 +65,7 @@ def test_a_replay_shows_its_margin_in_every_output(tmp_path, ledger_address):
 
     stored = load_run(ledger_address)
     assert margin_of(json.loads(json.dumps(stored.statistics))["s"]) == approx(FIGURES)
+    assert all(words in stored._repr_html_() for words in ("least margin left", "−260"))
     assert stored.summary.loc["s", "least_margin_day"] == DAYS[3]
     [row] = sql(ledger_address, f"SELECT {', '.join(MARGIN_FIGURES)} FROM margin_summary")
     assert (*row[:2], str(row[2]), row[3]) == approx(tuple(FIGURES.values()))
@@ -143,6 +144,7 @@ def test_the_parts_of_the_profit_add_up_with_deposits_commissions_and_a_write_of
         name: float(row["s"].replace(",", ""))
         for name, row in page.table("From capital to final equity").items()
     }
+    assert page.table("Comparison")["s"]["Final equity USD"] == "0 paid in 1,500,000"
     # 10 million is bought, and sold for 7 with its interest.
     assert (sums["Commissions"], sums["Spreads"]) == approx((-3400, -1700), abs=2)
     assert sum(list(sums.values())[:7]) == approx(sums["Profit"], abs=4)

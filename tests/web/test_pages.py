@@ -209,6 +209,17 @@ def test_a_sweep_is_a_heat_map_and_a_table(site, tmp_path):
     )
 
 
+def test_a_sweep_of_margins_shows_its_close_outs(tmp_path):
+    market, ledger = random_history(days=60, pairs=1), str(tmp_path / "l.db")
+    settings = {"strategies": {"s": {"kind": "fixed", "weights": {"EUR": 50}}}, "broker": {"close_out": 1}}
+    data = {"spot": market.spot, "rates": market.rates}
+    swept = carrysim.sweep(settings, vary={"broker.margin": [0.02, 0.5]}, data=data, ledger=ledger)
+    with serving(ledger) as client:
+        points = read(client, "/runs/1", tmp_path).table("Points")
+    assert swept["close_outs"].any()
+    assert [int(points[str(point)]["Close-outs"]) for point in swept.index] == swept["close_outs"].tolist()
+
+
 def test_a_heat_map_does_not_hide_ruin_in_a_mean():
     points = [
         {"parameters": {"size": 1}, "growth": growth, "final_equity": equity}

@@ -112,9 +112,10 @@ def comparison(report: ReportedRun) -> Section:
     text = _finding(report.accounts)
     if report.has_deposits:
         text += f" {TIME_WEIGHTED}"
-        header.insert(2, Cell("Net paid in", report.run.home if len(homes) == 1 else ""))
         for account, row in zip(report.accounts, rows, strict=True):
-            row.insert(2, number(account.capital + account.summary["deposits"], 0))
+            paid_in = number(account.capital + account.summary["deposits"], 0)
+            home = f"{account.home}, " if len(homes) > 1 else ""
+            row[1] = Cell(number(account.summary["final_equity"], 0), f"{home}paid in {paid_in}")
     block = Block("", text, CellTable(header, rows, "headline"))
     return Section("comparison", "Comparison", "Comparison", [block])
 

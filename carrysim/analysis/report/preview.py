@@ -11,14 +11,20 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from carrysim.analysis.report.parts import colour_of, interval, number
-from carrysim.analysis.statistics import Figures
-from carrysim.analysis.summary import total_cost
+from carrysim.analysis.summary import Summary, total_cost
 from carrysim.feeds.market import Floats
 from carrysim.storage.runs import Run
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 730, 26, 256
 _LOG_SCALE_FROM = 3
 _MOST_TICKS = 8
+# Each is shown only if some strategy has it.
+_BROKER_COLUMNS = (
+    ("deposits, net", "deposits", 0),
+    ("peak margin used, %", "peak_margin_used", 1),
+    ("least margin left", "least_margin_left", 0),
+    ("close-outs", "close_outs", 0),
+)
 
 
 class _Tick(NamedTuple):
@@ -26,14 +32,26 @@ class _Tick(NamedTuple):
     text: str
 
 
-def preview(run: Run, statistics: dict[str, Figures], indices: pd.DataFrame, notes: Sequence[str]) -> str:
+def preview(run: Run, statistics: dict[str, Summary], indices: pd.DataFrame, notes: Sequence[str]) -> str:
     """HTML. `indices` has each strategy's excess index."""
-    rows = [(name, colour_of(at), _cells(each)) for at, (name, each) in enumerate(statistics.items())]
+    shown = [
+        (heading, key, places)
+        for heading, key, places in _BROKER_COLUMNS
+        if any(each[key] for each in statistics.values())
+    ]
+    rows = [
+        (
+            name,
+            colour_of(at),
+            _cells(each) | {heading: number(each[key], places) for heading, key, places in shown},
+        )
+        for at, (name, each) in enumerate(statistics.items())
+    ]
     chart = base64.b64encode(_chart(100 * indices).encode()).decode()
     return _templates().get_template("preview.html").render(run=run, rows=rows, chart=chart, notes=notes)
 
 
-def _cells(summary: Figures) -> dict[str, str]:
+def _cells(summary: Summary) -> dict[str, str]:
     return {
         "final equity": number(summary["final_equity"], 0),
         "growth, %/yr": number(summary["growth"]),
