@@ -5,7 +5,7 @@ import math
 import numpy as np
 import pandas as pd
 
-from carrysim.analysis.correlations import correlation, monthly_moves
+from carrysim.analysis.correlations import FRESH, correlation, monthly_moves
 from carrysim.analysis.statistics import (
     FEWEST_FOR_INFERENCE,
     Figures,
@@ -26,8 +26,16 @@ def paired_months(days: pd.DataFrame, capital: float, values: pd.Series) -> pd.D
     months = monthly_returns(days, capital)
     cash = months["total"] - months["excess"]
     moves = monthly_moves(values.to_frame("benchmark"), months.index)["benchmark"]
+    moves.iloc[0] = (
+        _value_on(values, months.index[0] + pd.offsets.MonthEnd(0)) / _value_on(values, days.index[0]) - 1
+    )
     paired = pd.DataFrame({"own": months["excess"], "benchmark": moves - cash})
     return paired[(12 * months["years"]).between(*_WHOLE_MONTH)].dropna()
+
+
+def _value_on(values: pd.Series, day: pd.Timestamp) -> float:
+    recent = values.loc[day - FRESH : day]
+    return float(recent.iloc[-1]) if len(recent) else math.nan
 
 
 def against_benchmark(paired: pd.DataFrame) -> Figures:

@@ -10,7 +10,7 @@ from carrysim.analysis.statistics import deviation
 from carrysim.config.errors import DataError, suggest
 
 # An asset's value stands for a month's end only if it is this recent.
-_FRESH = pd.Timedelta(days=7)
+FRESH = pd.Timedelta(days=7)
 
 
 class Correlation(NamedTuple):
@@ -61,7 +61,7 @@ def monthly_moves(assets: pd.DataFrame, month_ends: pd.Index, levels: Collection
     for name in assets.columns:
         known = assets[name].dropna()
         known.index = pd.DatetimeIndex(known.index).as_unit("s")
-        values = known.reindex(dates, method="ffill", tolerance=_FRESH).set_axis(month_ends)
+        values = known.reindex(dates, method="ffill", tolerance=FRESH).set_axis(month_ends)
         moves[name] = values.diff() if name in levels else values / values.shift() - 1
     return pd.DataFrame(moves, index=month_ends)
 

@@ -87,13 +87,15 @@ def test_runs_with_no_number_go_by_letter_and_other_days_are_called_out(tmp_path
 
 def test_alpha_and_beta_are_those_of_a_regression(stored, tmp_path):
     result = stored[1]
-    closes = result.rows("equity", "pound")[["equity", "cash"]].assign(fund=FUND).resample("ME").last()
-    months = closes.pct_change().iloc[1:-1]  # the run ends within a month
+    days = result.rows("equity", "pound")[["equity", "cash"]].assign(fund=FUND)
+    months = (
+        pd.concat([days.head(1), days.resample("ME").last()]).pct_change().iloc[1:-1]
+    )  # the run ends within a month
     own, fund = months["equity"] - months["cash"], months["fund"] - months["cash"]
     fit = linregress(fund, own)
     table = Page(result.report(tmp_path / "r.html", benchmark=FUND)).table("Alpha and beta")
     expected = {
-        "Months": 17,
+        "Months": 18,
         "Beta": fit.slope,
         "Alpha, % a year": 1200 * fit.intercept,
         "Its t-value": fit.intercept / fit.intercept_stderr,
