@@ -1,5 +1,7 @@
 """Currency conventions: day counts, default spreads and the way pairs are written."""
 
+from functools import cache
+
 G10 = ("USD", "EUR", "JPY", "GBP", "CHF", "AUD", "NZD", "CAD", "NOK", "SEK")
 TRADING_DAYS_A_YEAR = 252
 
@@ -44,6 +46,7 @@ _OTHER_HALF_SPREADS_BP = (10.0, 3.0)
 _BASE_ORDER = ("EUR", "GBP", "AUD", "NZD", "USD", "CAD", "CHF", "NOK", "SEK")
 
 
+@cache
 def market_pair(one: str, other: str) -> str:
     """The pair as dealers write it: AUDUSD, but USDJPY."""
     ranks = {code: rank for rank, code in enumerate(_BASE_ORDER)} | {"JPY": len(_BASE_ORDER) + 1}

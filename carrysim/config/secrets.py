@@ -36,6 +36,11 @@ _known: dict[str, str] = {}
 
 def masked(setting: Any, key: object = "") -> Any:
     """A copy of a setting, or of a table of them, with `***` in place of each secret."""
+    if setting is None or type(setting) in (
+        float,
+        bool,
+    ):  # most are, and a sweep looks at each of every point
+        return setting
     if isinstance(setting, Mapping):
         return {name: masked(value, name) for name, value in setting.items()}
     if isinstance(setting, list | tuple):

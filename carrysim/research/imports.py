@@ -11,13 +11,14 @@ from carrysim.config.paths import is_installed
 @contextmanager
 def forgetting_imports() -> Iterator[list[Path]]:
     """Afterwards forget the user's modules that the block imported, and list their files in what it yields."""
-    known, search_path = set(sys.modules), list(sys.path)
+    known, search_path = list(sys.modules), list(sys.path)
     files: list[Path] = []
     try:
         yield files
     finally:
         sys.path[:] = search_path
-        for name in sys.modules.keys() - known:
+        # Comparing lists is far quicker than making sets, and a sweep does this at every point.
+        for name in sys.modules.keys() - known if list(sys.modules) != known else ():
             origin = getattr(sys.modules[name], "__dict__", {}).get("__file__")
             if origin and origin.endswith(".py") and not is_installed(file := Path(origin).resolve()):
                 files.append(file)

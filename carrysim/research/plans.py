@@ -23,12 +23,11 @@ class Plans:
 
     def of(self, settings: Settings, warn: Warn) -> Plan:
         """The plan may hold other `strategies` than `settings`. `warn` hears only of a new market."""
-        key = market_key(settings), repr(settings.data)
-        if key not in self._kept:
+        plan = self._kept.get(key := market_key(settings))
+        if plan is None or plan.context.settings.data != settings.data:
             if len(self._kept) >= _KEPT:
                 del self._kept[next(iter(self._kept))]
-            self._kept[key] = plan_replay(settings, self.history, warn)
-        plan = self._kept[key]
+            plan = self._kept[key] = plan_replay(settings, self.history, warn)
         context = plan.context
         if _terms(context.settings) != _terms(settings.with_preset()):
             context = RunContext(context.market, settings, plan.rows.start, context.warnings)
@@ -36,5 +35,5 @@ class Plans:
         return plan
 
 
-def _terms(settings: Settings) -> list[object]:
-    return [value for key, value in settings if key != "strategies"]
+def _terms(settings: Settings) -> dict[str, object]:
+    return vars(settings) | {"strategies": None}

@@ -61,7 +61,7 @@ def test_the_function_gives_what_the_command_prints(history, data, tmp_path):
         )
 
 
-def test_the_result_can_be_replayed_shown_and_pickled(data, tmp_path):
+def test_the_result_can_be_replayed_reported_shown_and_pickled(data, tmp_path):
     ledger = tmp_path / "own.db"
     found = pickle.loads(pickle.dumps(carrysim.calibrate(**QUICK, data=data, ledger=ledger)))
     replayed = carrysim.replay(
@@ -72,6 +72,8 @@ def test_the_result_can_be_replayed_shown_and_pickled(data, tmp_path):
     assert (
         found.candidates["train_ratio"][found.candidates["role"] == "seed"].max() == found.scores.iloc[0, 0]
     )
+    found.test.report(tmp_path / "report.html")
+    assert "Probability of overfitting" in (tmp_path / "report.html").read_text(encoding="utf-8")
     assert all(
         found.sentence[:14] in text and "stop_loss" in text for text in (repr(found), found._repr_html_())
     )

@@ -28,6 +28,7 @@ from carrysim.research.sweep.sources import Source, file_of
 from carrysim.simulator.replay import Plan, idle_warnings, warnings_of
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy, is_built_in
+from carrysim.strategies.composed import Blend, Overlay, Part
 from carrysim.strategies.mistakes import explain_failure
 from carrysim.strategies.registry import build_strategy, split_share, user_code
 from carrysim.strategies.table import WeightsTable
@@ -136,9 +137,21 @@ class Study:
         if file_of(table):
             return load(name, table)
         if table.get("kind") == OBJECT:
-            strategy = varied(name, self.objects[name], table)
-        else:
-            strategy = build_strategy(name, with_nested(name, table, build_part))
+            return self._with_tables(varied(name, self.objects[name], table), settings, warn)
+        return self._with_tables(build_strategy(name, with_nested(name, table, build_part)), settings, warn)
+
+    def _with_tables(self, strategy: Strategy, settings: Settings, warn: Warn) -> Strategy:
+        """With each file of weights, however deeply nested, as it was when it was first read."""
+        if isinstance(strategy, Overlay):
+            return strategy.model_copy(
+                update={"strategy": self._with_tables(strategy.strategy, settings, warn)}
+            )
+        if isinstance(strategy, Blend):
+            parts = {
+                name: Part(self._with_tables(part, settings, warn), share)
+                for name, (part, share) in strategy.parts.items()
+            }
+            return strategy.model_copy(update={"parts": parts})
         if isinstance(strategy, WeightsTable) and (file := strategy.file) is not None:
             if file not in self.tables:
                 self.tables[file] = read_weights(file, settings.data, warn)

@@ -12,6 +12,7 @@ from carrysim.research.sweep.plan import plan_sweep
 from carrysim.research.sweep.run import run_sweep
 from carrysim.storage.ledger import Ledger
 from tests.support.commands import refusal, succeeds
+from tests.support.markets import write_settings
 from tests.support.sweeping import InProcess, statuses, write_project
 
 dask = pytest.importorskip("dask")
@@ -69,6 +70,26 @@ def test_a_cluster_that_lacks_the_strategy_and_loses_a_worker_equals_the_local_r
         sweep = plan_sweep(load_settings(command[1]), [parse_axis(GRID)], None, print)
         assert remote == run_sweep(sweep, opened, InProcess()).rows
 
+    # Inside an overlay and a blend too, the user's code and a file of weights go along.
+    (weights := tmp_path / "weights.csv").write_text("date,EUR\n2015-01-20,0.5\n")
+    parts = {"tilt": {"kind": "tilt.py:Tilt"}, "mine": {"kind": "weights", "file": "weights.csv"}}
+    blend = {"kind": "blend", "parts": {name: part | {"share": 0.5} for name, part in parts.items()}}
+    nested = write_settings(
+        tmp_path / "nested.toml",
+        data={"folder": "market"},
+        strategies={"s": {"kind": "overlay", "strategy": blend}},
+    )
+    sweep = plan_sweep(
+        load_settings(nested), [parse_axis("strategies.s.strategy.parts.tilt.step=1,9")], None, print
+    )
+    local = run_sweep(sweep, None, InProcess()).rows
+    for path in (weights, tmp_path / "tilt.py", tmp_path / "tilt_memory.py"):
+        path.unlink()
+    with cluster.connected(address) as runner:
+        assert run_sweep(sweep, None, runner).rows == local
+    assert len({row["final_equity"] for row in local} - {None}) == 2
+
+    write_project(tmp_path)
     by_command = succeeds(*command, "--json").json["points"]
     assert [row["final_equity"] for row in by_command] == [row["final_equity"] for row in remote]
     monkeypatch.setattr(cluster, "engine_digest", lambda: "another")
