@@ -61,7 +61,12 @@ def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
         result = result_from_runners(*replay(plan, {name: build_strategy(name, table)}, None))
     except (DataError, SettingsError, StrategyError) as error:
         return f"Its past could not be replayed: {error} {_ADVICE}"
-    return _record(result.rows("equity", name), "replayed on the account's own data") or _too_short()
+    books = result.rows("equity", name)
+    if record := _record(books, "replayed on the account's own data"):
+        return record
+    if books["equity"].iloc[-1] <= 0:
+        return f"Replayed from {days[0].date()}, it had lost all its equity by {books.index[-1].date()}."
+    return _too_short()
 
 
 def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | None:
@@ -112,6 +117,8 @@ def _record(days: pd.DataFrame, source: str) -> TrackRecord | None:
     steps = (excess_index(days) / excess_index(days).shift()).clip(lower=1e-3)[has_traded.cummax()].dropna()
     if len(steps) < FEWEST_DAYS:
         return None
+    if days["equity"].iloc[-1] <= 0:
+        source += ", and ends with the loss of all its equity"
     return TrackRecord(np.log(steps.to_numpy()), steps.index[0].date(), steps.index[-1].date(), source)
 
 

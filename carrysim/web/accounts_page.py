@@ -104,7 +104,7 @@ def _remarks(account: WatchedAccount, name: str, places: int) -> Iterator[str]:
         markup = (
             f", after a markup of {number(strategy.a_day.markup)}" if round(strategy.a_day.markup, 2) else ""
         )
-        yield f"Its carry is now {number(strategy.a_day.carry, signed=True)} a day{markup}."
+        yield f"Its carry is now {number(strategy.a_day.carry, signed=True)} {account.status.home} a day{markup}."
 
 
 def _parts(blend: Blend | None, places: int) -> list[Block]:
@@ -115,7 +115,7 @@ def _parts(blend: Blend | None, places: int) -> list[Block]:
         [name, *(number(amount, places, signed=True) for amount in periods.values())]
         for name, periods in (*named, (Cell("Netting saved"), blend.netting_saved))
     ]
-    text = "Each as if traded apart, over cash and after costs."
+    text = "Each one's carry and currency moves, less what it would cost alone."
     return [Block("Parts", text, CellTable(["", "Day", "Month", "In all"], rows, "dense"))]
 
 
@@ -157,7 +157,7 @@ def _orders(tickets: list[Ticket]) -> list[Block]:
         rows: list[Row] = [
             [
                 Cell(f"{each.side.capitalize()} {each.pair}", is_strong=True),
-                Cell(number(each.units, 0), f"± {each.give_or_take:,}"),
+                Cell(number(each.units, 0), f"± {each.give_or_take:,}" if each.give_or_take else ""),
                 number(each.lots),
                 f"{each.price:.6g}",
             ]

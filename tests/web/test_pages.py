@@ -144,6 +144,19 @@ def test_a_users_strategy_is_never_run_and_takes_its_history_from_a_stored_repla
         assert basis() == f"The history is from 2015-01-05 to {history.spot.index[-6].date()}, in run 3."
 
 
+def test_a_past_that_ends_in_ruin_is_told_as_such(tmp_path):
+    strategies = {"wild": {"kind": "fixed", "weights": {"EUR": 100, "USD": -100}}}
+    account = Account(
+        tmp_path, str(tmp_path / "l.db"), 3, random_history(days=280, pairs=4), strategies=strategies
+    )
+    account.wake(-1)
+    equity = carrysim.replay(strategies=strategies, data=account.market).curves["wild"].dropna()
+    with serving(account.ledger) as client:
+        found = client.get("/api/runs/1/expected").json()["wild"]
+    assert found["basis"].endswith(f"lost all its equity by {equity.index[-1].date()}.")
+    assert found["verdict"] is None
+
+
 @pytest.mark.parametrize("horizon", [30, 1000])
 def test_nine_in_ten_futures_of_one_process_end_within_the_range(horizon):
     rng, inside = np.random.default_rng(1), 0
