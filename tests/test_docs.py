@@ -94,3 +94,16 @@ def test_links_lead_to_files_and_headings(page):
             assert anchor in [re.sub(r"[^\w -]", "", each).lower().replace(" ", "-") for each in headings], (
                 anchor
             )
+
+
+def test_the_ledger_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    printed = ""
+    for language, text in blocks(ROOT / "docs" / "ledger-guide.md"):
+        if language == "toml":
+            save(text)
+        elif language == "sh":
+            lines = text.replace("\\\n", " ").splitlines()
+            printed = "".join(succeeds(*shlex.split(line)[1:]).out for line in lines)
+        else:
+            assert text in printed

@@ -20,6 +20,7 @@ from tests.support.commands import refusal, succeeds
 from tests.support.databases import execute, fetch
 from tests.support.markets import FREE, Scripted, flat_history, random_history, run_on
 from tests.support.paper import Account
+from tests.test_docs import ROOT, blocks
 
 HISTORY = random_history(days=240, pairs=5)
 DAYS = list(HISTORY.spot.index.date[130:])
@@ -73,6 +74,9 @@ def test_z_scores_and_ranks_are_those_of_the_market_and_sql_gives_the_same(ledge
     from_sql("z_scores", found["z_scores"])
     from_sql("pair_ranks", found["ranks"], found["ranked_on"])
     from_sql("stops", [found["risk"]])
+    (sample,) = (text for language, text in blocks(ROOT / "docs" / "explain.md") if language == "sql")
+    ((nearest,),) = fetch(ledger_address, "SELECT MAX(to_stop_loss) FROM stops")
+    assert fetch(ledger_address, sample)[0][2] == nearest < 0
 
 
 def test_the_distance_to_each_stop_and_the_days_of_the_wait(ledger):
@@ -157,6 +161,13 @@ def test_a_close_out_explains_the_cash_until_a_newer_order_fills(ledger):
             waiting,
         )
     assert "close-out" not in explained(ledger, WEEK[8])["text"]
+
+
+def test_a_close_out_is_told_even_if_an_order_fills_on_its_day(ledger):
+    strategy = Scripted(script={0: {"AUD": 20}, 1: {"AUD": 1}})
+    run_on(aussie([1, 0.96]), strategy, ledger, costs=FREE, fill_delay=0, broker={"margin": 0.05})
+    found = explained(ledger, WEEK[1])
+    assert (found["filled"]["weights"], "closed every position" in found["text"]) == ({"AUD": 1}, True)
 
 
 def test_a_currency_without_a_price_is_named(ledger):

@@ -47,7 +47,7 @@ def explain_account(record: AccountRecord, date: dt.date) -> Section:
         "filled": filled and filled.to_dict(),
         "waiting": [each.to_dict() | {"days_to_fill": record.due(each.date) - number} for each in waiting],
     }
-    section.passages.extend(_events(record, day, section))
+    section.passages.extend(_events(record, day, sale, section))
     subject = Subject(record, record.name, record.run.settings["strategies"].get(record.name, {}), day)
     explain_strategy(subject, filled, waiting[-1] if waiting else None, section, is_ruined=ruin is not None)
     return section
@@ -168,10 +168,12 @@ def _next_orders(record: AccountRecord, number: int, waiting: list[Choice]) -> I
         yield f"Its order of {order.date} had not filled yet, and was due {when}."
 
 
-def _events(record: AccountRecord, day: dt.date, section: Section) -> Iterator[Passage]:
+def _events(
+    record: AccountRecord, day: dt.date, sale: Row[Any] | None, section: Section
+) -> Iterator[Passage]:
     rows = record.rows(schema.events, _EVENTS.date == day)
     section.figures["events"] = [{"kind": row.kind, "message": row.message} for row in rows]
-    told_above = ("order", "waiting", "ruin", "margin_close_out")
+    told_above = ("order", "waiting", sale and sale.kind)
     if others := [row for row in rows if row.kind not in told_above]:
         yield Passage([f"Event that day ({row.kind}): {row.message}" for row in others])
 

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator
 from typing import Any
 
 from carrysim.analysis.explanation.record import Choice, Subject
-from carrysim.analysis.explanation.text import Heading, Passage, beside, listed, tabled, weights_text
+from carrysim.analysis.explanation.text import Heading, Passage, beside, counted, listed, tabled, weights_text
 
 Reasons = dict[str, Any]
 _LONGEST_REASON = 300
@@ -34,7 +34,12 @@ def is_built_in(subject: Subject) -> bool:
 
 def schedule_of(subject: Subject) -> Iterator[str]:
     if subject.kind in _SWARM_RULES:
-        yield f"It decides every {subject.setting('every') or 'so many'} trading days."
+        every = subject.setting("every")
+        yield (
+            f"It decides every {counted(every, 'trading day')}."
+            if every
+            else "It decides at fixed intervals."
+        )
     elif subject.kind == "fixed" and subject.setting("rebalance") != "monthly":
         yield 'It rebalances monthly, or with rebalance = "never" buys once.'
     elif subject.kind in _SCHEDULES:
