@@ -84,10 +84,10 @@ class Bookkeeper:
         self._orders += len(days)
         self._bind()
 
-    def finish(self) -> int:
+    def finish(self, strategy: str) -> int:
         """Book the remaining days, bring the account up to the last, and return that day."""
         last = min(self._run(self.days, self.days, _NEVER), self._halted)
-        self._raise_faults(last)
+        self._raise_faults(last, strategy)
         self._save(last)
         return last
 
@@ -170,13 +170,13 @@ class Bookkeeper:
             row[column[code]] = weight
         agenda.order[due], agenda.decided[due], self._orders = order, decided, order + 1
 
-    def _raise_faults(self, day: int) -> None:
+    def _raise_faults(self, day: int, strategy: str) -> None:
         books, span, terms, date = self.books, self.period.span, self.context.terms, self.date_of(day)
         if books.happened[day] & OVERDRAWN:
             needed = required_margin(day, span, terms, books) if terms.has_margin else 0.0
             raise SettingsError(
                 f"The withdrawal of {-self.agenda.deposits[day]:,.2f} on {date} is more than the account can spare: "
-                f"it has {books.equity[day]:,.2f} of equity"
+                f"strategy '{strategy}' has {books.equity[day]:,.2f} of equity"
                 + (f", of which its positions need {needed:,.2f} as margin" if needed else "")
                 + ". Withdraw less under [[deposits]]."
             )

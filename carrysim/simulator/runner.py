@@ -111,10 +111,10 @@ class StrategyRunner:
         if isinstance(strategy, WeightsTable) and strategy.target_volatility is None:
             due = strategy.due_rows(keeper.period.dates[1:], self.account.state)
             keeper.order_ahead(due.days + 1, due.weights, strategy.leverage)
-            journal.close(keeper, keeper.finish(), due)
+            journal.close(keeper, keeper.finish(self.name), due)
         else:
             self._decide_each(keeper, parts, progress)
-            journal.close(keeper, keeper.finish())
+            journal.close(keeper, keeper.finish(self.name))
         if parts:
             parts.report_to(journal)
         if change := self._own.change():

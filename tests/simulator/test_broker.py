@@ -91,6 +91,42 @@ def test_a_markup_goes_by_currency():
     assert days.loc[1, "markup_cost"] == pytest.approx(365_000 * 0.02 / 365 + 360_000 * 0.01 / 360)
 
 
+def test_an_order_on_the_day_of_a_close_out_is_sized_before_that_days_costs():
+    history = flat_history({"AUDUSD": [1] * 4 + [0.97] * 16}, {"USD": 0, "AUD": 0}, DAYS)
+    strategy, costs = Scripted(script={0: {"AUD": 20}, 4: {"AUD": 1}}), FREE | {"spot_bp": 10}
+    result = run_on(history, strategy, fill_delay=0, costs=costs, broker={"margin": 0.05})
+    # The purchase cost 20,000 and the fall 600,000. The close-out's 19,400 does not count.
+    assert balances(result)["AUD"] == pytest.approx(380_000 / 0.97)
+
+
+def test_the_home_currencys_markup_on_a_cross_is_tripled_on_wednesday_night():
+    broker = {"crosses": True, "value_dates": True}
+    days = run({"AUD": 0.36}, broker=broker, costs={"markup": {"USD": 1}}).equity
+    assert days["markup_cost"][1:6].tolist() == pytest.approx([10, 10, 30, 10, 10])
+
+
+def test_a_night_costs_what_brokers_worked_out(shared):
+    """IBKR's examples are loans. OANDA's is a markup, on 365 days whatever the currency; ours has the euro's 360."""
+    examples = pd.read_csv(shared / "brokers" / "worked_examples.csv")
+    assert examples["broker"].value_counts().to_dict() == {"IBKR": 6, "OANDA": 1}
+    for each in examples.itertuples():
+        if each.broker == "IBKR":
+            history = flat_history(
+                {f"{each.currency}JPY": 100}, {each.currency: each.rate_percent, "JPY": 0}, DAYS
+            )
+            script = {0: {each.currency: each.amount * 100 / 1e6}}
+            result = run_on(history, Scripted(script=script), home="JPY", fill_delay=0, costs=FREE)
+            ours = result.positions.query("currency == @each.currency")["interest"].iloc[1]
+        else:
+            prices, rates, costs = {"EURUSD": 1.15826}, NO_RATES | {"EUR": 0}, {"markup": -each.rate_percent}
+            ours = (
+                -run({"EUR": each.amount / 1e6}, prices, rates, costs=costs).equity["markup_cost"][1]
+                * 360
+                / 365
+            )
+        assert round(ours, 2) == each.booked, each
+
+
 def test_a_deposit_moves_no_return_and_no_drawdown():
     history = flat_history({"AUDUSD": 0.72 + 0.01 * np.sin(np.arange(20))}, {"USD": 2, "AUD": 5}, DAYS)
     daily = Scripted(script={day: {"AUD": 2} for day in range(20)})
@@ -102,7 +138,7 @@ def test_a_deposit_moves_no_return_and_no_drawdown():
 
 
 def test_a_withdrawal_beyond_the_free_margin_is_refused_with_the_figures():
-    with pytest.raises(SettingsError, match=r"1,000,000\.00 of equity, of which .* need 750,000\.00"):
+    with pytest.raises(SettingsError, match=r"'s' has 1,000,000\.00 of equity, of which .* need 750,000\.00"):
         run({"AUD": 15}, broker={"margin": 0.05}, deposits=[{"date": "2015-03-10", "amount": -3e5}])
 
 

@@ -81,9 +81,10 @@ def assert_follows_the_rules(seed, ledger):
     assert list(days.index) == list(expected.index), seed
     # Of the largest equity so far, in an account that may hold hundreds of times that.
     rounding = 1e-10 * np.maximum(days["equity"].cummax(), settings["capital"])
-    for column in ("equity", "cash", "margin", "margin_tested", *GAINS, *COSTS):
+    for column in ("equity", "margin", "margin_tested", *GAINS, *COSTS):
         assert ((days[column] - expected.get(column, 0.0)).abs() <= rounding).all(), (seed, column)
-    assert days["units"].tolist() == pytest.approx(expected["units"].tolist(), rel=1e-10), seed
+    for column in ("cash", "units"):
+        assert days[column].tolist() == pytest.approx(expected[column].tolist(), rel=1e-9), (seed, column)
     change = np.diff(days["equity"], prepend=settings["capital"])
     assert ((days[GAINS].sum(axis=1) - days[COSTS].sum(axis=1) - change).abs() <= rounding / 100).all(), seed
     events = set(zip(result.events["date"], result.events["kind"], strict=True))

@@ -172,6 +172,15 @@ def test_a_holiday_that_was_declared_after_its_days_were_booked_passes(account, 
     assert not problems(account)
 
 
+def test_a_deposit_into_an_account_that_is_all_but_empty_passes(tmp_path):
+    history = flat_history({"AUDUSD": [0.8] * 3 + [0.72 + 1e-10] * 11}, {"USD": 0, "AUD": 0}, DATES)
+    deposits = [{"date": DAYS[5], "amount": 1e6}]
+    with Ledger(file := tmp_path / "l.db", create=True) as ledger:
+        result = run_on(history, Scripted(script={0: {"AUD": 10}}), ledger, costs=FREE, deposits=deposits)
+    assert result.equity["units"].iloc[-1] == pytest.approx(1e6 / (1.25e7 * 1e-10), rel=1e-4)
+    assert not problems(file)
+
+
 def test_a_run_from_frames_with_forwards_and_a_table_of_weights_passes(tmp_path):
     frames = {"spot": MARKET.spot, "rates": MARKET.rates, "forwards": MARKET.spot * 0.997}
     weights = pd.DataFrame(SCRIPT.values(), DATES[list(SCRIPT)]).fillna(0)

@@ -122,7 +122,7 @@ class Recording(StrategyRunner):
 
 def with_books(model: StrategyRunner, keeper: Bookkeeper, notices: list[Notice]) -> StrategyRunner:
     """A copy of `model` with the account of `keeper`, which has its orders, and the `notices` that it lived to see."""
-    runner, days = copy.copy(model), keeper.finish()
+    runner, days = copy.copy(model), keeper.finish(model.name)
     runner.context, runner.account, runner.journal = keeper.context, keeper.account, Journal(model.name)
     runner.journal.notices = [
         notice for notice in notices if not keeper.account.ruined or notice.date < keeper.account.date

@@ -200,6 +200,21 @@ def test_a_later_fill_and_doubled_costs_equal_replays_with_those_settings(built_
     assert found["irdav"]["results"][replay] == expected
 
 
+def test_under_a_broker_a_strategy_passes_through_close_outs_and_doubled_costs_equal_a_replay(tmp_path):
+    settings = {
+        "data": {"folder": str(write_market(tmp_path / "market", HISTORY))},
+        "broker": {"preset": "retail_eu", "close_out": 0.95, "crosses": True, "lot": 1_000},
+        "costs": {"spot_bp": 3, "markup": 1, "commission_bp": 0.2, "min_commission": 200},
+        "deposits": [{"date": FEBRUARY, "amount": 1e5}],
+        "strategies": {"s": {"kind": "fixed", "pairs": {"EURJPY": 50}}},
+    }
+    outcome = succeeds("audit", write_settings(tmp_path / "s.toml", **settings), "--days", 8, "--json")
+    found = outcome.json["strategies"]["s"]
+    assert (found["verdict"], found["results"]["as_given"]["close_outs"] > 0) == ("passed", True)
+    doubled = {key: 2 * value for key, value in settings["costs"].items()}
+    assert found["results"]["doubled_costs"] == api.replay(settings | {"costs": doubled}).statistics["s"]
+
+
 def test_pythons_own_bytecode_is_not_taken_for_the_strategys_writing(tmp_path, monkeypatch):
     monkeypatch.setattr("sys.dont_write_bytecode", False)
     monkeypatch.setattr("sys.pycache_prefix", str(tmp_path / "bytecode"))
