@@ -2,7 +2,7 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
-BENCHMARKS ?= peers commands swarm calibration luck sweep report wake
+BENCHMARKS ?= peers commands swarm calibration luck sweep report wake dashboard
 
 .PHONY: run test lint bench
 

@@ -2,9 +2,10 @@
 
 import re
 import sqlite3
+import threading
 import time
-from collections.abc import Generator
-from contextlib import closing
+from collections.abc import Generator, Iterator
+from contextlib import closing, contextmanager
 from itertools import islice
 from typing import Any, NamedTuple
 
@@ -77,13 +78,16 @@ def _too_large() -> QueryError:
 def _on_sqlite(ledger: Ledger, query: str, deadline: float) -> Generator[Row, None, None]:
     """The column names, and then each row."""
     assert ledger.location.path is not None
-    with explained(ledger.location), closing(open_sqlite(ledger.location.path, read_only=True)) as connection:
+    with (
+        explained(ledger.location),
+        closing(open_sqlite(ledger.location.path, read_only=True)) as connection,
+        _interrupted_at(deadline, connection),
+    ):
         connection.setlimit(sqlite3.SQLITE_LIMIT_LENGTH, MAX_ROW_BYTES)
         connection.setlimit(sqlite3.SQLITE_LIMIT_COLUMN, MAX_COLUMNS)
-        # The clock is not looked at during one match, whose time grows with the pattern's length.
+        # One match cannot be interrupted, and its time grows with the pattern's length.
         connection.setlimit(sqlite3.SQLITE_LIMIT_LIKE_PATTERN_LENGTH, 200)
         connection.set_authorizer(allow_only_reads)
-        connection.set_progress_handler(lambda: time.monotonic() > deadline, 1000)
         try:
             cursor = connection.execute(query)
             yield tuple(column[0] for column in cursor.description or ())
@@ -102,6 +106,24 @@ def _on_sqlite(ledger: Ledger, query: str, deadline: float) -> Generator[Row, No
             if code.startswith(("SQLITE_AUTH", "SQLITE_READONLY")) or "not authorized" in str(error):
                 raise QueryError(_ONLY_READS) from None
             raise QueryError(f"The query failed: {str(error).rstrip('.')}.") from None
+
+
+@contextmanager
+def _interrupted_at(deadline: float, connection: sqlite3.Connection) -> Iterator[None]:
+    """From a thread. A progress handler waits for Python's lock at each call, so other readers would starve it."""
+    is_over = threading.Event()
+
+    def watch() -> None:
+        while not is_over.wait(max(deadline - time.monotonic(), 0.01)):
+            connection.interrupt()  # again and again, since it is lost if no statement has begun
+
+    watcher = threading.Thread(target=watch, daemon=True)
+    watcher.start()
+    try:
+        yield
+    finally:
+        is_over.set()
+        watcher.join()
 
 
 def _on_postgresql(ledger: Ledger, query: str, deadline: float) -> Generator[Row, None, None]:
