@@ -3,12 +3,15 @@
 Run `python -m benchmarks.sweep`, with the `bench` extra installed. Both sides use one core and start from tables
 in memory. vectorbt is handed the weights, gets its points as groups of columns in batches, and gives only the
 Sharpe ratio. carrysim works the weights out, pays interest, and gives every figure and the probability of overfitting.
+Some points of each sweep are also replayed, and must agree to 1e-9.
 """
 
 import itertools
+import logging
 import tempfile
 import time
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from statistics import median
 
@@ -55,7 +58,24 @@ def cpu_ms_a_point(call: Callable[[], object]) -> float:
     return (time.process_time() - began) * 1e3 / points
 
 
+def check_against_replays(table: pd.DataFrame, strategy: object, data: dict, keys: dict) -> None:
+    for _, row in table.iloc[37::111].iterrows():
+        own = {
+            name: row[name]
+            for name in ("leverage", "size", "threshold", "stop_loss", "take_profit")
+            if name in row
+        }
+        given = {"kind": "weights", "table": strategy} if isinstance(strategy, pd.DataFrame) else strategy
+        costs = {"spot_bp": row["spot_bp"]} if "spot_bp" in row else {}
+        result = carrysim.replay(
+            strategies={"s": given | own}, data=data, costs=costs, broker=keys.get("broker")
+        )
+        expected = result.summary.select_dtypes(float).loc["s"]
+        np.testing.assert_allclose(row[expected.index].astype(float), expected, rtol=1e-9)
+
+
 def main() -> None:
+    logging.getLogger("carrysim").setLevel(logging.ERROR)
     history = random_history(days=DAYS, start="1998-01-01", pairs=10)
     data = {"spot": history.spot, "rates": history.rates, "risk": history.risk}
     prices = prices_in("USD", history.spot).drop(columns="USD")
@@ -65,7 +85,9 @@ def main() -> None:
     daily, batch = weights.reindex(prices.index), list(itertools.product(*COSTS.values()))[:: 1_000 // BATCH]
 
     def ours(strategy: object, vary: dict, **more: object) -> Callable[[], pd.DataFrame]:
-        return lambda: carrysim.sweep({}, vary=vary, strategies={"s": strategy}, data=data, workers=1, **more)
+        call = partial(carrysim.sweep, vary=vary, strategies={"s": strategy}, data=data, workers=1, **more)
+        check_against_replays(call(), strategy, data, more)  # which also warms it up
+        return call
 
     with tempfile.TemporaryDirectory() as folder:
         calls = {
@@ -76,7 +98,8 @@ def main() -> None:
             "leverage and costs, retail_eu": ours(LONG_SHORT, COSTS, broker={"preset": "retail_eu"}),
             "IRDAV's settings": ours({"kind": "irdav"}, IRDAV),
         }
-        rounds = [{name: cpu_ms_a_point(call) for name, call in calls.items()} for _ in range(1 + ROUNDS)][1:]
+        calls["vectorbt"]()
+        rounds = [{name: cpu_ms_a_point(call) for name, call in calls.items()} for _ in range(ROUNDS)]
     taken = {name: median(each[name] for each in rounds) for name in calls}
     print(f"{f'Median of {ROUNDS}, warm':<42}{'CPU ms a point':>15}{'times as fast':>15}")
     for name, each in taken.items():

@@ -98,8 +98,14 @@ class Books(NamedTuple):
     values: Floats  # by currency: room for the positions whose margin or markup is being worked out
 
 
-def blank_books(days: int, currencies: int) -> Books:
+def blank_books(days: int, currencies: int, spare: Books | None = None) -> Books:
+    """`spare` books of that size are wiped and used again: new memory costs as much as booking the days."""
     rows = days + 1
+    if spare is not None and spare.balances.shape == (rows, currencies):
+        for array in spare:
+            if array is not spare.fills:
+                array.fill(0)
+        return spare
     return Books(
         **{name: np.zeros((rows, currencies)) for name in ("balances", "interest", "markup", "waiting")},
         **{name: np.zeros(rows) for name in ("equity", "cash", "units", "deposit", "spot_cost", "swap_cost")},

@@ -19,6 +19,7 @@ from carrysim.simulator.arrays import (
     OVERDRAWN,
     RUINED,
     Agenda,
+    Books,
     Integers,
     blank_books,
 )
@@ -42,11 +43,12 @@ class Bookkeeper:
         *,
         compiled: bool = False,
         is_part: bool = False,
+        spare: Books | None = None,
     ) -> None:
         self.context, self.account, self.rows = context, account, rows
         self.days = len(rows)
         self.period = period_of(context.market, rows, account, context.terms.has_value_dates)
-        self.books = blank_books(self.days, len(account.currencies))
+        self.books = blank_books(self.days, len(account.currencies), spare)
         self.ready = 0
         self._delay = context.settings.fill_delay
         self._is_compiled, self._is_part = compiled, is_part

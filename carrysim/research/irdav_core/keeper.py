@@ -9,7 +9,7 @@ from carrysim.feeds.market import Floats
 from carrysim.research.irdav_core import loop
 from carrysim.research.irdav_core.loop import Limits, Machine
 from carrysim.research.irdav_core.shared import SharedInputs
-from carrysim.simulator.arrays import HALTED, NO_ORDER
+from carrysim.simulator.arrays import HALTED, NO_ORDER, Books
 from carrysim.simulator.bookkeeper import _NEVER, Bookkeeper
 from carrysim.simulator.context import RunContext
 from carrysim.strategies.irdav import Irdav
@@ -34,10 +34,16 @@ class IrdavKeeper(Bookkeeper):
     machine: Machine
 
     def __init__(
-        self, context: RunContext, shared: SharedInputs, *, compiled: bool, marks: Floats | None = None
+        self,
+        context: RunContext,
+        shared: SharedInputs,
+        *,
+        compiled: bool,
+        marks: Floats | None = None,
+        spare: Books | None = None,
     ) -> None:
         self._shared = shared
-        super().__init__(context, context.open_account(), shared.rows, compiled=compiled)
+        super().__init__(context, context.open_account(), shared.rows, compiled=compiled, spare=spare)
         if marks is not None:
             span = self.period.span
             repriced = np.array(np.vstack([span.marks[:1], marks]), order="C")

@@ -13,7 +13,7 @@ import numpy as np
 from carrysim.feeds.market import Floats
 from carrysim.feeds.view import MarketView
 from carrysim.research.sweep.objects import differing
-from carrysim.simulator.arrays import Integers
+from carrysim.simulator.arrays import Books, Integers
 from carrysim.simulator.bookkeeper import Bookkeeper
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.journal import Journal
@@ -64,9 +64,12 @@ class Recording(StrategyRunner):
         # A validator may have worked other attributes out from the leverage.
         return differing(strategy, self.original) == ["leverage"]
 
-    def rebooked(self, context: RunContext, leverage: float, *, compiled: bool) -> StrategyRunner:
+    def rebooked(
+        self, context: RunContext, leverage: float, *, compiled: bool, spare: Books | None
+    ) -> StrategyRunner:
         assert self._orders is not None
-        keeper = Bookkeeper(context, context.open_account(), self.journal.keeper.rows, compiled=compiled)
+        rows = self.journal.keeper.rows
+        keeper = Bookkeeper(context, context.open_account(), rows, compiled=compiled, spare=spare)
         keeper.order_ahead(*self._orders, leverage)
         runner = with_books(
             self, keeper, [each for each in self.journal.notices if isinstance(each, Caution)]

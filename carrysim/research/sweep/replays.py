@@ -10,6 +10,7 @@ from carrysim.research.irdav_core.keeper import IrdavKeeper, limits_of
 from carrysim.research.irdav_core.shared import SharedInputs
 from carrysim.research.plans import market_key
 from carrysim.research.sweep.recording import Recording, can_record, with_books
+from carrysim.simulator.arrays import Books
 from carrysim.simulator.replay import Plan
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy
@@ -36,6 +37,7 @@ class Replays:
         self._shared: SharedInputs | None = None
         self._decisions: Hashable = None
         self._recording: Recording | None = None
+        self._spare: Books | None = None
 
     def run(
         self,
@@ -45,7 +47,10 @@ class Replays:
         *,
         compiled: bool,
     ) -> StrategyRunner:
-        """`build` makes the point's strategy, and with `afresh` first loads any user's file again."""
+        """`build` makes the point's strategy, and with `afresh` first loads any user's file again.
+
+        The runner's books last only until the next call.
+        """
         [name], context = settings.strategies, plan.context
         if self._market != (market := market_key(settings)):
             self._market, self._shared = market, None
@@ -53,7 +58,9 @@ class Replays:
         if self._decisions != (decisions := decision_key(settings)):
             self._decisions, self._recording = decisions, None
         if (earlier := self._recording) and earlier.serves(alike := build(afresh=False)):
-            return earlier.rebooked(context, alike.leverage, compiled=compiled)
+            booked = earlier.rebooked(context, alike.leverage, compiled=compiled, spare=self._spare)
+            self._spare = booked.journal.keeper.books
+            return booked
 
         strategy = build(afresh=True)
         if can_record(strategy):
@@ -73,10 +80,12 @@ class Replays:
         self, runner: StrategyRunner, strategy: Irdav, rows: range, *, compiled: bool
     ) -> StrategyRunner:
         shared = self._shared = self._shared or SharedInputs(runner.market, rows)
-        keeper, sizing = IrdavKeeper(runner.context, shared, compiled=compiled), shared.sizing(strategy)
+        keeper = IrdavKeeper(runner.context, shared, compiled=compiled, spare=self._spare)
+        sizing = shared.sizing(strategy)
         risk_weights = np.array(strategy.indicator_weights(runner.market.indicators), dtype=float)
         keeper.start(shared.baskets(strategy), sizing.leverage, limits_of(strategy, len(rows)), risk_weights)
         booked = with_books(runner, keeper, shared.risk_warnings(strategy))
+        self._spare = keeper.books
         booked.journal.notices += [
             notice for day, notice in sizing.warnings if keeper.machine.buys_basket[day]
         ]
