@@ -36,10 +36,12 @@ class MarketView:
 
     @property
     def date(self) -> dt.date:
+        """Today."""
         return self._market.days[self._row]
 
     @property
     def home(self) -> str:
+        """The currency in which the account is kept."""
         return self._market.home
 
     @property
@@ -54,6 +56,7 @@ class MarketView:
 
     @property
     def indicators(self) -> tuple[str, ...]:
+        """The names of the risk indicators."""
         return self._market.indicators
 
     @property

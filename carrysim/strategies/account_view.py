@@ -75,6 +75,7 @@ class AccountView:
 
     @property
     def equity(self) -> float:
+        """In the home currency."""
         return self._books.equity
 
     @property
@@ -84,6 +85,7 @@ class AccountView:
 
     @property
     def balances(self) -> dict[str, float]:
+        """The amount held of each currency, in that currency. A debt is negative."""
         return dict(zip(self._books.currencies, self._books.balances.tolist(), strict=True))
 
     @property
@@ -116,6 +118,7 @@ class AccountView:
             self._signals.append(Signal(self._books.date, str(name), currency, float(value)))
 
     def warn(self, message: str) -> None:
+        """Show the user a warning, and record it in `events`."""
         self.announce(Caution, message)
 
     def announce(self, event: type[Notice], message: str) -> None:

@@ -179,6 +179,16 @@ def test_an_object_that_cannot_be_copied_is_refused_with_a_way_out():
         carrysim.audit(data=FRAMES, strategies={"s": Locks()})
 
 
+def test_a_mistake_in_a_copy_points_to_the_users_line():
+    class Divides(carrysim.Strategy):
+        def decide(self, today, account):
+            return {"EUR": 1 / today.day_number}
+
+    line = Divides.decide.__code__.co_firstlineno + 1
+    with pytest.raises(carrysim.StrategyError, match=rf"test_audit\.py, line {line}\)"):
+        carrysim.audit(data=FRAMES, strategies={"s": Divides()})
+
+
 def test_a_monthly_average_dated_the_first_foretells_and_honest_signals_do_not():
     history = random_history(days=4000, pairs=2)
     moves, euro = LaterMoves(Market(history, "USD")), history.spot["EURUSD"]

@@ -83,7 +83,7 @@ def check_files(audited: AuditedStrategy, days: int, *, can_restart: bool) -> Fi
         return Stretch(rows, context, Alteration(context.market.days[rows[-1]], kind))
 
     days = days if can_restart else min(days, _SLOW_TRIAL_DAYS)
-    held = [each.name for each in audited.snapshot.tables] if audited.snapshot else []
+    held = dict.fromkeys(each.name for each in (audited.snapshot.tables if audited.snapshot else ()))
     dated = ", ".join([*(str(file) for file, text in watch.read.items() if text and text.has_dates), *held])
     differences = {
         kind: _earliest(audited, partial(_up_to_each, audited, partial(altered, kind), can_restart), days)

@@ -6,6 +6,7 @@ they use. The pandas tables among those are kept apart, to be altered as a file'
 
 import functools
 import io
+import marshal
 import pickle
 import sys
 from collections import deque
@@ -13,7 +14,7 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
-from types import FunctionType, ModuleType
+from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
 import cloudpickle
@@ -146,6 +147,8 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         return f"the {type(each).__name__} `{name}`" if name else f"an unnamed {type(each).__name__}"
 
     def reducer_override(self, each: Any) -> Any:
+        if isinstance(each, CodeType):  # cloudpickle would drop the file's name, which messages need
+            return marshal.loads, (marshal.dumps(each),)
         if isinstance(each, ModuleType) and _is_users(each):
             state = {name: value for name, value in vars(each).items() if name not in _OF_THE_IMPORT}
             return ModuleType, (each.__name__,), state
