@@ -52,7 +52,7 @@ def test_the_method_writes_the_commands_page_with_no_ledger(stored, tmp_path):
     page = Page(written)
     assert SCRIPT.replace("/", "") not in written.read_text(encoding="utf-8")
     headline = page.table("Comparison")
-    assert {name: row["Net paid in USD"] for name, row in headline.items()} == {
+    assert {name: row["Final equity USD"].partition("paid in ")[2] for name, row in headline.items()} == {
         "guarded (1)": "1,000,000",
         "pound (1)": "1,000,000",
         "pound (2)": "600",

@@ -5,7 +5,7 @@ from dataclasses import replace
 from typing import Any
 
 from carrysim.analysis.report import accounts, broker, calibration, overview
-from carrysim.analysis.report.contents import ReportedRun
+from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Section, colour_of, setting
 from carrysim.config.secrets import masked
 
@@ -27,7 +27,7 @@ class SideBySide:
         numbers = [report.run.id for report in reports]
         is_numbered = len(set(numbers) - {None}) == len(reports)
         self.runs: dict[str, ReportedRun] = {}
-        together = []
+        together: list[ReportedAccount] = []
         for at, report in enumerate(reports):
             label = str(numbers[at]) if is_numbered else chr(ord("A") + at)
             own = [
@@ -115,7 +115,7 @@ class SideBySide:
             yield Section(f"run-{label}", f"Run {label}", f"Run {label}", blocks)
 
 
-def _differing(tables: list[Mapping[str, Any]], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
+def _differing(tables: Sequence[Mapping[str, Any]], prefix: str = "") -> Iterator[tuple[str, list[Any]]]:
     """A table that every run has is compared key by key."""
     for key in dict.fromkeys(key for table in tables for key in table):
         values: list[Any] = [table.get(key) for table in tables]

@@ -4,6 +4,7 @@ import logging
 import os
 from collections.abc import Collection, Sequence
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -53,7 +54,7 @@ def write_results(
     result: Result, path: object, compare: object, benchmark: object, assets: object, levels: Collection[str]
 ) -> Path:
     """`Result.report`, whose arguments are not yet checked."""
-    others = list(compare) if isinstance(compare, list | tuple) else [compare]
+    others: list[Any] = list(compare) if isinstance(compare, list | tuple) else [compare]
     if not all(isinstance(each, Result) for each in others):
         raise SettingsError("`compare` takes a Result, or a list of them. `load_run` reads a stored run.")
     if not isinstance(path, str | os.PathLike):

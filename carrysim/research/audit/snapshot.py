@@ -56,7 +56,7 @@ class HeldTable:
             for at, (_, column) in enumerate(self.frame.set_axis(self.dates).sort_index().items()):
                 if column.dtype.kind in "fiub":
                     known = column.dropna().astype(float)
-                    yield at, known.reindex(days.astype("M8[s]"), method="ffill").to_numpy(np.float64)
+                    yield at, np.asarray(known.reindex(days.astype("M8[s]"), method="ffill"), np.float64)
 
     def altered(self, alteration: Alteration) -> pd.DataFrame | pd.Series:
         is_future = np.asarray(self.dates > pd.Timestamp(alteration.last_day))
