@@ -67,7 +67,8 @@ def _markup(rows: AccountRows, yesterday: Floats, days: Floats) -> Floats:
     daily, then = percent / 100 / rows.basis, day_before(rows.price, 1.0)
     matched = paying_side(rows, yesterday, daily, days) * daily
     with_crosses = np.divide(matched, then, out=np.zeros(then.shape), where=then > 0)
-    return np.where(rows.has_crosses[:, None], with_crosses, with_home) * rows.price
+    markup: Floats = np.where(rows.has_crosses[:, None], with_crosses, with_home) * rows.price
+    return markup
 
 
 def _markup_percent(settings: Settings, code: str) -> float:

@@ -22,7 +22,8 @@ def margin_for(rows: AccountRows, values: Floats) -> Floats:
     fractions = rows.setting_by_currency(_fraction)
     with_crosses = paying_side(rows, values, fractions, np.ones(values.shape)) * fractions
     with_home = np.abs(values[:, 1:]) * np.maximum(fractions[:, 1:], fractions[:, :1])
-    return np.where(rows.has_crosses, with_crosses.sum(axis=1), with_home.sum(axis=1))
+    needed: Floats = np.where(rows.has_crosses, with_crosses.sum(axis=1), with_home.sum(axis=1))
+    return needed
 
 
 def paying_side(rows: AccountRows, values: Floats, figures: Floats, days: Floats) -> Floats:
