@@ -31,7 +31,7 @@ def _risk(path: str, risk: RiskState) -> Gauge:
     relation = f"{number(abs(risk.distance))} {'below' if risk.distance > 0 else 'above'}"
     return Gauge(
         side,
-        f"The risk metric is {number(risk.risk_metric)}, {relation} its threshold of {risk.threshold:g}.",
+        f"The risk metric is {number(risk.risk_metric)}, which is {relation} its threshold of {risk.threshold:g}.",
         *(100 * (mark - low) / (high - low) for mark in (risk.risk_metric, risk.threshold)),
     )
 
