@@ -4,7 +4,6 @@ import datetime as dt
 import os
 import re
 import shlex
-import subprocess
 from enum import StrEnum
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
@@ -100,21 +99,24 @@ def import_(
     today = dt.date.today()
     paths = [*dict.fromkeys(path for given in files for path in table_files(given) or [given])]
     understood, problems = [], []
+    # The files that need the same flags, each with its names. Files that were read need none.
+    commands: dict[tuple[str, ...], dict[Path, list[str]]] = {}
     for path, names in zip(paths, _names_by_file(name or [], len(column or ()), len(paths)), strict=True):
         request = ImportRequest(kind.value if kind else None, column or (), names, lag, unit)
         try:
             understood += understand(path, request, options, today, warn)
+            commands.setdefault((), {})[path] = names
         except UnclearFileError as error:
-            command = _command(context, path, names, error.flags)
-            problems.append(f"{error}\nCheck the choices in this command, and run it:\n  {command}")
+            problems.append(str(error))
+            commands.setdefault(tuple(error.flags), {})[path] = names
         except CarrysimError as error:
             problems.append(str(error))
     for series in understood:
         _describe(series)
     if problems:
         rest = [f"Nothing was stored from any of the {len(paths)} files."] if len(paths) > 1 else []
-        raise DataError("\n\n".join([*dict.fromkeys(problems), *rest]))
-    downloads = joined(understood)
+        raise DataError("\n".join([*dict.fromkeys(problems), *rest, *_advice(context, commands)]))
+    downloads = joined(understood, warn)
     if dry_run:
         say("Dry run: nothing was stored.")
         return
@@ -141,9 +143,20 @@ def _names_by_file(names: list[str], columns: int, files: int) -> list[list[str]
     return [names[start : start + each] for start in range(0, len(names), each)]
 
 
-def _command(context: typer.Context, path: Path, names: list[str], added: list[str]) -> str:
-    """The user's command for one file, with more flags."""
-    words = ["carrysim", "import", str(path)]
+def _advice(context: typer.Context, commands: dict[tuple[str, ...], dict[Path, list[str]]]) -> list[str]:
+    """Commands that between them import every file that can be read."""
+    lines = []
+    for flags, files in sorted(commands.items()):
+        # Each file has a name of its own, which would be dealt out wrongly among several.
+        for group in [[path] for path in files] if "--name" in flags or any(files.values()) else [[*files]]:
+            lines.append(f"  {_command(context, group, files[group[0]], flags)}")
+    these = "this command, and run it" if len(lines) == 1 else "these commands, and run each"
+    return [f"Check the choices in {these}:", *lines] if lines else []
+
+
+def _command(context: typer.Context, paths: list[Path], names: list[str], added: tuple[str, ...]) -> str:
+    """The user's command for some of the files, with more flags."""
+    words = ["carrysim", "import", *map(str, paths)]
     for option in context.command.params:
         given = names if option.name == "name" else context.params[str(option.name)]
         # A ledger that the environment names may hold a password.
@@ -153,7 +166,12 @@ def _command(context: typer.Context, path: Path, names: list[str], added: list[s
                 words += (
                     [option.opts[0]] if value is True else [option.opts[0], _PASSWORD.sub("***", str(value))]
                 )
-    return (subprocess.list2cmdline if os.name == "nt" else shlex.join)([*words, *added])
+    return " ".join(map(_for_windows if os.name == "nt" else shlex.quote, [*words, *added]))
+
+
+def _for_windows(word: str) -> str:
+    """Both of its shells take double quotes, without which <CLOSE> or EURUSD(1).csv would be their own syntax."""
+    return word if re.fullmatch(r"[\w.:=/\\-]+", word) else '"' + word.replace('"', '""') + '"'
 
 
 def _describe(series: "Understood") -> None:

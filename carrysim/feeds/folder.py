@@ -15,11 +15,18 @@ from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
 from carrysim.config.settings import MARKET_FILES, DataSettings
 from carrysim.feeds.frames import PlainFrame, Source, open_source
+from carrysim.feeds.kinds import other_kind_named
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import DatedFile, NoDatedRowsError, known_days, open_dated
 from carrysim.feeds.tables.files import SUFFIXES
 from carrysim.feeds.tables.grid import listing, quote
-from carrysim.feeds.tables.meaning import NAME_EXAMPLES, default_columns, interpret, own_names, warn_of_names
+from carrysim.feeds.tables.meaning import (
+    NAME_EXAMPLES,
+    default_columns,
+    interpret,
+    own_names,
+    warn_of_names,
+)
 from carrysim.feeds.tables.names import currency_named, pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
@@ -133,7 +140,9 @@ def _read_pairs(folder: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
             if pair_named(path.stem):
                 raise
             has_pairs = False
-        if has_pairs or pair_named(path.stem):
+        if (has_pairs or pair_named(path.stem)) and other_kind_named(file):
+            warn(f"{path} was left out, since its name says that it holds no spot prices.")
+        elif has_pairs or pair_named(path.stem):
             tables[path] = _table(file, "spot", options, warn)
         else:
             left_out.append(path.name)
@@ -147,7 +156,10 @@ def _read_pairs(folder: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     homes: dict[frozenset[str], Path] = {}
     for path, pair in ((path, pair) for path, table in tables.items() for pair in table.columns):
         if (other := homes.setdefault(frozenset(split_pair(pair)), path)) != path:
-            raise DataError(f"{folder}: both {other.name} and {path.name} hold {pair}. Keep only one there.")
+            raise DataError(
+                f"{folder}: both {other.name} and {path.name} hold {pair}. "
+                "Keep only one there, or join them with `carrysim import`."
+            )
     return pd.concat(tables.values(), axis=1, sort=True)
 
 

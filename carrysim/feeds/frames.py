@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.spacing import is_weekend
-from carrysim.feeds.tables.dated import DatedFile, FileSeries, check_distinct, open_dated
+from carrysim.feeds.tables.dated import DatedFile, FileSeries, are_plain_names, check_distinct, open_dated
 from carrysim.feeds.tables.dates import is_date
 from carrysim.feeds.tables.grid import Column, Origin, StoredNumber, check_size, tidy
 from carrysim.feeds.tables.header import names_dates
@@ -96,8 +96,7 @@ def open_source(source: Source, options: ReadOptions, warn: Warn) -> DatedFile |
     index, names = _local_stamps(frame.index), _names(frame.columns)
     if isinstance(index, pd.DatetimeIndex) and all(dtype.kind in "fiub" for dtype in frame.dtypes.tolist()):
         values = frame.to_numpy(dtype=float).T
-        may_be_bars = "close" in "".join(names).lower()
-        if (days := _plain_days(index)) is not None and not np.isinf(values).any() and not may_be_bars:
+        if (days := _plain_days(index)) is not None and not np.isinf(values).any() and are_plain_names(names):
             return PlainFrame(origin, days, names, values)
     lines = np.arange(len(frame))
     dates = Column(origin, str(index.name or "index"), np.array(list(map(str, index)), dtype=object), lines)
@@ -172,11 +171,11 @@ def _plain_days(index: pd.DatetimeIndex) -> pd.DatetimeIndex | None:
 
 
 def _names(columns: pd.Index) -> list[str]:
-    """Of several levels, those that tell the columns apart."""
+    """Of several levels, those that tell the columns apart or name their pair."""
     if columns.nlevels == 1:
         return [tidy(str(name)) for name in columns.tolist()]
     levels = [columns.get_level_values(level) for level in range(columns.nlevels)]
-    telling = [level for level in levels if level.nunique() > 1] or levels[-1:]
+    telling = [level for level in levels if level.nunique() > 1 or pair_named(str(level[0]))] or levels[-1:]
     return [tidy(" ".join(map(str, parts))) for parts in zip(*telling, strict=True)]
 
 

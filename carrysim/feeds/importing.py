@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from carrysim.config.currencies import split_pair
+from carrysim.config.currencies import REAL_CODES, split_pair
 from carrysim.config.errors import DataError, SettingsError, Warn, suggest
 from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
+from carrysim.feeds.kinds import BLANK, evident_kind, which_kind
 from carrysim.feeds.series import IMPORTED, KINDS, UNSTATED_UNIT, Download, Kind, SeriesKey
 from carrysim.feeds.tables.dated import DatedFile, FileSeries, known_days, open_dated
+from carrysim.feeds.tables.direction import far_from_usual
 from carrysim.feeds.tables.grid import listing, quote, tidy
 from carrysim.feeds.tables.meaning import (
     NAME_EXAMPLES,
@@ -24,13 +26,13 @@ from carrysim.feeds.tables.meaning import (
     standard_name,
     warn_of_names,
 )
-from carrysim.feeds.tables.names import currency_named, pair_named
+from carrysim.feeds.tables.names import pair_named
 from carrysim.feeds.tables.plausibility import Doubts
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Headers that say nothing of what the series is.
 _BLAND_NAMES = frozenset({"value", "obs_value", "close", "price", "last", "open", "high", "low", "rate"})
-_BLANK = "???"
+_DAYS_OF_A_MONTH = 28
 # A frequency, the longest usual step in days that it covers, and the step beyond which there is a gap.
 _FREQUENCIES = (("daily", 4, 5), ("weekly", 10, 11), ("monthly", 45, 46), ("quarterly", 135, 136))
 
@@ -53,6 +55,7 @@ class Understood:
     download: Download
     origin: str
     column: str
+    own_pair: str | None
     scaled_by: int
     frequency: str
     gaps: list[tuple[dt.date, dt.date]]
@@ -102,21 +105,39 @@ def understand(
         raise UnclearFileError(all_needs(need, attempt)) from None
 
 
-def joined(understood: list[Understood]) -> list[Download]:
-    """One download a series, as when each year has a file. Files must agree where they overlap."""
+def joined(understood: list[Understood], warn: Warn) -> list[Download]:
+    """One download a series, as when each year has a file. Files must agree where they overlap.
+
+    The exception is a file's last day, which may have been unfinished: a file that goes on beyond it decides.
+    """
     by_key: dict[SeriesKey, list[Understood]] = {}
     for series in understood:
         by_key.setdefault(series.download.key, []).append(series)
     downloads = []
     for key, parts in by_key.items():
-        rows = pd.concat(part.download.rows for part in parts).drop_duplicates(["date", "value"])
-        for day in rows["date"][rows["date"].duplicated()][:1]:
-            files = [part.origin for part in parts if (part.download.rows["date"] == day).any()]
-            raise DataError(
-                f"{' and '.join(files)} give {key.name} different values on {day:%Y-%m-%d}. Import them one at "
-                "a time, the earlier first, with --replace for the one that is right."
-            )
-        downloads.append(replace(parts[0].download, rows=rows.sort_values("date", ignore_index=True)))
+        if len(pairs := {part.own_pair: part.origin for part in parts if part.own_pair}) > 1:
+            held = " and ".join(f"{origin} holds {pair}" for pair, origin in pairs.items())
+            raise DataError(f"{held}, so they cannot be one series, {key.name}. Leave --name out.")
+        first, *later = sorted(parts, key=lambda part: part.download.rows["date"].iloc[-1])
+        rows = first.download.rows
+        for part in later:
+            last_day, own = rows["date"].max(), part.download.rows
+            rows = pd.concat([rows, own]).drop_duplicates(["date", "value"])
+            for day in rows["date"][rows["date"].duplicated()]:
+                files = " and ".join(
+                    each.origin for each in parts if (each.download.rows["date"] == day).any()
+                )
+                problem = f"{files} give {key.name} different values on {day:%Y-%m-%d}."
+                if not day == last_day < own["date"].iloc[-1]:
+                    raise DataError(
+                        f"{problem} Import them one at a time, the earlier first, "
+                        "with --replace for the one that is right."
+                    )
+                warn(
+                    f"{problem} The earlier file ends within that day, it seems, so the later one's was taken."
+                )
+            rows = rows.drop_duplicates("date", keep="last")
+        downloads.append(replace(first.download, rows=rows.sort_values("date", ignore_index=True)))
     return downloads
 
 
@@ -130,7 +151,8 @@ def _understand(
     is_trial: bool = False,
 ) -> list[Understood]:
     file = open_dated(path, options, warn)
-    kind = request.kind or _evident_kind(path, file, request.names)
+    columns = [_find_column(file, wanted) for wanted in request.columns]
+    kind = request.kind or KINDS.get(path.stem.lower()) or evident_kind(file, columns, request.names)
     if request.unit and kind not in ("risk", "commodity", "extra"):
         raise SettingsError(
             "--unit describes an indicator, a commodity or an extra series. For others there are --rate-unit, "
@@ -140,7 +162,7 @@ def _understand(
         raise SettingsError(
             "A forward is compared with the spot price of its own date, so it takes no --lag."
         )
-    names = _names(file, kind, request, warn, is_trial)
+    names = _names(file, kind, columns, request, warn, is_trial)
     by_column = {series.name: series for series in file.series(names)}
     empty = [column for column, series in by_column.items() if not series.values.count()]
     if len(empty) == len(names) or (empty and request.columns):
@@ -148,7 +170,7 @@ def _understand(
     if empty:
         warn(f"{file.origin} has no values for {listing(empty)}.")
     named = [(name, by_column[column]) for column, name in names.items() if column not in empty]
-    if _BLANK in names.values():  # What is plausible depends on the name, so only the lag can be told yet.
+    if BLANK in names.values():  # What is plausible depends on the name, so only the lag can be told yet.
         _published(named[0][1], file.period_months, request.lag_days, warn)
         return []
     understood = []
@@ -165,28 +187,23 @@ def _understand(
         scale = (
             int(np.nanmax(options.quoted_per.get(name, series.units))) if kind in ("spot", "forward") else 1
         )
-        understood.append(
-            Understood(download, str(file.origin), series.name, scale, *_frequency_and_gaps(dates))
-        )
+        frequency, gaps = _frequency_and_gaps(dates)
+        if kind == "spot" and (far := far_from_usual(name, float(values.median()))):
+            problem = f"{series.place} does not look like prices of {name}. {far}"
+            if not request.kind and path.stem.lower() not in KINDS:
+                raise which_kind(problem)
+            warn(problem)
+        if kind == "spot" and frequency == "daily" and (request.lag_days or 0) >= _DAYS_OF_A_MONTH:
+            warn(f"{series.place}: --lag delays these daily prices too. Import the monthly files apart.")
+        pair = file.pair_of(series.name)
+        understood.append(Understood(download, str(file.origin), series.name, pair, scale, frequency, gaps))
     return understood
 
 
-def _evident_kind(path: Path, file: DatedFile, names: Sequence[str]) -> Kind:
-    """A market folder's file goes by its name, and a pair's bars are its prices."""
-    has_pairs = any(map(file.pair_of, file.main)) or any(map(pair_named, names))
-    if kind := KINDS.get(path.stem.lower()) or ("spot" if has_pairs and file.has_bars else None):
-        return kind
-    are_rates = not has_pairs and any(map(currency_named, names or file.main))
-    raise OptionNeeded(
-        f"{file.origin} does not say which kind of series it holds ({', '.join(NAME_EXAMPLES)}).",
-        "kind",
-        "rate" if are_rates else "spot",
-    )
-
-
-def _names(file: DatedFile, kind: Kind, request: ImportRequest, warn: Warn, is_trial: bool) -> dict[str, str]:
+def _names(
+    file: DatedFile, kind: Kind, columns: list[str], request: ImportRequest, warn: Warn, is_trial: bool
+) -> dict[str, str]:
     """The columns to take, each with the name to store it under."""
-    columns = [_find_column(file, wanted) for wanted in request.columns]
     if len(set(columns)) < len(columns):
         raise SettingsError("--column names one column twice. Give each once.")
     columns = columns or (
@@ -201,21 +218,28 @@ def _names(file: DatedFile, kind: Kind, request: ImportRequest, warn: Warn, is_t
                 "Choose each series with --column, and give one --name for each, in the same order."
             )
         return {
-            column: name if is_trial and name == _BLANK else _given_name(file, kind, column, name, warn)
+            column: name if is_trial and name == BLANK else _given_name(file, kind, column, name, warn)
             for column, name in zip(columns, request.names, strict=True)
         }
-    names = own_names(file, columns, kind, may_be_made_up=False)
+    names = own_names(file, columns, kind, may_be_made_up=file.origin.stems[-1].lower() in KINDS)
     names = {column: name for column, name in names.items() if name.casefold() not in _BLAND_NAMES}
+    if kind not in NAME_EXAMPLES:  # The kind is still blank, and most kinds need a name.
+        names = {}
     if len(names) == len(columns) or (names and not request.columns):
         warn_of_names(file, columns, names, kind, warn)
+        if kind == "rate" and (unreal := [name for name in names.values() if name not in REAL_CODES]):
+            warn(
+                f"{file.origin}: {listing(unreal)} are not real currencies. Choose with --column and --name."
+            )
         return names
+    example = NAME_EXAMPLES.get(kind, "a pair, a currency or an indicator")
     if len(columns) > 1 and not request.columns:
-        raise _which_column(file, f"{file.origin} has no series that names {NAME_EXAMPLES[kind]}.")
+        raise _which_column(file, f"{file.origin} has no series that names {example}.")
     unnamed = listing([column for column in columns if column not in names])
     raise OptionNeeded(
-        f"{file.origin}: the column {unnamed} does not say what it is. Put {NAME_EXAMPLES[kind]} for {_BLANK}.",
+        f"{file.origin}: the column {unnamed} does not say what it is. Put {example} for {BLANK}.",
         "name",
-        shlex.join(names.get(column, _BLANK) for column in columns),
+        shlex.join(names.get(column, BLANK) for column in columns),
     )
 
 
@@ -230,7 +254,7 @@ def _find_column(file: DatedFile, wanted: str) -> str:
 
 
 def _given_name(file: DatedFile, kind: Kind, column: str, name: str, warn: Warn) -> str:
-    if name == _BLANK or not (standard := standard_name(kind, tidy(name))):
+    if name == BLANK or not (standard := standard_name(kind, tidy(name))):
         raise SettingsError(f"--name {quote(name)} is not {NAME_EXAMPLES[kind]}.")
     if (
         kind in ("spot", "forward")
@@ -240,6 +264,10 @@ def _given_name(file: DatedFile, kind: Kind, column: str, name: str, warn: Warn)
             f"{file.origin}, column {quote(column)} is headed {written}, and --name says {standard}. Prices are "
             f"stored as they are, never inverted. Leave --name out, or if the header is wrong, pass "
             f"--quoted-as {standard}."
+        )
+    if kind in ("spot", "forward") and (own := file.pair_of(column)) not in (None, standard):
+        warn(
+            f"{file.origin}, column {quote(column)} seems to hold {own}, but it is stored as {standard}, unchanged."
         )
     if kind in ("spot", "forward") and not pair_named(standard):
         warn(f"--name {standard} is not a pair of real currencies. Check its spelling.")
@@ -258,7 +286,7 @@ def _published(series: FileSeries, period_months: int, lag_days: int | None, war
                 "45",
                 "0",
             )
-        if 0 < lag_days < 28:
+        if 0 < lag_days < _DAYS_OF_A_MONTH:
             warn(
                 f"{series.place}: --lag counts from the period's first day, so with {lag_days} each value is "
                 "used before its period ends. For an average, that is look-ahead."

@@ -4,6 +4,7 @@ from contextlib import closing
 
 import pytest
 
+from carrysim.cli.import_ import _for_windows
 from tests.support.commands import refusal, succeeds
 
 
@@ -143,3 +144,71 @@ def test_names_are_dealt_out_to_the_files_in_order(tmp_path, ledger):
         ledger,
     )
     assert [(row[0], row[-1]) for row in stored(ledger)] == [("EURUSD", 1.1), ("USDJPY", 150)]
+
+
+def test_the_commands_to_paste_cover_every_file_and_group_those_that_need_the_same(tmp_path, ledger):
+    (tmp_path / "EURUSD.csv").write_text("Date,Close\n2024-01-15,1.1\n")
+    for pair, price in (("AUDUSD", 0.6), ("NZDUSD", 0.7)):
+        (tmp_path / f"{pair}.csv").write_text(f"Date,{pair}\n2024-01-15,{price}\n")
+    commands = refusal("import", tmp_path, "--ledger", ledger).split("run each:\n")[1].splitlines()
+    assert len(commands) == 2
+    for pasted in commands:
+        succeeds(*shlex.split(pasted)[1:])
+    assert [(row[0], row[-1]) for row in stored(ledger)] == [
+        ("AUDUSD", 0.6),
+        ("EURUSD", 1.1),
+        ("NZDUSD", 0.7),
+    ]
+
+
+@pytest.mark.parametrize(
+    ("name", "text", "kind"),
+    [
+        ("a", "date,USD,JPY\n2024-01-15,1.09,160\n", "spot"),
+        ("a", "date,USD,JPY\n2024-01-15,5.3,0.1\n", "rate"),
+        ("a", "date,USD,JPY\n2024-01-15,131,108\n", "???"),
+        ("a", "date,vix,ted\n2024-01-15,13,0.4\n", "???"),
+        ("EURUSD_1M_forward", bars(1.1), "forward"),
+        ("EURUSD implied vol", bars(1.1), "implied_vol"),
+        ("EURUSD1M", bars(12.5), "???"),
+    ],
+)
+def test_the_kind_that_is_offered_fits_the_files_name_and_levels(tmp_path, name, text, kind):
+    (path := tmp_path / f"{name}.csv").write_text(text)
+    pasted = shlex.split(refusal("import", path, "--dry-run").splitlines()[-1])
+    assert pasted[pasted.index("--kind") + 1] == kind
+
+
+def test_one_name_does_not_join_the_files_of_two_pairs(tmp_path, ledger):
+    (tmp_path / "EURUSD.csv").write_text(bars(1.1))
+    (tmp_path / "GBPUSD.csv").write_text(bars(None, 1.2))
+    assert "cannot be one series" in refusal("import", tmp_path, "--name", "EURUSD", "--ledger", ledger)
+    assert (
+        "seems to hold EURUSD"
+        in succeeds("import", tmp_path / "EURUSD.csv", "--name", "USDEUR", "--dry-run").err
+    )
+
+
+def test_a_day_that_two_files_share_has_the_later_files_close(tmp_path, ledger):
+    # 23:00 UTC is 18:00 in New York, so January's last row belongs to 1 February.
+    (tmp_path / "EURUSD_jan.csv").write_text("time,close\n2024-01-31 21:00Z,1.1\n2024-01-31 23:00Z,1.2\n")
+    (tmp_path / "EURUSD_feb.csv").write_text("time,close\n2024-02-01 21:00Z,1.3\n2024-02-01 23:00Z,1.4\n")
+    assert "different values on 2024-02-01" in succeeds("import", tmp_path, "--ledger", ledger).err
+    assert [row[-1] for row in stored(ledger)] == [1.1, 1.3, 1.4]
+
+
+@pytest.mark.parametrize(
+    ("text", "arguments", "warning"),
+    [
+        ("date,GBR\n2024-01-15,5.2\n", ["--kind", "rate"], "not real currencies"),
+        ("date,EURUSD\n2024-01-15,12.5\n", ["--kind", "spot"], "does not look like prices"),
+        (bars(1.1, 1.2), ["--name", "EURUSD", "--lag", "45"], "delays these daily prices"),
+    ],
+)
+def test_an_unlikely_request_is_met_with_a_warning(command, text, arguments, warning):
+    assert warning in succeeds(*command(text, *arguments, "--dry-run")).err
+
+
+def test_on_windows_a_word_that_a_shell_would_take_apart_is_quoted():
+    words = [r"C:\data\a.csv", "<CLOSE>", "EURUSD(1).csv", "--name"]
+    assert " ".join(map(_for_windows, words)) == r'C:\data\a.csv "<CLOSE>" "EURUSD(1).csv" --name'

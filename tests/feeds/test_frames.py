@@ -173,3 +173,15 @@ def test_weights_read_alike_from_a_file_and_a_frame_without_their_empty_rows(tmp
 def test_a_mistake_in_weights_is_named(columns, words):
     with pytest.raises(DataError, match=words):
         read(read_weights, table(columns, DAYS[:2]))
+
+
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {("Close", "AUDUSD=X"): 0.65, ("High", "AUDUSD=X"): 0.7, ("Low", "AUDUSD=X"): 0.6},
+        {"USD per 100 AUD": 65},
+        {"nominal": 100, "AUDUSD": 65},
+    ],
+)
+def test_a_frames_headers_mean_what_a_files_do(columns):
+    assert read(read_spot, pd.DataFrame(columns, index=DAYS[:2])).to_dict("list") == {"AUDUSD": [0.65, 0.65]}

@@ -78,3 +78,8 @@ def test_no_file_that_names_a_pair_is_passed_over(tmp_path, files, cause):
 def test_the_shared_folder_is_a_market(shared):
     spot = read_spot(shared / "files/small/per_pair", ReadOptions(), pytest.fail)
     assert spot.loc["2024-01-19"].to_dict() == {"AUDUSD": 0.6597, "USDJPY": 148.12}
+
+
+def test_a_pairs_forwards_are_not_taken_for_its_spot_prices(tmp_path):
+    pairs, (warning,) = read(tmp_path, {"EURUSD.csv": BAR, "GBPUSD 1M FWD.csv": BAR})
+    assert (pairs, "GBPUSD 1M FWD.csv was left out" in warning) == (["EURUSD"], True)

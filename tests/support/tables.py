@@ -1,7 +1,11 @@
 """Write a small file and read it as the product does."""
 
+import csv
+import datetime as dt
 import io
+import re
 import zipfile
+from contextlib import suppress
 
 import openpyxl
 import pytest
@@ -9,6 +13,54 @@ import pytest
 from carrysim.config.errors import DataError
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.folder import read_series_table
+
+_OWN_SPELLINGS = (
+    "%Y-%m-%d",
+    "%Y.%m.%d",
+    "%Y%m%d",
+    "%d.%m.%Y",
+    "%m/%d/%Y",
+    "%d-%b-%Y",
+    "%d-%b-%y",
+    "%d %b %Y",
+    "%B %d, %Y",
+)
+# An encoding, a separator, a decimal mark, a spelling of dates, and the order that settles it.
+_COPIES = [
+    ("utf-16", "\t", ".", "%d/%m/%Y", "dmy"),
+    ("cp1252", ";", ",", "%d.%m.%Y", "dmy"),
+    ("utf-8-sig", ",", ".", "%m/%d/%y", "mdy"),
+    ("utf-8", "|", ".", "%Y%m%d", None),
+    ("utf-16-be", ";", ".", "%b %d, %Y", None),
+    ("utf-8", ",", ".", "%d-%b-%y", None),
+    ("utf-32", ",", ",", "%Y-%m-%d 00:00:00", None),
+]
+
+
+def saved_again(text):
+    """Copies of a table as other programs would save it, each with the `date_order` that it may need."""
+    separator = next(each for each in "\t;, " if each in text)
+    rows = list(csv.reader(io.StringIO(text), delimiter=separator))
+    for encoding, separator, mark, spelling, order in _COPIES:
+        stream = io.StringIO()
+        csv.writer(stream, delimiter=separator).writerows(
+            [_respelled(cell, mark, spelling) for cell in row] for row in rows
+        )
+        yield stream.getvalue().encode(encoding), order
+
+
+def _respelled(cell, mark, spelling):
+    day, time = re.fullmatch(r"(.*?)(?:[T ](\d\d:\d\d.*|\d{6}))?", cell).groups()
+    for own in _OWN_SPELLINGS if len(day) >= 8 else ():
+        with suppress(ValueError):
+            clock = f" {time if ':' in time else ':'.join(re.findall('..', time))}" if time else ""
+            return (
+                dt.datetime.strptime(day, own).strftime(
+                    spelling.removesuffix(" 00:00:00") if time else spelling
+                )
+                + clock
+            )
+    return cell.replace(".", mark) if re.fullmatch(r"-?\d+\.\d+", cell) else cell
 
 
 class Reader:

@@ -7,7 +7,7 @@ import numpy as np
 from carrysim.config.errors import DataError
 from carrysim.feeds.tables.grid import Column, keyword
 from carrysim.feeds.tables.names import is_market_name
-from carrysim.feeds.tables.numbers import parse_numbers
+from carrysim.feeds.tables.numbers import first_value, parse_numbers
 
 # In order of preference. English, then the German, French, Spanish, Italian, Portuguese and Polish of exports.
 _CLOSES = (
@@ -21,13 +21,11 @@ _SIDES = ("mid", "", "bid", "ask")
 _FIELD = re.compile(f"{_CLOSES[0]}|{_CLOSES[1]}|{_RANGE}|{_OTHERS}|mid|bid|ask|px|plus")
 
 
-def closes(columns: list[Column], has_header: bool) -> list[Column]:
+def closes(columns: list[Column]) -> list[Column]:
     """One for each instrument that has other fields beside its close, and any column that is no such field."""
-    if not has_header:
-        return [columns[3]] if _are_open_high_low_close(columns[:4]) else columns
     chosen: list[Column] = []
     for subject, fields in _by_instrument(columns).items():
-        ranked = {rank: column for column in fields if (rank := _rank(column.name))}
+        ranked = {rank: column for column in fields if (rank := _rank(column.name)) and first_value(column)}
         if not ranked or len({tuple(_words(column.name)) for column in fields}) < max(len(fields), 2):
             chosen += fields
         elif subject:
@@ -38,10 +36,8 @@ def closes(columns: list[Column], has_header: bool) -> list[Column]:
     return [column for column in columns if column in chosen]
 
 
-def are_bars(columns: list[Column], has_header: bool) -> bool:
-    """Whether each row spans a time, and is not one moment's price."""
-    if not has_header:
-        return _are_open_high_low_close(columns[:4])
+def are_bars(columns: list[Column]) -> bool:
+    """Whether the headers say that each row spans a time, and is not one moment's price."""
     return any(
         sum(any(re.fullmatch(_RANGE, word) for word in _words(each.name)) for each in fields) > 1
         and any(_rank(each.name) for each in fields)
@@ -64,7 +60,8 @@ def _by_instrument(columns: list[Column]) -> dict[str, list[Column]]:
 
 
 def _words(name: str) -> list[str]:
-    return keyword(re.sub("(?<=[a-z])(?=[A-Z])|^\\d\\. ", " ", name)).split()  # BidClose, and '4. close'
+    """Also of BidClose, of '4. close' and of a tuple, as pandas writes a header of two rows."""
+    return keyword(re.sub(r"(?<=[a-z])(?=[A-Z])|^\d\. |^\(", " ", name)).split()
 
 
 def _rank(name: str) -> tuple[int, int] | None:
@@ -77,16 +74,28 @@ def _rank(name: str) -> tuple[int, int] | None:
     return None
 
 
-def _are_open_high_low_close(columns: list[Column]) -> bool:
-    """With no header, the second column is each row's highest and the third its lowest."""
+def close_by_numbers(columns: list[Column], has_header: bool, newest_first: bool) -> Column | None:
+    """For headers in any language, or none: the close among the first four columns, if they are bars.
+
+    One is each row's highest and one its lowest. Of the others, the close is that at which the next bar opens.
+    """
+    if len(columns) < 4 or any(is_market_name(column.name) for column in columns):
+        return None
     try:
-        numbers = parse_numbers(
-            [column.take(np.arange(min(len(column.cells), 200))) for column in columns], None
-        )
+        numbers = parse_numbers([column.take(slice(200)) for column in columns[:4]], "point")
     except DataError:
-        return False
-    if len(numbers) < 4:
-        return False
-    rows = np.array([each.values for each in numbers])
-    fits = (rows[1] == rows.max(axis=0)) & (rows[2] == rows.min(axis=0)) & (rows[1] < 2 * rows[2])
-    return bool(fits.mean() > 0.9)
+        return None
+    bars = np.array([each.values for each in numbers])[:, :: -1 if newest_first else 1]
+    bars = bars[:, ~np.isnan(bars).any(axis=0)]
+    for first, high, low, last in ((0, 1, 2, 3), (0, 2, 3, 1)):
+        fits = (
+            (bars[high] == bars.max(axis=0)) & (bars[low] == bars.min(axis=0)) & (bars[high] < 2 * bars[low])
+        )
+        if fits.sum() > 0.9 * len(fits):
+            for opens, close in ((first, last), (last, first)) if len(fits) > 3 else ():
+                gaps = np.abs(bars[opens, 1:] - bars[close, :-1])
+                if np.median(gaps) < np.median(np.abs(np.diff(bars[opens]))) / 4:
+                    return columns[close]
+            if not has_header and last == 3:  # the usual order
+                return columns[3]
+    return None

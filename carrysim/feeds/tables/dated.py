@@ -14,7 +14,7 @@ from carrysim.config.currencies import market_pair
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.limits import MAX_COLUMNS
 from carrysim.config.reading import ReadOptions, how_to_set
-from carrysim.feeds.tables.bars import are_bars, closes, is_close
+from carrysim.feeds.tables.bars import are_bars, close_by_numbers, closes, is_close
 from carrysim.feeds.tables.date_columns import read_dates
 from carrysim.feeds.tables.dates import Dates
 from carrysim.feeds.tables.encoding import check_readable
@@ -80,14 +80,14 @@ class _Block:
 class DatedFile:
     """The names come first, so that a fault in a column that nobody asks for stops nothing."""
 
-    def __init__(self, tables: list[Table], options: ReadOptions, warn: Warn, file_name: str = "") -> None:
+    def __init__(self, tables: list[Table], options: ReadOptions, warn: Warn) -> None:
         self.origin: Origin = tables[0].origin
         self.has_names = tables[0].has_header
         self.main: list[str] = []
         self._options, self._warn = options, warn
         self._found: list[tuple[Selection, _Block]] = []
         for table in tables:
-            self._add(table, file_name if len(tables) == 1 else "")
+            self._add(table, table.origin.stems if len(tables) == 1 else ())
         if len(self._found) > MAX_COLUMNS:
             raise DataError(
                 f"{self.origin} has {len(self._found):,} series; the limit is {MAX_COLUMNS:,}. "
@@ -98,7 +98,7 @@ class DatedFile:
         periods = {block.dates.months for _, block in self._found}
         self.period_months = periods.pop() if len(periods) == 1 else 0
 
-    def _add(self, table: Table, file_name: str) -> None:
+    def _add(self, table: Table, stems: tuple[str, ...]) -> None:
         column, dates, others = read_dates(table, self._options, self._warn)
         texts = [each for each in others if holds_only_text(each) and not is_market_name(each.name)]
         numbers = [each for each in others if each not in texts]
@@ -109,16 +109,19 @@ class DatedFile:
             _warn_if_points_may_group(numbers, self._warn)
         units, values = _split_units(numbers)
         selections = select_series(column, values, texts)
+        has_bars = are_bars(numbers)
         if selections[0].rows is None:
-            _warn_of_unread_numbers(texts, self._warn)
-            selections = [Selection(each.name, each) for each in numbers]
-            chosen = closes(values, table.has_header)
+            selections, chosen = [Selection(each.name, each) for each in numbers], closes(values)
+            if not has_bars and (close := close_by_numbers(values, table.has_header, dates.newest_first)):
+                has_bars, chosen = True, [close]
+            if not has_bars:  # beside bars, such a column is the volume
+                _warn_of_unread_numbers(texts, self._warn)
         else:
             self.has_names, chosen = True, numbers
         main = [each for each in selections if each.column in chosen]
-        subject = _subject(table, main[0].name, file_name) if len(main) == 1 else None
+        subject = _subject(table, main[0].name, has_bars, stems) if len(main) == 1 else None
         _warn_if_unit_may_be_inverse(table, column, self._options, self._warn)
-        block = _Block(dates, are_bars(numbers, table.has_header), units, subject)
+        block = _Block(dates, has_bars, units, subject)
         taken = {selection.name for selection, _ in self._found}
         for each in selections:
             name = f"{each.name} {subject or len(self._found) + 1}" if each.name in taken else each.name
@@ -184,7 +187,7 @@ def open_dated(path: Path, options: ReadOptions, warn: Warn) -> DatedFile:
                 f"{quote(grid.rows[row][0])}. Each row needs a date, such as 2024-01-31, and its values."
             )
         tables.append(table)
-    return DatedFile(tables, options, warn, path.stem)
+    return DatedFile(tables, options, warn)
 
 
 def known_days(days: pd.DatetimeIndex, period_months: int) -> pd.DatetimeIndex:
@@ -204,13 +207,24 @@ def check_distinct(origin: Origin, meanings: list[tuple[str, str]]) -> None:
         seen[meaning] = name
 
 
-def _subject(table: Table, series_name: str, file_name: str) -> str | None:
+def _subject(table: Table, series_name: str, has_bars: bool, stems: tuple[str, ...]) -> str | None:
     """The pair of a table's only series. 'EURUSD signal.csv' does not make a column of scores a price."""
     if titled := {pair for title in table.titles if (pair := pair_named(title))}:
         return titled.pop() if len(titled) == 1 else None
-    pair = pair_named(file_name)
-    is_price = not table.has_header or is_close(series_name) or not unexplained_words(series_name, "")
-    return pair if pair and (is_price or not unexplained_words(file_name, pair)) else None
+    is_price = (
+        has_bars or not table.has_header or is_close(series_name) or not unexplained_words(series_name, "")
+    )
+    for stem in stems:
+        if pair := pair_named(stem):
+            return pair if is_price or not unexplained_words(stem, pair) else None
+    return None
+
+
+def are_plain_names(names: list[str]) -> bool:
+    """Whether each of these columns is a series as it stands: no bar's close, and no units beside prices."""
+    return not any(
+        is_close(name) or units_named(name) or _UNITS_WORDS.fullmatch(keyword(name)) for name in names
+    )
 
 
 def _split_units(numbers: list[Column]) -> tuple[NDArray[np.float64] | None, list[Column]]:

@@ -5,6 +5,7 @@ import unicodedata
 from dataclasses import dataclass
 from datetime import UTC, date, datetime, timedelta
 from functools import lru_cache
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -46,17 +47,8 @@ _TIME = re.compile(rf"(?:t|,? +)({_CLOCK}|(?<=\d{{8}}[t ])\d{{6}}(?:\d{{3}})?) ?
 _CLOCK_PARTS = re.compile(r"(\d\d?):?(\d\d)(?::?(\d\d)[.,]?(\d*))? ?(?:([ap])m)?")
 _OFFSET = re.compile(r"([-+])(\d\d?)(?::?(\d\d))?$")
 _ZONE_HOURS = {
-    "z": 0,
-    "utc": 0,
-    "gmt": 0,
-    "est": -5,
-    "edt": -4,
-    "cet": 1,
-    "cest": 2,
-    "eet": 2,
-    "eest": 3,
-    "jst": 9,
-}
+    "z": 0, "utc": 0, "gmt": 0, "est": -5, "edt": -4, "cet": 1, "cest": 2, "eet": 2, "eest": 3, "jst": 9,
+}  # fmt: skip
 CLOCK = re.compile(rf"\s*{_CLOCK}\s*", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(?:mon|tue|wed|thu|fri|sat|sun)[a-z]*\.?,? ")
 _ENGLISH_MONTH = r"(?:jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)[a-z]*\.?"
@@ -87,7 +79,7 @@ _SPELLINGS = [
 ]
 _COMPACT = re.compile(r"(?P<year>(?:19|20)\d\d)(?:(?P<month>[01]\d)(?P<day>[0-3]\d)?)?")
 _SERIAL = re.compile(r"([1-7]\d{4})(?:[.,](\d+))?")
-_UNIX_TIME = re.compile(r"(1\d{9}|[3-9]\d{8})(?:\d{3})?")
+_UNIX_TIME = re.compile(r"(1\d{9}|[3-9]\d{8})(?:\d{3}){0,3}")
 _ISO_COLUMN = re.compile(r"(?:(?:19|20)\d\d-\d\d-\d\d\n)*+", re.ASCII)
 
 
@@ -102,6 +94,11 @@ class Dates:
     months: int = 0
     clock: NDArray[np.timedelta64] | None = None
     offsets: NDArray[np.timedelta64] | None = None
+
+    @property
+    def newest_first(self) -> bool:
+        stamps = self.days if self.clock is None else self.days + self.clock
+        return bool(stamps[0] > stamps[-1])
 
     def take(self, rows: NDArray[Any] | slice) -> "Dates":
         clock, offsets = (None if each is None else each[rows] for each in (self.clock, self.offsets))
@@ -177,8 +174,8 @@ def parse_dates(column: Column, order: str | None, warn: Warn) -> Dates:
         row = clocks.index(latest)
         raise DataError(f"{column.at(row)}: {quote(cells[row])} has no real time of day. Correct it.")
     # A header such as 'Gmt time' names the zone of all.
-    usual = "utc" if re.search("(?<![a-z])(utc|gmt)(?![a-z+-])", column.name.lower()) else ""
-    minutes = {zone: _offset_minutes(zone or usual) for zone in set(zones)}
+    usual = re.search(r"(?<![a-z])(utc|gmt)([-+][\d:]+)?(?![a-z])", column.name.lower().replace(" +", "+"))
+    minutes = {zone: _offset_minutes(zone or (usual[0] if usual else "")) for zone in set(zones)}
     offsets = None if None in minutes.values() else np.array([minutes[zone] for zone in zones], "m8[m]")
     return Dates(dates.days, 0, np.array([milliseconds[clock] for clock in clocks], "m8[ms]"), offsets)
 
@@ -274,7 +271,7 @@ def _find_order(column: Column, parts: dict[str, _Parts]) -> str:
         rivals.append("mdy")
     # 24/01/15 always fits day first too, so year first is a rival only if it is likelier.
     has_short_years = all(len(found.year) == 2 for found in open_dates.values())
-    if has_short_years and _span(open_dates, "ymd") < _span(open_dates, order):
+    if has_short_years and _widest_gap(open_dates, "ymd") < _widest_gap(open_dates, order):
         rivals.append("ymd")
     for text, found in open_dates.items():
         for rival in rivals:
@@ -284,12 +281,17 @@ def _find_order(column: Column, parts: dict[str, _Parts]) -> str:
                     f"{column.holding(text)}: {quote(text)} could be {one.day} {one:%B %Y} or "
                     f"{other.day} {other:%B %Y}, and no date in the column shows the date format.",
                     "date_order",
-                    *sorted([order, *rivals], key=lambda each: _span(open_dates, each)),
+                    *sorted([order, *rivals], key=lambda each: _widest_gap(open_dates, each)),
                 )
     return order
 
 
-def _span(open_dates: dict[str, _Parts], order: str) -> timedelta:
-    """The order that packs the dates closest is the likeliest."""
-    days = [day for found in open_dates.values() if (day := _build(found, order))]
-    return max(days) - min(days) if days and len(days) == len(open_dates) else timedelta.max
+def _widest_gap(open_dates: dict[str, _Parts], order: str) -> timedelta:
+    """The order that leaves the smallest holes is the likeliest. Month after month leaves none."""
+    days = sorted(day for found in open_dates.values() if (day := _build(found, order)))
+    if len(days) < len(open_dates):
+        return timedelta.max
+    widest = max((after - before for before, after in pairwise(days)), default=timedelta(0))
+    # Six days in a row would take in a weekend.
+    is_monthly = len(days) > 5 and len({day.day for day in days}) == 1 and widest.days <= 31
+    return timedelta(0) if is_monthly else widest

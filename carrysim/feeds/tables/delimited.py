@@ -24,7 +24,7 @@ def split_text(text: str, origin: Origin) -> Grid:
     if "\r" in text:
         text = re.sub("\r*\n|\r", "\n", text)
     text = text.rstrip("\x00\x1a")
-    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', text) and not re.match(r"<\w+>[,;\t]<", text):
+    if re.match(r'\s*(<[!?a-zA-Z]|\{\s*"|\[\s*[{\[])', text) and not re.match(r"\s*<[A-Z]+>[,;|\t ]+<", text):
         raise DataError(f"{origin} holds a web page, XML or JSON, not a table. Download or save it as CSV.")
     if hint := _EXCEL_HINT.match(text):
         text = text[hint.end() :]

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.reading import OptionNeeded, ReadOptions
+from carrysim.config.reading import OptionNeeded, ReadOptions, how_to_set
 from carrysim.feeds.tables.plausibility import Doubts
 
 # Units for one US dollar: roughly the lowest and highest since the mid-1980s, with room for weak currencies.
@@ -22,41 +22,59 @@ PER_DOLLAR = {
 _DOUBTFUL, _FAR = 1.15, 2.0
 
 
-def usual_range(pair: str) -> tuple[float, float] | None:
+def _usual_range(pair: str) -> tuple[float, float]:
     base, quote = split_pair(pair)
     if base not in PER_DOLLAR or quote not in PER_DOLLAR:
-        return None
+        return 0, np.inf
     return PER_DOLLAR[quote][0] / PER_DOLLAR[base][1], PER_DOLLAR[quote][1] / PER_DOLLAR[base][0]
+
+
+def far_from_usual(pair: str, level: float) -> str:
+    """Words for a level that the pair has never come near, or else nothing."""
+    return _usual(pair, level) if _beyond(pair, level) > _FAR else ""
 
 
 def check_level(pair: str, prices: pd.Series, options: ReadOptions, place: str, doubts: Doubts) -> None:
     """Prices that fit only the inverse, or only a quote for 100 units or more, raise a doubt."""
     base, quote = split_pair(pair)
-    if not (limits := usual_range(pair)):
-        return
-    low, high = limits
+    low, high = _usual_range(pair)
     values = prices.to_numpy()
     if not ((values < low) | (values > high)).any():
         return
     level, first = float(np.nanmedian(values)), float(prices.dropna().iloc[0])
-    beyond = max(low / level, level / high)
-    usual = f"It is about {level:.4g}, but one {base} has cost {low:.4g} to {high:.4g} {quote}."
-    units = next((each for each in (100, 1000, 10_000) if low <= level / each <= high), 0)
+    beyond = _beyond(pair, level)
+    units = [each for each in (100, 1000, 10_000, 10) if low <= level / each <= high]
     is_typed_in = doubts.may_be_made_up and first == float(f"{first:.0e}")
-    may_be_scaled = units and beyond > _FAR and pair not in options.quoted_per and not is_typed_in
-    if beyond > _DOUBTFUL and low <= 1 / level <= high and pair not in options.quoted_as:
-        problem = f"{place}: {pair} looks inverted. {usual} These may be prices of one {quote}"
-        problem += f", or else of {units} {base}, which quoted_per scales." if may_be_scaled else "."
+    may_be_scaled = (
+        max(units, default=0) > 10 and beyond > _FAR and pair not in options.quoted_per and not is_typed_in
+    )
+    may_be_inverted = beyond > _DOUBTFUL and low <= 1 / level <= high and pair not in options.quoted_as
+    # Central banks quote per 100 in their own currency, but not those of the dollar, the euro and the pound.
+    if may_be_scaled and not (may_be_inverted and (units[0] > 100 or quote in ("USD", "EUR", "GBP"))):
+        problem = f"{place}: {pair} looks quoted per {units[0]} {base}. {_usual(pair, level)}"
+        if may_be_inverted:
+            problem += f" If these are prices of one {quote}, give {how_to_set('quoted_as', quote + base)}."
+        doubt = OptionNeeded(problem, "quoted_per", *(f"{pair}={each}" for each in (*units, 1)))
+    elif may_be_inverted:
+        problem = f"{place}: {pair} looks inverted. {_usual(pair, level)} These may be prices of one {quote}"
+        problem += f", or else of {units[0]} {base}, which quoted_per scales." if may_be_scaled else "."
         doubt = OptionNeeded(problem, "quoted_as", quote + base, pair)
-    elif may_be_scaled:
-        problem = f"{place}: {pair} looks quoted per {units} {base}. {usual}"
-        doubt = OptionNeeded(problem, "quoted_per", f"{pair}={units}", f"{pair}=1")
     else:
         return
     if beyond > _FAR:
         doubts.about(doubt, [prices], looks_made_up=_is_round(first))
     else:
         doubts.warn(str(doubt))
+
+
+def _beyond(pair: str, level: float) -> float:
+    low, high = _usual_range(pair)
+    return max(low / level, level / high) if level > 0 else np.inf
+
+
+def _usual(pair: str, level: float) -> str:
+    low, high = _usual_range(pair)
+    return f"It is about {level:.4g}, but one {pair[:3]} has cost {low:.4g} to {high:.4g} {pair[3:]}."
 
 
 def _is_round(price: float) -> bool:

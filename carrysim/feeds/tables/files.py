@@ -34,7 +34,7 @@ _MEMBERS_TO_TRY = 20
 
 def read_grid(path: Path, options: ReadOptions, warn: Warn) -> Grid:
     """The content decides the format, since exports often carry the wrong suffix."""
-    grid = _Unpacker(options, path.stem, warn).grid(_read_bytes(path), Origin(str(path)))
+    grid = _Unpacker(options, warn).grid(_read_bytes(path), Origin(str(path), stems=(path.stem,)))
     if not grid.rows:
         raise DataError(f"{grid.origin} is empty. Export or download it again.")
     return grid
@@ -61,9 +61,8 @@ def _read_bytes(path: Path) -> bytes:
 class _Unpacker:
     """Opens one file, and keeps count of what it unpacks, a workbook inside a zip included."""
 
-    def __init__(self, options: ReadOptions, stem: str, warn: Warn) -> None:
+    def __init__(self, options: ReadOptions, warn: Warn) -> None:
         self._options = options
-        self._stem = stem
         self._warn = warn
         self._unpacked_bytes = 0
 
@@ -104,7 +103,8 @@ class _Unpacker:
             with archive.open(name) as member:
                 # The bound holds even if the zip understates the size.
                 data = member.read(archive.getinfo(name).file_size + 1)
-            return self.grid(data, Origin(f"{origin}, file {quote(name)}"), in_zip=True)
+            stems = (PurePosixPath(name).stem, *origin.stems)
+            return self.grid(data, Origin(f"{origin}, file {quote(name)}", stems=stems), in_zip=True)
 
         names = [
             name
@@ -130,7 +130,7 @@ class _Unpacker:
 
     def _only_table(self, grids: dict[str, Grid], origin: Origin) -> Grid:
         names = [name for name, grid in grids.items() if _holds_table(grid)]
-        names = [name for name in names if self._stem.casefold() in _spellings(name)] or names
+        names = [name for name in names if origin.stems[-1].casefold() in _spellings(name)] or names
         if not names:
             raise DataError(f"{origin} holds no table of numbers. Export or download it again.")
         if len(names) > 1:
@@ -145,8 +145,10 @@ def _spellings(name: str) -> tuple[str, ...]:
 
 def _holds_table(grid: Grid) -> bool:
     """Tells data from a sheet of notes, which may have a date here and a number there."""
-    counts = (sum(is_date(cell) or is_number(cell) for cell in row) for row in grid.rows[:300])
-    return any(count > 1 for count in counts)
+    return any(
+        sum(is_date(cell) or is_number(cell) for cell in row) > max(1, grid.spaced * len(row) / 2)
+        for row in grid.rows[:300]
+    )
 
 
 def _several(names: list[str], origin: Origin) -> DataError:

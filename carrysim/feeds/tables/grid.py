@@ -24,11 +24,12 @@ class StoredNumber(str):
 
 @dataclass(frozen=True)
 class Origin:
-    """A file, a member of a zip or a sheet."""
+    """A file, a member of a zip or a sheet. `stems` are its own bare name, then those of what holds it."""
 
     name: str
     is_sheet: bool = False
     is_transposed: bool = False
+    stems: tuple[str, ...] = ()
 
     def __str__(self) -> str:
         return self.name
@@ -73,7 +74,7 @@ class Column:
         """The place of the first cell with this text."""
         return self.at(self.cells.tolist().index(text))
 
-    def take(self, rows: NDArray[Any]) -> "Column":
+    def take(self, rows: NDArray[Any] | slice) -> "Column":
         return replace(self, cells=self.cells[rows], lines=self.lines[rows])
 
 

@@ -46,7 +46,7 @@ class Selection:
 def select_series(dates: Column, numbers: list[Column], texts: list[Column]) -> list[Selection]:
     """The series of a wide or a long table."""
     by_word = {keyword(column.name): column for column in numbers}
-    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), closes(numbers, True))
+    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), closes(numbers))
     is_wide = any(is_market_name(column.name) for column in numbers)
     keys = (
         []

@@ -11,7 +11,7 @@ from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.series import Kind
 from carrysim.feeds.tables.dated import FileSeries, Headed, check_distinct
-from carrysim.feeds.tables.direction import check_level, usual_range
+from carrysim.feeds.tables.direction import check_level, far_from_usual
 from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.names import currency_named, made_up_pair, pair_named, unexplained_words
 from carrysim.feeds.tables.plausibility import Doubts
@@ -124,8 +124,8 @@ def _prices(kind: Kind, pair: str, series: FileSeries, options: ReadOptions, dou
 
 
 def _check_outright(pair: str, prices: pd.Series, place: str) -> None:
-    level, usual = float(prices.median()), usual_range(pair)
-    if usual and not any(usual[0] / 2 < price < usual[1] * 2 for price in (level, 1 / level)):
+    level = float(prices.median())
+    if far_from_usual(pair, level) and far_from_usual(pair, 1 / level):
         raise DataError(
             f"{place} is about {level:.4g}, which looks like forward points. Give the outright price of {pair}, "
             "spot plus points. If it is quoted per 100, say so with --quoted-per."

@@ -30,20 +30,22 @@ _AMOUNT = r"(?: ?10* ?)?"
 # The lookaheads let matches overlap, so that FX_EUR_USD and BID_EUR_USD are found.
 _SPELLED_OUT = (
     rf"(?P<base>[a-z]{{3}}) *{_AMOUNT} *(?:=| to ) *(?P<quote>[a-z]{{3}})(?![a-z])",
-    rf"(?P<quote>[a-z]{{3}})[ _]+per[ _]+{_AMOUNT} *(?:units? of )?(?P<base>[a-z]{{3}})(?![a-z])",
+    rf"(?P<quote>[a-z]{{3}})(?:[ _]+per[ _]+| ?/ ?(?=1)){_AMOUNT} *(?:units? of )?(?P<base>[a-z]{{3}})(?![a-z])",
     r"(?P<base>[a-z]{3})(?:10+)?[ _/-]?(?P<quote>[a-z]{3})(?:m|daily|[hmdw](?=\d))?(?![a-z])",
 )
 _PAIRS_IN_TEXT = [re.compile(rf"(?<![a-z])(?={each})", re.IGNORECASE) for each in _SPELLED_OUT]
 _UNITS = re.compile(
-    r"\bper[ _](10+)(?!\d)|(?<![\d.,])(10+) ?([a-z]{3})(?![a-z])|([a-z]{3})[ _]?(10+)(?![\da-z])"
+    r"\bper[ _](10+)(?!\d)|(?<![\d.,])(10+) ?([a-z]{3})(?![a-z])|([a-z]{3})[ _]?(10+)(?![\da-z])",
+    re.IGNORECASE,
 )
 
 
 def pair_named(text: str) -> str | None:
     """The one pair of real currencies in 'eur/usd', 'FX_EURUSD, 1D', 'A$1=USD' or 'USD per EUR'."""
-    for part in (text, re.split(r"[ (\[]|(?<=\w{6})[_.]", text)[0]):
-        if (pair := parse_pair(part)) and {pair[:3], pair[3:]} <= REAL_CODES:
-            return pair
+    for parts in ([text], re.findall("[A-Za-z=]{5,}", text[:200])):
+        real = {pair for pair in map(parse_pair, parts) if pair and {pair[:3], pair[3:]} <= REAL_CODES}
+        if real:
+            return real.pop() if len(real) == 1 else None
     text = _SIGN.sub(lambda sign: f" {_SIGNS[sign[0].upper()]} ", text[:200])
     for pattern in _PAIRS_IN_TEXT:
         found = ((match["base"], match["quote"]) for match in pattern.finditer(text))
@@ -68,8 +70,8 @@ def made_up_pair(name: str) -> str | None:
 
 def units_named(text: str) -> int | None:
     """100 for a price that is quoted as 'per 100 units', '100 JPY' or 'JPY100'."""
-    for per, before, code_after, code_before, after in _UNITS.findall(text[:200].lower()):
-        if (per or (code_after or code_before).upper() in REAL_CODES) and len(per or before or after) < 7:
+    for per, before, code_after, code_before, after in _UNITS.findall(text[:200]):
+        if (per or _is_code(code_after or code_before)) and len(per or before or after) < 7:
             return int(per or before or after)
     return None
 

@@ -1,6 +1,7 @@
 """A Parquet file as a grid."""
 
 import io
+from dataclasses import replace
 
 import pandas as pd
 
@@ -15,7 +16,7 @@ def read_parquet(data: bytes, origin: Origin) -> Grid:
         from pyarrow.parquet import ParquetFile
     except ImportError:
         raise DataError(
-            f"{origin} is a Parquet file. To read it, run: pip install 'carrysim[parquet]'"
+            f'{origin} is Parquet, which needs an extra. In the checkout run: pip install ".[parquet]"'
         ) from None
     try:
         file = ParquetFile(io.BytesIO(data))
@@ -36,4 +37,4 @@ def read_parquet(data: bytes, origin: Origin) -> Grid:
     )
     rows = header + [list(row) for row in zip(*cells, strict=True)]
     numbers = range(1 - len(header), len(frame) + 1)
-    return Grid(Origin(origin.name, is_sheet=True), rows if frame.size else [], list(numbers))
+    return Grid(replace(origin, is_sheet=True), rows if frame.size else [], list(numbers))

@@ -26,8 +26,10 @@ def _with_dates_down(grid: Grid) -> Grid:
 
     def is_heading(cells: list[str]) -> bool:
         dates = {cell for cell in cells[1:] if _is_full_date(cell)}
-        has_values = any(is_number(cell) for cell in cells if cell not in dates)
-        return len(dates) > 1 and not has_values and not _is_full_date(cells[0])
+        if len(dates) < 2 or _is_full_date(cells[0]) or any(map(is_number, set(cells) - dates)):
+            return False
+        # A title may have a date or two among its words.
+        return len(set(cells[min(map(cells.index, dates)) :]) - {""}) < 2 * len(dates)
 
     top = grid.rows[:_TOP_ROWS]
     first = next((row for row, cells in enumerate(top) if is_heading(cells)), None)

@@ -35,22 +35,27 @@ def trading_days(dates: Dates, are_bars: bool, options: ReadOptions, warn: Warn)
     step = float(np.median(np.diff(distinct) / _DAY)) if len(distinct) > 1 else 1.0
     if step < 0.8 and len(distinct) > len(np.unique(dates.days)):
         return _of_intraday_rows(stamps, dates.offsets, are_bars, options, warn)
+    tell = warn if options.stamped_at is None else lambda _: None
+    weekdays = _weekdays(dates.days)
+    if options.stamped_at != "open" and _SATURDAY in weekdays and step < 7 and weekdays.min() > _MONDAY:
+        # East of Europe, New York's close falls on the next morning: Tuesday to Saturday.
+        before = dates.days - _DAY
+        if weekdays.max() == _SATURDAY and _may_close(before, stamps, dates.offsets, are_bars):
+            tell(
+                f"rows are stamped with their close, the morning after, so that of {dates.days[0]} was read as "
+                f"the close of {before[0]}. If not, say so with {how_to_set('stamped_at', 'open')}."
+            )
+            return TradingDays(before)
     if options.stamped_at == "close":
         return TradingDays(dates.days)
-    tell = warn if options.stamped_at is None else lambda _: None
     is_late = clock >= 12 * _HOUR
     are_long = are_bars and step >= 7 and len(distinct) > 2
     if are_long and (ends := _of_long_bars(dates.days + is_late * _DAY, stamps, step, tell)):
         return ends
 
     # The week's first session opens on Sunday evening, and its last closes on Friday evening.
-    weekdays = _weekdays(dates.days)
-    if (
-        are_bars
-        and not are_long
-        and not clock.any()
-        and {_SUNDAY, _THURSDAY} <= set(weekdays) <= {_SUNDAY, *range(_FRIDAY)}
-    ):
+    lost_times = are_bars and not are_long and not clock.any()
+    if lost_times and {_SUNDAY, _THURSDAY} <= set(weekdays) <= {_SUNDAY, *range(_FRIDAY)}:
         is_late[:] = True
     fridays, saturdays, sundays = np.bincount(weekdays[is_late], minlength=7)[_FRIDAY:]
     opens = options.stamped_at == "open" or (
@@ -84,18 +89,33 @@ def _of_intraday_rows(
         moments = pd.DatetimeIndex(stamps).tz_localize(options.timezone, in_summer, "shift_forward")
     else:
         warn(
-            "there are several rows a day, so each day's last close was read. The times name no zone, so a "
+            "there are several rows a day, so each day's last close was read. The times name no known zone, so a "
             "day ends at their midnight. To end it at 17:00 in New York, give their zone, as in "
             f"{how_to_set('timezone', 'Europe/Athens')}."
         )
         return TradingDays(_without_weekends(stamps.astype("M8[D]"), lambda _: None), stamps)
-    if not options.timezone:
-        warn("there are several rows a day, so each day's last close by 17:00 in New York was read.")
-    in_new_york = moments.tz_convert("America/New_York").tz_localize(None).to_numpy()
-    # A bar that opens at 17:00 belongs to the next day, but a price at 17:00 is this day's close.
     opens = options.stamped_at == "open" if options.stamped_at else are_bars
-    days = (in_new_york + 7 * _HOUR - np.timedelta64(int(not opens), "ms")).astype("M8[D]")
-    return TradingDays(_without_weekends(days, lambda _: None), moments.tz_convert(None).to_numpy())
+    if not options.timezone and not options.stamped_at:
+        taken, other = ("opening", "close") if opens else ("close", "open")
+        warn(
+            "there are several rows a day, so each day's last close by 17:00 in New York was read. Each time "
+            f"was taken for its row's {taken}. If it is not, give {how_to_set('stamped_at', other)}."
+        )
+    days = _without_weekends(_days_in_new_york(moments, opens), lambda _: None)
+    return TradingDays(days, moments.tz_convert(None).to_numpy())
+
+
+def _days_in_new_york(moments: pd.DatetimeIndex, opens: bool) -> Days:
+    """A bar that opens at 17:00 belongs to the next day, but a price at 17:00 is this day's close."""
+    local: Days = moments.tz_convert("America/New_York").tz_localize(None).to_numpy()
+    return (local + 7 * _HOUR - np.timedelta64(int(not opens), "ms")).astype("M8[D]")
+
+
+def _may_close(days: Days, stamps: Days, offsets: NDArray[np.timedelta64] | None, are_bars: bool) -> bool:
+    """Other rows than bars move to an earlier day only if their zone proves that they were known on it."""
+    if offsets is None:
+        return are_bars and len(days) > 4
+    return bool((_days_in_new_york(pd.DatetimeIndex(stamps - offsets, tz="UTC"), False) == days).all())
 
 
 def _of_long_bars(days: Days, stamps: Days, step: float, warn: Warn) -> TradingDays | None:

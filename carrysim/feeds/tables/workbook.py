@@ -19,7 +19,7 @@ def read_sheets(data: bytes, origin: Origin, wanted: str | None, marks: dict[str
         grids = {}
         for name in names or [sheet.name for sheet in sheets if sheet.visible == SheetVisibleEnum.Visible]:
             sheet = book.get_sheet_by_name(name)
-            place = Origin(f"{origin}, sheet {quote(name)}", is_sheet=True)
+            place = Origin(f"{origin}, sheet {quote(name)}", is_sheet=True, stems=(name, *origin.stems))
             check_size(place, sheet.height, sheet.width)
             top, left = sheet.start or (0, 0)
             marked = marks.get(name, {})

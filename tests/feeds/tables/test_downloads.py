@@ -6,7 +6,7 @@ import pandas as pd
 import pytest
 
 from carrysim.feeds.folder import read_risk, read_spot
-from tests.support.tables import Reader
+from tests.support.tables import Reader, saved_again, workbook, zipped
 
 CLOSES = {"2024-01-15": 1.14, "2024-01-16": 1.24}
 # Open, high, low and close.
@@ -54,6 +54,19 @@ BARS = {
     ),
     "per.csv": "date,USD per EUR\n2024-01-15,1.14\n2024-01-16,1.24\n",
     "across.csv": "Rates\nPair,2024-01-15,2024-01-16\nEURUSD,1.14,1.24\nSource: a bank\n",
+    "EURUSD_20240115.csv": "<DATE> \t<TIME>\t<BID>\t<ASK>\t<LAST>\n2024.01.15\t10:00:00.120\t1.14\t2\t\n"
+    "2024.01.15\t10:00:01.120\t\t2\t\n2024.01.16\t10:00:00.120\t1.24\t2\t\n",
+    "EURUSD_tokyo.csv": "Time (UTC+9),Open,High,Low,Close\n"
+    f"2024-01-16 06:00,{ONE}\n2024-01-16 07:00,{ONE}\n2024-01-16 08:00,{TWO}\n",
+    "EURUSD_clock_change.csv": "Local time,Open,High,Low,Close\n"
+    f"15.01.2024 00:00:00.000 GMT+0200,{ONE}\n15.01.2024 23:00:00.000 GMT+0200,{TWO}\n",
+    "hundreds.csv": "BASE_CUR;QUOTE_CUR;UNIT_MULT;TIME_PERIOD;OBS_VALUE\n"
+    "EUR;USD;2;2024-01-15;114\nEUR;USD;2;2024-01-16;124\n",
+    "slash.csv": "date,USD / 100 EUR\n2024-01-15,114\n2024-01-16,124\n2024-01-17,NC\n",
+    "top.csv": "Title,The top 100 currencies\ndate,EURUSD\n2024-01-15,1.14\n2024-01-16,1.24\n",
+    "blocks.csv": "date,a,,date,EURUSD\n2024-01-17,1,,2024-01-15,1.14\n2024-01-18,2,,2024-01-16,1.24\n",
+    "updated.csv": "Updated,2024-02-01,2024-02-02,a bank,its address,\nKey,Status,Unit,Note,Period,EURUSD\n"
+    "k,A,u,n,45306,1.14\nk,A,u,n,45307,1.24\n",
     "spread_date.csv": "End of Period,,,EURUSD\n2024,Jan,15,1.14\n,,16,1.24\n",
 }
 
@@ -64,9 +77,36 @@ def spot(tmp_path):
 
 
 @pytest.mark.parametrize("name", BARS)
-def test_a_download_gives_its_pairs_closes_with_no_option(spot, name):
+def test_a_download_gives_its_pairs_closes_however_it_is_saved(spot, name):
     spot.path = spot.path.with_name(name)
     assert spot.values(BARS[name]) == {"EURUSD": CLOSES}
+    for content, order in saved_again(BARS[name]):
+        assert spot.values(content, date_order=order) == {"EURUSD": CLOSES}, content
+
+
+@pytest.mark.parametrize("step", [1, -1])
+@pytest.mark.parametrize("header", ["", "日付,甲,乙,丙,丁\n"])
+@pytest.mark.parametrize("order", ["ohlc", "chlo", "cohl", "ochl"])
+def test_where_no_header_tells_the_close_is_that_at_which_the_next_bar_opens(spot, order, header, step):
+    prices = [1.1, 1.14, 1.12, 1.17, 1.13, 1.16]
+    bars = [{"o": prices[n], "h": 1.2, "l": 1.0, "c": prices[n + 1]} for n in range(5)]
+    rows = [f"2024-01-{15 + n},{','.join(str(bar[each]) for each in order)}\n" for n, bar in enumerate(bars)]
+    spot.path = spot.path.with_name("EURUSD.csv")
+    assert spot(header + "".join(rows[::step]))["EURUSD"].tolist() == prices[1:]
+
+
+def test_a_sheet_or_a_zips_file_names_the_pair_before_the_file_does(spot):
+    spot.path = spot.path.with_name("GBPUSD and others.xlsx")
+    rows = [["Date", "Close"], *map(list, CLOSES.items())]
+    notes = "Status report\nGap of 66s found between 20240102000000 and 20240102000106\n"
+    for content in (workbook(EURUSD=rows), zipped({"EURUSD.csv": BARS["eurusd.csv"], "EURUSD.txt": notes})):
+        assert spot.values(content) == {"EURUSD": CLOSES}
+
+
+@pytest.mark.parametrize("name", ["all_usd_rates", "try_eur_usd", "EURUSD_vs_GBPUSD"])
+def test_a_files_name_that_may_mean_another_pair_names_none(spot, name):
+    spot.path = spot.path.with_name(f"{name}.csv")
+    assert "no column is named for a pair" in spot.refusal(BARS["eurusd_d.csv"])
 
 
 @pytest.mark.parametrize(
@@ -74,6 +114,9 @@ def test_a_download_gives_its_pairs_closes_with_no_option(spot, name):
     [
         "Price,High,Close,High,Close\nTicker,EURUSD=X,EURUSD=X,JPY=X,JPY=X\nDate,,,,",
         ",EURUSD,,USDJPY,\nDate,High,Close,High,Close",
+        "Date,High_EURUSD=X,Close_EURUSD=X,High_JPY=X,Close_JPY=X",
+        "Date,"
+        + ",".join(f'"{(field, pair)}"' for pair in ("EURUSD=X", "JPY=X") for field in ("High", "Close")),
         "Date,EURUSD_high,EURUSD_close,USDJPY_high,USDJPY_close",
     ],
 )
@@ -126,6 +169,14 @@ def test_where_the_weekdays_cannot_tell_the_reading_is_stated_and_an_option_sett
         assert days_of(read, stamps, header, stamped_at="close") == as_written
         assert days_of(read, stamps, header, stamped_at="open") == a_day_later
         assert read.warnings == []
+
+
+def test_a_close_stamped_on_the_next_morning_moves_back_only_if_it_was_known_by_then(read):
+    in_tokyo = ["2024-01-16 07:00+09:00", "2024-01-20 07:00+09:00"]  # 17:00 in New York
+    assert days_of(read, in_tokyo) == days_of(read, in_tokyo, "close") == {1: "01-15", 2: "01-19"}
+    assert days_of(read, in_tokyo, stamped_at="open") == {1: "01-16", 2: "01-20"}
+    for stamps in (["2024-01-16 07:00-05:00", "2024-01-20 07:00-05:00"], ["2024-01-16", "2024-01-20"]):
+        assert days_of(read, stamps, "close") == {1: "01-16", 2: "01-20"}
 
 
 def test_bars_from_sunday_to_thursday_that_lost_their_times_still_move(read):
@@ -207,8 +258,28 @@ def test_a_quote_that_only_looks_per_100_needs_the_option(spot):
     assert spot(text, quoted_per={"SEKNOK": 1})["SEKNOK"].iloc[0] == 94.1
 
 
+@pytest.mark.parametrize(
+    ("pair", "level", "first", "other"),
+    [("JPYTRY", 21, "{ JPYTRY=100 }", '["TRYJPY"]'), ("MXNUSD", 17, '["USDMXN"]', "quoted_per")],
+)
+def test_a_price_that_fits_both_an_inverse_and_a_quote_per_100_is_told_of_both(
+    spot, pair, level, first, other
+):
+    text = f"date,{pair}\n" + "".join(f"2024-01-{day},{level}.{day}\n" for day in range(10, 25))
+    problem, advice = spot.refusal(text).split("Settle it with")
+    assert (other in problem, advice.split(" = ")[1].startswith(first)) == (True, True)
+
+
+@pytest.mark.parametrize("months", [range(1, 13), range(10, 15)])
+@pytest.mark.parametrize(("spelling", "order"), [("01/{:02}/{}", "dmy"), ("{:02}/01/{}", "mdy")])
+def test_the_order_that_is_offered_for_monthly_dates_keeps_them_monthly(read, months, spelling, order):
+    rows = "".join(spelling.format((n - 1) % 12 + 1, 2023 + (n > 12)) + ",1\n" for n in months)
+    assert f'date_order = "{order}" or' in read.refusal("date,x\n" + rows)
+
+
 def test_one_message_names_all_the_keys_that_a_file_needs(spot):
-    text = "date,SEKNOK,USDJPY\n" + "".join(f"{day}/1/2024,94.{day}1,0.0067{day}1\n" for day in range(1, 12))
+    weekdays = (1, 2, 3, 4, 5, 8, 9, 10, 11, 12)
+    text = "date,SEKNOK,USDJPY\n" + "".join(f"{day}/1/2024,94.{day}3,0.0067{day}3\n" for day in weekdays)
     assert spot.refusal(text).splitlines()[-3:] == [
         'date_order = "dmy"',
         "quoted_per = { SEKNOK = 100 }",
@@ -261,4 +332,4 @@ def test_parquet_is_read_as_the_same_table_in_text(spot, as_index):
 
 def test_parquet_without_its_extra_names_the_extra(spot, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert "carrysim[parquet]" in spot.refusal(b"PAR1")
+    assert 'pip install ".[parquet]"' in spot.refusal(b"PAR1")

@@ -1,13 +1,12 @@
 """The small files of ../shared, as they are and as they might be saved again."""
 
-import csv
 import datetime as dt
-import io
 
 import pytest
 
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.importing import ImportRequest, understand
+from tests.support.tables import saved_again
 
 AS_EURUSD = ImportRequest("spot", names=["EURUSD"])
 # A file, what is asked of it, and of one series its name, its length, a day on which it is known, and its value.
@@ -27,22 +26,6 @@ READINGS = [
     ("hourly.csv", AS_EURUSD, "EURUSD", 3, "2024-01-10", 1.0974),
     ("dates_across.tsv", ImportRequest("spot", ["Euro"], ["EURUSD"]), "EURUSD", 5, "2024-01-12", 1.0951),
 ]
-OWN_SPELLINGS = {
-    "%Y-%m-%dT%H:%M:%S.000000000Z": " %H:%M:%SZ",
-    "%d.%m.%Y %H:%M:%S.000 GMT+0200": " %H:%M+02:00",
-    **dict.fromkeys(
-        ("%Y-%m-%d", "%Y.%m.%d", "%d-%b-%Y", "%d-%b-%y", "%d %b %Y", "%m/%d/%Y", "%B %d, %Y"), ""
-    ),
-}
-COPIES = [
-    ("utf-16", "\t", "%d/%m/%Y", "dmy"),
-    ("cp1252", ";", "%d.%m.%Y", "dmy"),
-    ("utf-8-sig", ",", "%m/%d/%y", "mdy"),
-    ("utf-8", "|", "%Y%m%d", None),
-    ("utf-8", ";", "%b %d, %Y", None),
-    ("utf-8", ",", "%d-%b-%y", None),
-    ("utf-8", ",", "%Y-%m-%d 00:00:00", None),
-]
 
 
 def reading(path, asked, name, day, date_order=None):
@@ -51,30 +34,15 @@ def reading(path, asked, name, day, date_order=None):
     return len(rows), rows.set_index("published")["value"][day]
 
 
-def respelled(cell, spelling):
-    for own, time in OWN_SPELLINGS.items():
-        try:
-            stamp = dt.datetime.strptime(cell, own)
-        except ValueError:
-            continue
-        return stamp.strftime(spelling.removesuffix(" 00:00:00") + time if time else spelling)
-    return cell
-
-
 @pytest.mark.parametrize(
     ("file", "asked", "name", "count", "day", "value"), READINGS, ids=lambda each: str(each)[:20]
 )
 def test_a_file_and_its_copies_give_the_right_reading(shared, tmp_path, file, asked, name, count, day, value):
     path = shared / "files" / "small" / file
     assert reading(path, asked, name, day) == (count, value)
-    text = path.read_text(encoding="utf-8-sig")
-    rows = list(csv.reader(io.StringIO(text), delimiter=next(each for each in "\t;," if each in text)))
-    for encoding, separator, spelling, order in COPIES:
-        with (copy := tmp_path / path.name).open("w", encoding=encoding, newline="") as stream:
-            csv.writer(stream, delimiter=separator).writerows(
-                [respelled(cell, spelling) for cell in row] for row in rows
-            )
-        assert reading(copy, asked, name, day, order) == (count, value), spelling
+    for content, order in saved_again(path.read_text(encoding="utf-8-sig")):
+        (copy := tmp_path / path.name).write_bytes(content)
+        assert reading(copy, asked, name, day, order) == (count, value), content
 
 
 def test_the_parquet_file_has_three_pairs(shared):
