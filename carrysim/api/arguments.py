@@ -15,7 +15,6 @@ from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.loading import load_settings, revise
 from carrysim.config.model import Model
 from carrysim.config.settings import KEY_HOMES, Settings
-from carrysim.research.sweep.objects import OBJECT
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import as_strategy
@@ -64,6 +63,8 @@ def strategies_from(given: object) -> dict[str, Strategy]:
 
 def with_strategies(settings: Settings, given: object) -> tuple[Settings, dict[str, Strategy]]:
     """The settings with the given strategies' tables, and as objects those that no settings file could hold."""
+    from carrysim.research.sweep.objects import OBJECT  # slow to import, and of no use to a replay
+
     if given is None:
         return settings, {}
     named = named_strategies(given)

@@ -1,6 +1,7 @@
 import ast
 import os
 import sqlite3
+import sys
 from contextlib import chdir, closing
 from pathlib import Path
 from unittest import mock
@@ -32,7 +33,6 @@ CHEATS = {
     "kept in state": ("KeepsTheWholeMean", {"path": SPOT, "begins": 1}, "files", FEBRUARY),
     "view on one day": ("PriesOnOneDay", {}, "market", DAY_37),
     "history": ("PriesIntoHistory", {}, "market", FIRST_DAY),
-    "account": ("PriesThroughTheAccount", {"begins": 1}, "market", FEBRUARY),
     "global": ("CountsInAGlobal", {}, "restart", FEBRUARY),
     "class attribute": ("CountsInTheClass", {"begins": 1}, "restart", MARCH),
     "private attribute": ("CountsPrivately", {}, "restart", FEBRUARY),
@@ -57,7 +57,7 @@ HONEST = {
     "ruined": ("BetsEverything", {}, "It opened no file."),
     "saved state": ("CountsInItsState", {}, "It opened no file."),
 }
-BOTH = {"both": ("PeeksAndForgets", {"path": SPOT})}
+BOTH = {"both": ("PeeksAndForgets", {"path": SPOT}), "account": ("PriesThroughTheAccount", {"begins": 1})}
 
 
 def source_of(kind):
@@ -123,6 +123,11 @@ def test_a_cheat_fails_the_right_check_on_its_first_tainted_decision(audited, na
     assert (found["verdict"], failed_checks(found), found["first_difference"]) == ("failed", [check], day)
 
 
+def test_prying_through_the_account_is_caught_twice_since_its_prices_also_begin_at_each_restart(audited):
+    found = audited[0]["account"]
+    assert (failed_checks(found), found["first_difference"]) == (["restart", "market"], FEBRUARY)
+
+
 def test_unsaved_state_does_not_hide_reading_ahead(audited):
     found = audited[0]["both"]
     assert (failed_checks(found), found["first_difference"]) == (["restart", "files"], FIRST_DAY)
@@ -164,7 +169,14 @@ def test_a_strategy_that_cannot_run_is_an_error_and_open_is_restored(tmp_path):
 @pytest.fixture(scope="module")
 def built_in(tmp_path_factory):
     folder = tmp_path_factory.mktemp("built_in")
-    strategies = {kind: {"kind": kind} for kind in BUILT_IN}
+    (folder / "weights.csv").write_text("date,AUD\n2016-01-04,0.5\n2016-03-01,-0.5\n")
+    needs = {
+        "fixed": {"pairs": {"AUDJPY": 1}},
+        "weights": {"file": str(folder / "weights.csv")},
+        "blend": {"parts": {kind: {"kind": kind, "share": 0.5} for kind in ("long_short", "equal_weight")}},
+        "overlay": {"strategy": {"kind": "long_short"}},
+    }
+    strategies = {kind: {"kind": kind, **needs.get(kind, {})} for kind in BUILT_IN}
     strategies["momentum"] = {"kind": f"{EXAMPLES / 'momentum.py'}:Momentum", "target_volatility": 0.1}
     settings = {
         "data": {"folder": str(write_market(folder / "market", random_history(days=360, holes=True)))},
@@ -219,9 +231,13 @@ def test_pythons_own_bytecode_is_not_taken_for_the_strategys_writing(tmp_path, m
     monkeypatch.setattr("sys.dont_write_bytecode", False)
     monkeypatch.setattr("sys.pycache_prefix", str(tmp_path / "bytecode"))
     settings = write_suspects(tmp_path, {"s": CHEATS["other module"]})
+    # The user's own modules leave no bytecode, but a library that they import does.
+    monkeypatch.delitem(sys.modules, "colorsys", raising=False)
+    with (tmp_path / "suspects_data.py").open("a") as module:
+        module.write("import colorsys\n")
     found = carrysim("audit", settings, "--days", 8, "--json").json["strategies"]["s"]
     assert found["checks"]["files"]["status"] == "passed"
-    assert list((tmp_path / "bytecode").rglob("suspects_data*.pyc"))
+    assert list((tmp_path / "bytecode").rglob("colorsys*.pyc"))
 
 
 MONTHLY_CLOSE = """
