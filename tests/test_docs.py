@@ -2,6 +2,7 @@
 
 import os
 import re
+import runpy
 import shlex
 import shutil
 import subprocess
@@ -107,3 +108,11 @@ def test_the_ledger_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
             printed = "".join(succeeds(*shlex.split(line)[1:]).out for line in lines)
         else:
             assert text in printed
+
+
+@pytest.mark.parametrize("name", ["commands", "reference"])
+def test_a_made_page_is_current(name):
+    made = runpy.run_path(str(ROOT / f"docs/make_{name}.py"))["page"]()
+    assert (ROOT / f"docs/{name}.md").read_text(encoding="utf-8") == made, (
+        f"Run `python docs/make_{name}.py`."
+    )
