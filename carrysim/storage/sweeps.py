@@ -116,7 +116,8 @@ def save_overfit_probability(connection: Connection, run: int, probability: floa
 
 
 def read_overfit_probability(connection: Connection, run: int) -> float | None:
-    return connection.scalar(select(sweeps.c.overfit_probability).where(sweeps.c.run == run))
+    found: float | None = connection.scalar(select(sweeps.c.overfit_probability).where(sweeps.c.run == run))
+    return found
 
 
 def read_results(connection: Connection, run: int) -> list[dict[str, Any]]:

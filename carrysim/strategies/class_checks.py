@@ -21,7 +21,7 @@ class ClassError(StrategyError, TypeError):
     """Also a TypeError, as Python's own error for such a mistake is."""
 
 
-class SettingError(SettingsError, ValidationError):  # type: ignore[misc]
+class SettingError(SettingsError, ValidationError):
     """Also pydantic's error, which a program may be catching."""
 
     message = ""

@@ -87,7 +87,7 @@ def short_traceback(function: Callable[Arguments, Returned]) -> Callable[Argumen
             return function(*arguments, **keywords)
         except StrategyError as error:
             cause, kept = error.__cause__, None
-            for frame, line in list(traceback.walk_tb(cause and cause.__traceback__))[::-1]:
+            for frame, line in list(traceback.walk_tb(cause.__traceback__ if cause else None))[::-1]:
                 kept = TracebackType(kept, frame, frame.f_lasti, line) if is_users(frame) else kept
             if cause is not None:
                 cause.__cause__, cause.__traceback__ = None, kept

@@ -172,11 +172,11 @@ def _warnings(prefix: str, table: BaseModel) -> Iterator[str]:
         given |= {"max_leverage"} & table.model_fields_set
     built_in = [base.__name__ for base in type(table).__mro__ if base.__module__.startswith("carrysim.")]
     rules = [rule for name in built_in for rule in _RULES.get(name, ()) if rule.when(table)]
-    for rule in rules:
-        for key in rule.keys if isinstance(rule, _Ignored) else ():
+    for ignored in (rule for rule in rules if isinstance(rule, _Ignored)):
+        for key in ignored.keys:
             if key in given and not _is_read_by_user(table, key):
                 given.remove(key)
-                yield f"{prefix}.{key} is ignored: {rule.reason}."
+                yield f"{prefix}.{key} is ignored: {ignored.reason}."
     for rule in rules:
         if isinstance(rule, _Unusual) and rule.key in given:
             setting = getattr(table, rule.key)
