@@ -103,7 +103,8 @@ class BrokerTransaction:
 class Valuation:
     """The practice account after a paper day, and what each side made since the valuation before.
 
-    The first, numbered 0, is from before any order. The paper figures are scaled to the practice account.
+    The first, numbered 0, is from before any order. The paper figures are scaled to the practice account, whose
+    positions stand for `paper_share` of the paper account's. `home_value` is one unit of that account's currency.
     """
 
     number: int
@@ -113,6 +114,8 @@ class Valuation:
     last_transaction: int
     value: float
     balance: float
+    paper_share: float
+    home_value: float
     transfer: float = 0.0
     broker_profit: float = 0.0
     broker_price_gain: float = 0.0
@@ -182,6 +185,7 @@ valuations = _mirror_table(
         Double, "value balance transfer broker_profit broker_price_gain broker_spread broker_financing"
     ),
     *_required(Double, "paper_profit paper_price_gain paper_spread paper_financing paper_cash_interest"),
+    *_required(Double, "paper_share home_value"),
 )
 
 _Row = TypeVar("_Row", MirrorState, BrokerOrder, BrokerTransaction, Valuation)

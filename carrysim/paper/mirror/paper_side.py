@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, RowMapping, Select, Table, func, select
 
+from carrysim.storage.mirror import Valuation
 from carrysim.storage.runs import Run, find_run
 from carrysim.storage.schema import equity, fills, positions
 
@@ -13,19 +14,23 @@ from carrysim.storage.schema import equity, fills, positions
 class PaperWeights(NamedTuple):
     """`weights` are of the foreign currencies on `date`. `newest_fill` changes whenever the strategy trades."""
 
+    strategy: str
     date: dt.date
     home: str
+    equity: float
     weights: dict[str, float]
     newest_fill: str
+    crosses: bool
 
 
-class PaperReturn(NamedTuple):
-    """Fractions of the equity at the start. `spread` is a cost, and the total is the others less it."""
+class PaperProfit(NamedTuple):
+    """In the home currency. `spread` is a cost. `share` is the part of the paper positions that is held at the end."""
 
-    price_gain: float = 0.0
-    financing: float = 0.0
-    cash_interest: float = 0.0
-    spread: float = 0.0
+    price_gain: float
+    financing: float
+    cash_interest: float
+    spread: float
+    share: float
 
     @property
     def total(self) -> float:
@@ -51,33 +56,43 @@ def read_weights(connection: Connection, run_id: int, strategy: str) -> PaperWei
     filled = connection.scalar(
         _of(fills, run_id, strategy, func.max(fills.c.date)).where(fills.c.kind == "spot")
     )
-    return PaperWeights(run.last_day, run.home, weights, f"{strategy} {filled}")
-
-
-def read_return(
-    connection: Connection, run: Run, strategy: str, first: dt.date, last: dt.date, *, with_first_costs: bool
-) -> PaperReturn:
-    """From the end of day `first`, or from before that day's trades, to the end of `last`. Deposits do not move it."""
-    query = (
-        _of(equity, run.id or 0, strategy).where(equity.c.date.between(first, last)).order_by(equity.c.date)
+    crosses = run.settings.get("broker", {}).get("crosses", False)
+    return PaperWeights(
+        strategy, run.last_day, run.home, last.equity, weights, f"{strategy} {filled}", crosses
     )
+
+
+def read_profit(
+    connection: Connection, run: Run, since: Valuation, last: dt.date, *, with_first_costs: bool
+) -> PaperProfit:
+    """What a paper account of the practice account's size made from the end of that valuation's day to `last`.
+
+    `with_first_costs` starts before that day's trades. Each paper fill sizes the positions on the smaller account's
+    own value, as the mirror does, so a deposit on paper moves nothing.
+    """
+    first, owner = since.date, (run.id or 0, since.strategy)
+    query = _of(equity, *owner).where(equity.c.date.between(first, last)).order_by(equity.c.date)
     days: Sequence[RowMapping] = connection.execute(query).mappings().all()
+    is_trade = (fills.c.kind == "spot") & fills.c.date.between(first, last)
+    traded = set(connection.scalars(_of(fills, *owner, fills.c.date).where(is_trade)))
     pays_cash = run.settings.get("broker", {}).get("cash_interest", True)
     price_gain = financing = cash_interest = spread = 0.0
-    index = 1.0
+    share, value = since.paper_share, max(since.value, 0.0) / since.home_value
     for day in days:
         cost = day["spot_cost"] + day["swap_cost"]
         before_trades = day["equity"] - day["written_off"] + cost
-        earned = day["currency_gain"] + day["carry"] + day["cash_interest"] - day["markup_cost"]
         if day["date"] > first:
-            scale = index / (before_trades - day["deposit"] - earned)
+            earned = day["currency_gain"] + day["carry"] + day["cash_interest"] - day["markup_cost"]
             # Interest that a simulated broker withholds is booked as earned, and again as markup.
             on_cash = day["cash_interest"] * pays_cash
-            price_gain += scale * day["currency_gain"]
-            financing += scale * (earned - day["currency_gain"] - on_cash)
-            cash_interest += scale * on_cash
-            index += scale * earned
-        if cost and (day["date"] > first or with_first_costs):
-            paid = cost * (index / before_trades if before_trades else 0.0)
-            spread, index = spread + paid, index - paid
-    return PaperReturn(price_gain, financing, cash_interest, spread)
+            on_value = on_cash * value / (before_trades - day["deposit"] - earned)
+            price_gain += share * day["currency_gain"]
+            financing += share * (earned - day["currency_gain"] - on_cash)
+            cash_interest += on_value
+            value += share * (earned - on_cash) + on_value
+        elif not with_first_costs:
+            continue
+        if day["date"] in traded and before_trades > 0:
+            share = max(value, 0.0) / before_trades
+        spread, value = spread + share * cost, value - share * cost
+    return PaperProfit(price_gain, financing, cash_interest, spread, share)

@@ -1,5 +1,6 @@
 """From a strategy's weights to positions in a broker's instruments, and to the orders that reach them."""
 
+import itertools
 import math
 from collections import defaultdict
 from collections.abc import Iterator, Mapping
@@ -48,15 +49,24 @@ def route(currency: str, home: str, instruments: Mapping[str, Instrument]) -> li
 
 
 def instrument_weights(
-    weights: Mapping[str, float], home: str, instruments: Mapping[str, Instrument]
+    weights: Mapping[str, float], home: str, instruments: Mapping[str, Instrument], *, crosses: bool
 ) -> tuple[dict[str, float], list[str]]:
-    """Each instrument's position as a share of the account's value, and the currencies that have none."""
+    """Each instrument's position as a share of the account's value, and the currencies that have none.
+
+    With `crosses`, a long and a short currency are held as one pair where the broker has it.
+    """
     shares: dict[str, float] = defaultdict(float)
-    lacking = []
-    for currency, weight in weights.items():
+    left, lacking = dict(weights), []
+    for long, short in itertools.permutations(sorted(left), 2) if crosses else ():
+        matched = min(left[long], -left[short])
+        if matched > 0 and len(legs := route(long, short, instruments)) == 1:
+            shares[legs[0].instrument.name] += legs[0].side * matched
+            left[long] -= matched
+            left[short] += matched
+    for currency, weight in left.items():
         if not (legs := route(currency, home, instruments)):
             lacking.append(currency)
-        for leg in legs:
+        for leg in legs if weight else ():
             shares[leg.instrument.name] += leg.side * weight
     return dict(shares), lacking
 

@@ -14,7 +14,7 @@ from carrysim.paper.mirror.sizing import margin_rate, route
 def read_terms(
     broker: Broker, home: str, currencies: Iterable[str], now: dt.datetime, warn: Warn
 ) -> dict[str, dict[str, Any]]:
-    """The tables `costs` and `broker`. Each figure is that of the position which the mirror would hold.
+    """The tables `costs` and `broker`. Each figure is that of the currency's position against `home`.
 
     A currency that takes two pairs to reach from `home` pays for both.
     """
@@ -58,7 +58,6 @@ def read_terms(
             "close_out": 0.5,
             "cash_interest": False,
             "value_dates": True,
-            "crosses": False,
             "lot": max(each.min_units for each in used.values()),
             # A position needs the higher of its two currencies' fractions, so the home's must never be that.
             "margin": margin | {home: min(margin.values()), DEFAULT: max(margin.values())},

@@ -133,7 +133,7 @@ class MirrorTrader:
         ):
             return []
         instruments = self.broker.instruments()
-        shares, lacking = instrument_weights(paper.weights, paper.home, instruments)
+        shares, lacking = instrument_weights(paper.weights, paper.home, instruments, crosses=paper.crosses)
         notes = [
             f"The broker does not trade {code}, so its weight of {paper.weights[code]:.1%} is left out."
             for code in lacking

@@ -17,7 +17,7 @@ from carrysim.paper.mirror.paper_side import PaperWeights, read_weights
 from carrysim.paper.mirror.record import MirrorRecord
 from carrysim.paper.mirror.sizing import Trade
 from carrysim.paper.mirror.trading import MirrorTrader
-from carrysim.paper.mirror.valuation import value_account
+from carrysim.paper.mirror.valuation import read_home_value, value_account
 from carrysim.paper.stopper import Stopper
 from carrysim.paper.wake import WakeResult
 from carrysim.storage.bulk import storable
@@ -134,19 +134,20 @@ class MirrorWake:
             if self.dry_run:
                 self._describe(trader, trades, paper, account)
                 return
-            self._value(ledger, record, account, paper)
+            home_value = read_home_value(broker, paper.home, account)
+
+            def value(account: BrokerAccount, *, is_sizing: bool = False) -> None:
+                now = stamp(self._clock())
+                with ledger.reading() as connection:
+                    valuation = value_account(
+                        connection, record.state, account, paper, home_value, now, is_sizing=is_sizing
+                    )
+                record.save(valuation)
+
+            value(account, is_sizing=bool(trades))
             if trades:
                 trader.trade(trades, paper.date)
-            self._value(ledger, record, trader.read_account() if trades else account, paper)
-
-    def _value(
-        self, ledger: Ledger, record: MirrorRecord, account: BrokerAccount, paper: PaperWeights
-    ) -> None:
-        with ledger.reading() as connection:
-            valuation = value_account(
-                connection, record.state, account, self._mirror.strategy, paper.date, stamp(self._clock())
-            )
-        record.save(valuation)
+            value(trader.read_account() if trades else account)
 
     def _describe(
         self, trader: MirrorTrader, trades: list[Trade], paper: PaperWeights, account: BrokerAccount

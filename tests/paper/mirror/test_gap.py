@@ -125,7 +125,8 @@ def test_another_price_is_timing_and_a_conversion_fee_is_the_rest(make_mirrored,
     assert [gap.timing, gap.spread, gap.financing, gap.rest] == pytest.approx([2_000, 0, 0, -20], abs=0.01)
 
 
-def test_the_view_and_status_show_the_same_gap_across_a_pause(mirrored, broker):
+def test_the_view_and_status_show_the_same_gap_across_a_pause(make_mirrored):
+    mirrored = make_mirrored(broker_rules={"cash_interest": False})
     for day in (1, 1, 2, 15):
         mirrored.wake(day)
     parts = mirrored.sql("SELECT gap, timing, spread, financing, rest FROM mirror_gap ORDER BY date")
@@ -136,7 +137,59 @@ def test_the_view_and_status_show_the_same_gap_across_a_pause(mirrored, broker):
         totals
     )
     assert f"{totals[1]:+,.2f}" in succeeds(*mirrored.status(15)).out
-    equity = dict(mirrored.sql("SELECT date, equity FROM equity"))
-    growth = equity[str(mirrored.days[15])] / equity[str(mirrored.days[2])] - 1
+    equity, cost = np.array(mirrored.sql("SELECT equity, spot_cost + swap_cost FROM equity ORDER BY date")).T
     opening = mirrored.sql("SELECT value FROM mirror_gap ORDER BY date")[1][0]
-    assert shown["days"][str(mirrored.days[15])]["paper_profit"] == pytest.approx(opening * growth)
+    # The positions are those that were sized on day 1, until the paper account trades on day 13.
+    before_trades = equity[13] + cost[13]
+    at_the_fill = opening + 100_000 / equity[1] * (before_trades - equity[2])
+    profit = at_the_fill * equity[15] / before_trades - opening
+    assert shown["days"][str(mirrored.days[15])]["paper_profit"] == pytest.approx(profit)
+
+
+def falling_pound(make_mirrored, broker, **settings):
+    """No interest and no costs. From day 2 on, the pound and the euro lose a tenth of their first price each day."""
+    history = still_market()
+    spot = history.spot.copy()
+    for pair in ("GBPUSD", "EURUSD"):
+        spot.iloc[-18:, spot.columns.get_loc(pair)] *= np.maximum(0.9 - 0.1 * np.arange(18), 0.5)
+    broker.half_spread_bp = broker.markup = 0
+    strategies = {
+        "pound": {"kind": "fixed", "weights": {"GBP": 2, "USD": -2}},
+        "yen": {"kind": "fixed", "weights": {"JPY": 1, "USD": -1}},
+    }
+    history = dataclasses.replace(history, spot=spot, rates=history.rates * 0)
+    return make_mirrored(history=history, strategies=strategies, costs=FREE, **settings)
+
+
+@pytest.mark.parametrize("change", ["paper deposit", "broker deposit", "euro account", "other strategy"])
+def test_at_the_same_prices_there_is_no_timing(make_mirrored, broker, change):
+    deposits = [{"date": dt.date(2015, 7, 20), "amount": 3e6}] if change == "paper deposit" else []
+    mirrored = falling_pound(make_mirrored, broker, deposits=deposits)
+    broker.currency = "EUR" if change == "euro account" else "USD"
+    mirrored.wake(1)
+    if change == "broker deposit":
+        broker.transfer(300_000)
+    mirrored.wake(2)
+    if change == "other strategy":
+        mirrored.edit_mirror(strategy="yen")
+    mirrored.wake(3)
+    gap = mirrored.mirror.gap
+    # Pounds for twice the account lost a fifth. In euros, which fell too, those dollars are worth a quarter more.
+    assert gap.paper_profit == pytest.approx(-50_000 if change == "euro account" else -40_000)
+    assert [gap.gap, gap.timing] == pytest.approx([0, 0], abs=0.5)
+
+
+def test_a_paper_fill_in_a_pause_is_sized_without_the_paper_deposit(make_mirrored, broker):
+    history = still_market()
+    history.spot.loc["2015-08-06":, "GBPUSD"] *= 0.9
+    mirrored = make_mirrored(
+        history=dataclasses.replace(history, rates=history.rates * 0),
+        strategies={"pound": {"kind": "fixed", "weights": {"GBP": 2, "USD": -2}}},
+        costs=FREE,
+        deposits=[{"date": dt.date(2015, 7, 20), "amount": 3e6}],
+    )
+    broker.half_spread_bp = 0
+    mirrored.wake(1)
+    mirrored.wake(16)
+    assert mirrored.sql("SELECT COUNT(*) FROM fills WHERE kind = 'spot'") == [(2,)]
+    assert mirrored.mirror.gap.paper_profit == pytest.approx(-20_000)

@@ -36,7 +36,10 @@ def test_a_replay_of_the_written_file_pays_them(make_mirrored, broker, tmp_path,
     broker.half_spread_bp = 2
     strategies = {"even": {"kind": "equal_weight"}}
     mirrored = make_mirrored(
-        home=home, strategies=strategies, costs={"commission_bp": 0.5}, broker_rules={"preset": "retail_eu"}
+        home=home,
+        strategies=strategies,
+        costs={"commission_bp": 0.5},
+        broker_rules={"preset": "retail_eu", "crosses": True},
     )
     (tmp_path / "elsewhere").mkdir()
     succeeds(*terms(mirrored, "--out", out := tmp_path / "elsewhere" / "mine.toml"))
@@ -45,6 +48,7 @@ def test_a_replay_of_the_written_file_pays_them(make_mirrored, broker, tmp_path,
     assert paid[list(spreads)].to_dict() == spreads
     assert result.run.settings["costs"]["commission_bp"] == 0.5
     assert result.run.settings["broker"]["margin"]["JPY"] == 0.02
+    assert result.run.settings["broker"]["crosses"] is True
     assert "exists" in refusal(*terms(mirrored, "--out", mirrored.file))
 
 

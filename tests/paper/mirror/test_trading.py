@@ -249,3 +249,16 @@ def test_a_dry_run_fails_if_it_cannot_tell(mirrored, broker):
     assert "HTTP 503" in refusal(*mirrored.once(1, "--dry-run"))
     mirrored.edit(paper=None)
     assert "no [paper.mirror]" in refusal(*mirrored.once(1, "--dry-run"))
+
+
+def test_with_crosses_a_long_and_a_short_are_one_pair_where_the_broker_has_it(make_mirrored, broker):
+    """It has EUR_JPY, but no EUR_CHF."""
+    strategies = {"cross": {"kind": "fixed", "weights": {"EUR": 3, "JPY": -2, "CHF": -1}}}
+    mirrored = make_mirrored(
+        strategies=strategies, broker_rules={"crosses": True}, costs={"spot_bp": 0, "swap_bp": 0}
+    )
+    broker.half_spread_bp = 0
+    mirrored.wake(1)
+    values = {pair: units * broker.in_home(pair[:3]) for pair, units in broker.positions.items()}
+    assert values == pytest.approx({"EUR_JPY": 200_000, "EUR_USD": 100_000, "USD_CHF": 100_000}, abs=1)
+    mirrored.assert_in_line()
