@@ -38,7 +38,9 @@ def test_every_row_of_every_table_and_view_is_still_there(frozen):
         for (name,) in original.execute(names).fetchall():
             before = original.execute(f"SELECT * FROM {name}")
             columns, rows = ", ".join(f'"{column[0]}"' for column in before.description), before.fetchall()
-            assert rows or name == "forecasts", name
+            assert rows or name in ("forecasts", "sweep_moments"), (
+                name
+            )  # only an unfinished sweep has moments
             assert sorted(opened.execute(f"SELECT {columns} FROM {name}"), key=repr) == sorted(rows, key=repr)
 
 
@@ -57,7 +59,7 @@ def test_case_32_the_report_doubts_a_deflated_ratio_whose_luck_was_not_measured(
 
 def test_its_paper_account_goes_on_as_if_it_had_never_stopped(frozen):
     write_inputs()
-    succeeds("status", *LEDGER, "--as-of", PAPER_DAYS[7])
+    succeeds("status", *LEDGER, "--name", "paper", "--as-of", PAPER_DAYS[7])
     succeeds("paper", "run.toml", "--data", "market", *LEDGER, "--once", "--as-of", PAPER_DAYS[-1])
     replayed = carrysim.replay("run.toml", data="market", end=PAPER_DAYS[-1])
     pd.testing.assert_frame_equal(carrysim.load_run("old.db", 1).curves, replayed.curves, rtol=1e-12)
