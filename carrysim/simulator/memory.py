@@ -2,6 +2,7 @@
 
 import copy
 import datetime as dt
+import json
 import pickle
 from contextlib import suppress
 from math import isfinite
@@ -23,7 +24,7 @@ class _NotJsonError(Exception):
 
 
 def settle_state(state: dict[str, Any], strategy: str, date: dt.date) -> None:
-    """Leave the values as a save and reload would: numpy's scalars plain, and no list or dict in two places."""
+    """Leave the values as a save and reload would: of plain types, and no list or dict in two places."""
     try:
         _settle(state, {id(state)}, 0)
     except _NotJsonError as error:
@@ -63,8 +64,8 @@ def _are_finite_numbers(values: Any) -> bool:
 
 def _settled(value: Any, seen: set[int], depth: int) -> Any:
     if isinstance(value, dict | list):
-        if id(value) in seen:
-            value = copy.copy(value)
+        if id(value) in seen or type(value) not in (dict, list):
+            value = dict(value) if isinstance(value, dict) else list(value)
         seen.add(id(value))
         _settle(value, seen, depth + 1)
         return value
@@ -74,7 +75,7 @@ def _settled(value: Any, seen: set[int], depth: int) -> Any:
         raise _NotJsonError(f"is {value}")
     if not isinstance(value, str | int | float):
         raise _NotJsonError(f"is of the type {type(value).__name__}")
-    return value
+    return value if type(value) in _PLAIN or type(value) is float else json.loads(json.dumps(value))
 
 
 class OwnCopy:

@@ -1,5 +1,6 @@
 """The daily step gives the same books however it is driven."""
 
+import collections
 import itertools
 import json
 
@@ -128,7 +129,9 @@ class Remembers(Strategy):
         return {"EUR": 0.1}
 
 
-@pytest.mark.parametrize("what", ["np.float64(1) < 2", "np.int32(3)", "np.float32(0.5)"])
+@pytest.mark.parametrize(
+    "what", ["np.float64(1) < 2", "np.int32(3)", "np.float32(0.5)", "__import__('http').HTTPStatus.OK"]
+)
 def test_case_40_numpy_scalars_in_the_state_become_plain_values_by_the_next_day(what):
     assert run_on(random_history(days=5), Remembers(what=what)).signals["value"].tolist() == [1]
 
@@ -144,6 +147,15 @@ def test_case_40_replay_and_paper_refuse_the_same_state_on_the_same_day(tmp_path
     for words in (account.once(4), ("replay", account.file, "--data", account.market)):
         message = " ".join(refusal(*words).split())
         assert f"on {account.days[2]}: account.state is not plain JSON: state['calm']" in message
+
+
+def test_case_40_a_defaultdict_is_a_plain_dict_by_the_next_day_as_it_is_after_a_restart():
+    class Counts(Strategy):
+        def decide(self, today, account):
+            counts = account.state.setdefault("counts", collections.defaultdict(int))
+            account.signal("is_plain", type(counts) is dict)
+
+    assert run_on(random_history(days=3), Counts()).signals["value"].tolist() == [0, 1, 1]
 
 
 def test_case_41_an_object_that_appends_to_its_list_gives_the_same_result_twice_and_is_warned():
