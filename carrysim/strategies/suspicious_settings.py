@@ -16,6 +16,7 @@ from carrysim.config.settings import MARKET_FILES, Settings
 from carrysim.feeds.live.catalog import CURRENCIES
 from carrysim.strategies.base import Composed, Strategy, is_built_in
 from carrysim.strategies.registry import BUILT_IN, build_strategy, user_code
+from carrysim.strategies.table import PERCENT_LIKE_WEIGHT
 
 
 class _Unusual(NamedTuple):
@@ -36,6 +37,10 @@ class _Ignored(NamedTuple):
 
 def _fraction(value: float) -> str:
     return f"is a fraction, so it means {100 * value:g}%. For {value:g}%, write {value / 100:g}"
+
+
+def _multiple(value: float) -> str:
+    return f"is a multiple. For {value:g}%, write {value / 100:g}"
 
 
 def _small_fraction(value: float) -> str:
@@ -86,7 +91,7 @@ _RULES: dict[str, list[_Unusual | _Ignored]] = {
         ),
     ],
     "Strategy": [
-        _Unusual("leverage", 100, inf, lambda value: f"is a multiple. For {value:g}%, write {value / 100:g}"),
+        _Unusual("leverage", 100, inf, _multiple),
         _Unusual("target_volatility", 0.5, inf, _fraction),
         _Unusual("target_volatility", 0, 0.002, _small_fraction),
         _Ignored(
@@ -103,7 +108,11 @@ _RULES: dict[str, list[_Unusual | _Ignored]] = {
             "min_expected_sharpe", 10, inf, lambda value: "is a yearly ratio such as 0.8, not a percentage"
         ),
     ],
-    "Fixed": [_NO_SEED],
+    "Fixed": [
+        _NO_SEED,
+        *(_Unusual(key, PERCENT_LIKE_WEIGHT, inf, _multiple) for key in ("weights", "pairs")),
+        *(_Unusual(key, -inf, -PERCENT_LIKE_WEIGHT, _multiple) for key in ("weights", "pairs")),
+    ],
     "Irdav": [_NO_SEED],
     "RiskManaged": [
         _Ignored(

@@ -19,6 +19,8 @@ from carrysim.feeds.weights import read_weights
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Strategy, Weights
 
+PERCENT_LIKE_WEIGHT = 40  # times equity in one currency
+
 
 class DueRows(NamedTuple):
     """The rows that are decided: the place of each one's day among those asked about, its weights and its date."""
@@ -63,6 +65,10 @@ class WeightsTable(Strategy):
         place = str(self.file or f"The weights of '{name}'")
         table = read_weights(self.file or Frame(place, pd.DataFrame(self.table)), options, warn)
         dates, values = table.index.to_numpy().astype("M8[D]"), table.to_numpy()
+        if (largest := np.abs(values).max(initial=0)) * min(self.leverage, 1) >= PERCENT_LIKE_WEIGHT:
+            warn(
+                f"{place}: a weight of {largest:g} is {largest:g} times equity. For {largest:g}%, write {largest / 100:g}."
+            )
         own = self.model_copy()
         own._dates, own._weights = dates, np.zeros((len(dates), len(market.currencies)))
         for code, weights in zip(map(str, table.columns), values.T, strict=True):

@@ -3,6 +3,7 @@
 import datetime as dt
 import importlib
 
+import pandas as pd
 import pytest
 
 import carrysim as api
@@ -31,6 +32,7 @@ def strategy(kind="irdav", **options):
         (strategy(stop_loss=-1), "For -1%, write -0.01"),
         (strategy(managed=False, threshold=2), "threshold is ignored"),
         (strategy("mean_variance", half_life=30), "half_life is ignored"),
+        (strategy("fixed", weights={"AUD": 1, "JPY": -60}), "weights.JPY = -60 is a multiple"),
         (strategy("long_short", seed=3), "seed is ignored"),
         (strategy("swarm_equal", max_weight=70), "For 70%, write 0.7"),
         (strategy("overlay", take_profit=8, strategy={"kind": "long_short"}), "write 0.08"),
@@ -144,3 +146,9 @@ def test_an_option_that_takes_one_value_is_not_repeated_in_silence(tmp_path):
     assert "--run is given 2 times" in told
     assert "--level is given" not in told
     assert "--ledger is given 2 times" in carrysim("runs", *["--ledger", tmp_path / "none.db"] * 2).err
+
+
+def test_a_table_of_weights_in_percent_is_told_what_to_write(caplog):
+    weights = pd.DataFrame({"AUD": [60.0]}, index=pd.to_datetime(["2020-01-02"]))
+    api.replay(strategies={"s": weights}, start="2020-01-02", end="2020-01-03")
+    assert "For 60%, write 0.6" in caplog.text
