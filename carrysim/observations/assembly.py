@@ -2,7 +2,7 @@
 
 import datetime as dt
 from collections import defaultdict
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -12,6 +12,7 @@ import pandas as pd
 from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.history import History, Span
+from carrysim.feeds.market import STALE_DAYS
 from carrysim.feeds.observed import DAY, Observed
 from carrysim.feeds.series import IMPORTED, KINDS, Kind
 from carrysim.observations import fallbacks
@@ -76,7 +77,7 @@ def _rivals(observed: Sequence[Observed]) -> Mapping[tuple[str, str], list[Obser
 def _history(
     spot: pd.DataFrame, observed: Sequence[Observed], settings: SourceSettings, warn: Warn
 ) -> History:
-    rivals, delays = _rivals(observed), {}
+    rivals, delays = _rivals(list(_without_stale_volatilities(observed))), {}
     tables: dict[str, Any] = {"forwards": _prices(observed, "forward")}
     unseen: dict[str, dict[str, Span]] = {}
     for part, kind in KINDS.items():
@@ -97,6 +98,15 @@ def _history(
         unseen_extra=unseen["extra"],
         delays=delays,
     )
+
+
+def _without_stale_volatilities(observed: Sequence[Observed]) -> Iterator[Observed]:
+    """One that was stale when it came would displace the measured volatility, which is the newer figure."""
+    for series in observed:
+        if series.key.kind != "implied_vol":
+            yield series
+        elif len(rows := series.rows[series.rows["known"] - series.rows["due"] <= STALE_DAYS * DAY]):
+            yield replace(series, rows=rows)
 
 
 def _waits(series: Observed) -> Column:

@@ -65,3 +65,13 @@ def test_a_row_added_to_a_file_is_as_old_as_its_date(tmp_path):
     succeeds(*account.once(19))
     # Ten trading days are 14 calendar days.
     assert account.sql("SELECT MAX(date) FROM signals WHERE name = 'risk_metric'") == [(str(days[11]),)]
+
+
+@pytest.mark.parametrize(("dated", "counts"), [("2015-12-31", False), ("2024-05-31", True)])
+def test_a_late_implied_volatility_displaces_the_measured_one_only_if_it_is_current(ledger, dated, counts):
+    store(ledger, [download("rate EUR bis", pd.Series(1, DAYS))], TODAY)
+    book(ledger, "2024-06-03")
+    store(ledger, [download("implied_vol EURUSD import", {dated: 9})], TODAY)
+    assert history(ledger).implied_vol.to_dict() == (
+        {"EURUSD": {pd.Timestamp("2024-06-04"): 9}} if counts else {}
+    )
