@@ -20,6 +20,7 @@ from carrysim.feeds.series import KINDS, SeriesKey
 from carrysim.observations.arrival import Arrivals, counts_from
 from carrysim.observations.assembly import history_of
 from carrysim.observations.loading import market_files, uses_files_alone, with_parts
+from carrysim.observations.revisions import revision_of
 from carrysim.storage import observations
 from carrysim.storage.paper import Booked
 
@@ -30,7 +31,8 @@ class FileSnapshot:
     """`history` is `read`, but its files' parts have the `stored` values for the days that are `booked`.
 
     `missing` are the series that the account has used and that its files no longer have, or have
-    without the newest value that it read, as a half-written file or an old copy does.
+    without the newest value that it read, as a half-written file or an old copy does. `revisions` are the used
+    series for which the files now give another value in place of that one.
     """
 
     def __init__(
@@ -64,6 +66,8 @@ class FileSnapshot:
         self._dropped = {key for key, series in kept.items() if series.is_dropped}
         gone = [key for key in kept if key not in self._present | self._dropped]
         self.missing = [key for key in gone if _is_used(key, read, settings)]
+        revisions = (revision_of(key, kept[key].rows, offered[key]) for key in kept if key in self._present)
+        self.revisions = [each for each in revisions if each and _concerns(each.key, settings)]
 
     def drop_missing(self, connection: Connection) -> None:
         """From now on the account goes without them. What it has read of them stays."""
@@ -102,8 +106,15 @@ def _is_used(key: SeriesKey, read: History, settings: Settings) -> bool:
     currencies = {settings.home, *(settings.currencies or ())}
     if key.kind == "spot":
         return not currencies <= set(prices_in(settings.home, read.spot.dropna(axis=1, how="all")))
+    if key.kind == "rate" and any(key.name in split_pair(pair) for pair in read.forwards.columns):
+        return True
+    return _concerns(key, settings)
+
+
+def _concerns(key: SeriesKey, settings: Settings) -> bool:
+    currencies = {settings.home, *(settings.currencies or ())}
     if key.kind == "rate":
-        return key.name in currencies or any(key.name in split_pair(pair) for pair in read.forwards.columns)
+        return key.name in currencies
     return key.kind in ("risk", "extra") or bool(set(split_pair(key.name)) & currencies - {settings.home})
 
 

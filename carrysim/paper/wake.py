@@ -24,6 +24,7 @@ from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
 from carrysim.paper.missing import hold_for_files, hold_for_sources, losses
 from carrysim.paper.record import OutdatedError, PaperRecord
+from carrysim.paper.revised_files import hold_for_restatements, ignored_edits, restatements
 from carrysim.paper.stopper import Stopper
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
@@ -139,10 +140,15 @@ class Wake:
         changes = accepted_changes(record.name, binding, terms, self.accept_changes, record.last_day)
         settings = settings.model_copy(update={"deposits": deposits_to_book(settings.deposits, record.run)})
         lost = losses(files.missing, settings)
-        if self.accept_changes:
-            changes, lost = [*changes, *lost], []
-
         rows = self._unbooked_rows(market, start, record.last_day)
+        restated = []
+        if rows:
+            restated = restatements(files.revisions, settings, record.run, market.days[rows[-1]])
+            for edit in () if restated else ignored_edits(files.revisions, settings, market.days[rows[-1]]):
+                self.warn(edit)
+        if self.accept_changes:
+            changes, lost, restated = [*changes, *lost, *restated], [], []
+
         first_row = min(market.between(start, None).start, len(market.days) - 1)
         runners = record.runners(RunContext(market, settings, first_row), strategies)
         run = replace(new_run("paper", settings, files.history), status="open")
@@ -159,6 +165,7 @@ class Wake:
 
         holds = (
             hold_for_files(lost, rows),
+            hold_for_restatements(restated, rows),
             hold_for_sources(market, settings, rows, newest, failures),
             first_hold(market, settings, rows, is_new=record.last_day is None),
         )
