@@ -17,7 +17,7 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.spacing import is_weekend
-from carrysim.feeds.tables.dated import DatedFile, FileSeries, are_plain_names, check_distinct, open_dated
+from carrysim.feeds.tables.dated import DatedFile, FileSeries, check_distinct, is_plain_name, open_dated
 from carrysim.feeds.tables.dates import is_date
 from carrysim.feeds.tables.grid import Column, Origin, StoredNumber, check_size, tidy
 from carrysim.feeds.tables.header import names_dates
@@ -96,7 +96,11 @@ def open_source(source: Source, options: ReadOptions, warn: Warn) -> DatedFile |
     index, names = _local_stamps(frame.index), _names(frame.columns)
     if isinstance(index, pd.DatetimeIndex) and all(dtype.kind in "fiub" for dtype in frame.dtypes.tolist()):
         values = frame.to_numpy(dtype=float).T
-        if (days := _plain_days(index)) is not None and not np.isinf(values).any() and are_plain_names(names):
+        if (
+            (days := _plain_days(index)) is not None
+            and not np.isinf(values).any()
+            and all(map(is_plain_name, names))
+        ):
             return PlainFrame(origin, days, names, values)
     lines = np.arange(len(frame))
     dates = Column(origin, str(index.name or "index"), np.array(list(map(str, index)), dtype=object), lines)

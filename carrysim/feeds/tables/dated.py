@@ -3,6 +3,7 @@
 import re
 from collections.abc import Collection
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from pathlib import Path
 from typing import Protocol
 
@@ -108,16 +109,15 @@ class DatedFile:
         if table.separator == ";" and self._options.decimal is None:
             _warn_if_points_may_group(numbers, self._warn)
         units, values = _split_units(numbers)
-        selections = select_series(column, values, texts)
         has_bars = are_bars(numbers)
-        if selections[0].rows is None:
+        if selections := select_series(column, values, texts):
+            self.has_names, chosen = True, numbers
+        else:
             selections, chosen = [Selection(each.name, each) for each in numbers], closes(values)
             if not has_bars and (close := close_by_numbers(values, table.has_header, dates.newest_first)):
                 has_bars, chosen = True, [close]
             if not has_bars:  # beside bars, such a column is the volume
                 _warn_of_unread_numbers(texts, self._warn)
-        else:
-            self.has_names, chosen = True, numbers
         main = [each for each in selections if each.column in chosen]
         subject = _subject(table, main[0].name, has_bars, stems) if len(main) == 1 else None
         _warn_if_unit_may_be_inverse(table, column, self._options, self._warn)
@@ -220,11 +220,10 @@ def _subject(table: Table, series_name: str, has_bars: bool, stems: tuple[str, .
     return None
 
 
-def are_plain_names(names: list[str]) -> bool:
-    """Whether each of these columns is a series as it stands: no bar's close, and no units beside prices."""
-    return not any(
-        is_close(name) or units_named(name) or _UNITS_WORDS.fullmatch(keyword(name)) for name in names
-    )
+@lru_cache(maxsize=MAX_COLUMNS)
+def is_plain_name(name: str) -> bool:
+    """Whether a column is a series as it stands: no bar's close, and nothing to do with units."""
+    return not (is_close(name) or units_named(name) or _UNITS_WORDS.fullmatch(keyword(name)))
 
 
 def _split_units(numbers: list[Column]) -> tuple[NDArray[np.float64] | None, list[Column]]:

@@ -44,24 +44,15 @@ class Selection:
 
 
 def select_series(dates: Column, numbers: list[Column], texts: list[Column]) -> list[Selection]:
-    """The series of a wide or a long table."""
+    """The series of a long table, or none if the table is wide."""
+    if any(is_market_name(column.name) for column in numbers):
+        return []
     by_word = {keyword(column.name): column for column in numbers}
-    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), closes(numbers))
-    is_wide = any(is_market_name(column.name) for column in numbers)
-    keys = (
-        []
-        if is_wide
-        else _key_columns(
-            dates,
-            texts,
-            has_value_column=len(values) < len(numbers) or keyword(values[0].name) in _VALUE_WORDS,
-        )
-    )
-    if not keys:
-        return [Selection(column.name, column) for column in numbers]
+    values = next(([by_word[word]] for word in _VALUE_WORDS if word in by_word), None) or closes(numbers)
+    keys = _key_columns(dates, texts, len(values) < len(numbers) or keyword(values[0].name) in _VALUE_WORDS)
     groups = _group_rows(keys)
     if len(groups) == 1 and len(values) > 1:
-        return [Selection(column.name, column) for column in numbers]
+        return []
     return [
         Selection(label if len(values) == 1 else f"{label} {column.name}", column, rows)
         for label, rows in groups.items()

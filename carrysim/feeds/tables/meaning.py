@@ -118,15 +118,11 @@ def _prices(kind: Kind, pair: str, series: FileSeries, options: ReadOptions, dou
     if kind == "forward":
         if doubts.may_be_made_up:
             return prices  # a run compares each forward with its spot price, which is surer
-        _check_outright(pair, prices, series.place)
+        level = float(prices.median())
+        if far_from_usual(pair, level) and far_from_usual(pair, 1 / level):
+            raise DataError(
+                f"{series.place} is about {level:.4g}, which looks like forward points. Give the outright price "
+                f"of {pair}, spot plus points. If it is quoted per 100, say so with --quoted-per."
+            )
     check_level(pair, prices, options, series.place, doubts)
     return prices
-
-
-def _check_outright(pair: str, prices: pd.Series, place: str) -> None:
-    level = float(prices.median())
-    if far_from_usual(pair, level) and far_from_usual(pair, 1 / level):
-        raise DataError(
-            f"{place} is about {level:.4g}, which looks like forward points. Give the outright price of {pair}, "
-            "spot plus points. If it is quoted per 100, say so with --quoted-per."
-        )

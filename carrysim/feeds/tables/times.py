@@ -37,15 +37,12 @@ def trading_days(dates: Dates, are_bars: bool, options: ReadOptions, warn: Warn)
         return _of_intraday_rows(stamps, dates.offsets, are_bars, options, warn)
     tell = warn if options.stamped_at is None else lambda _: None
     weekdays = _weekdays(dates.days)
-    if options.stamped_at != "open" and _SATURDAY in weekdays and step < 7 and weekdays.min() > _MONDAY:
-        # East of Europe, New York's close falls on the next morning: Tuesday to Saturday.
-        before = dates.days - _DAY
-        if weekdays.max() == _SATURDAY and _may_close(before, stamps, dates.offsets, are_bars):
-            tell(
-                f"rows are stamped with their close, the morning after, so that of {dates.days[0]} was read as "
-                f"the close of {before[0]}. If not, say so with {how_to_set('stamped_at', 'open')}."
-            )
-            return TradingDays(before)
+    if options.stamped_at != "open" and step < 7 and _close_the_day_before(dates, stamps, are_bars):
+        tell(
+            f"rows are stamped with their close, the morning after, so that of {dates.days[0]} was read as "
+            f"the close of {dates.days[0] - _DAY}. If not, say so with {how_to_set('stamped_at', 'open')}."
+        )
+        return TradingDays(dates.days - _DAY)
     if options.stamped_at == "close":
         return TradingDays(dates.days)
     is_late = clock >= 12 * _HOUR
@@ -111,11 +108,18 @@ def _days_in_new_york(moments: pd.DatetimeIndex, opens: bool) -> Days:
     return (local + 7 * _HOUR - np.timedelta64(int(not opens), "ms")).astype("M8[D]")
 
 
-def _may_close(days: Days, stamps: Days, offsets: NDArray[np.timedelta64] | None, are_bars: bool) -> bool:
-    """Other rows than bars move to an earlier day only if their zone proves that they were known on it."""
-    if offsets is None:
-        return are_bars and len(days) > 4
-    return bool((_days_in_new_york(pd.DatetimeIndex(stamps - offsets, tz="UTC"), False) == days).all())
+def _close_the_day_before(dates: Dates, stamps: Days, are_bars: bool) -> bool:
+    """In Asia, New York's close falls on the next morning, so a week's rows run from Tuesday to Saturday.
+
+    A value must not become known early, so a time and its zone must prove this, or bars that skip a Monday.
+    """
+    weekdays = _weekdays(dates.days)
+    if weekdays.min() == _MONDAY or weekdays.max() != _SATURDAY:
+        return False
+    if dates.offsets is None or (stamps == dates.days).all():
+        return are_bars and len(np.unique(dates.days)) > 5
+    moments = pd.DatetimeIndex(stamps - dates.offsets, tz="UTC")
+    return bool((_days_in_new_york(moments, opens=False) < dates.days).all())
 
 
 def _of_long_bars(days: Days, stamps: Days, step: float, warn: Warn) -> TradingDays | None:

@@ -177,6 +177,9 @@ def test_a_close_stamped_on_the_next_morning_moves_back_only_if_it_was_known_by_
     assert days_of(read, in_tokyo, stamped_at="open") == {1: "01-16", 2: "01-20"}
     for stamps in (["2024-01-16 07:00-05:00", "2024-01-20 07:00-05:00"], ["2024-01-16", "2024-01-20"]):
         assert days_of(read, stamps, "close") == {1: "01-16", 2: "01-20"}
+    one_week = [f"2024-01-{day}" for day in range(16, 21)]
+    assert days_of(read, one_week)[1] == "01-16"
+    assert days_of(read, [*one_week, "2024-01-23"])[1] == "01-15"
 
 
 def test_bars_from_sunday_to_thursday_that_lost_their_times_still_move(read):
