@@ -67,7 +67,7 @@ class WeightsTable(Strategy):
         dates, values = table.index.to_numpy().astype("M8[D]"), table.to_numpy()
         if (largest := np.abs(values).max(initial=0)) * min(self.leverage, 1) >= PERCENT_LIKE_WEIGHT:
             warn(
-                f"{place}: a weight of {largest:g} is {largest:g} times equity. For {largest:g}%, write {largest / 100:g}."
+                f"{place}: a weight of {largest:g} is a multiple. For {largest:g}%, write {largest / 100:g}."
             )
         own = self.model_copy()
         own._dates, own._weights = dates, np.zeros((len(dates), len(market.currencies)))
