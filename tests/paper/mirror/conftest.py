@@ -1,10 +1,23 @@
+import functools
+import importlib.util
 import shutil
+import sys
 
 import pytest
 
 from carrysim.paper.mirror.oanda import Oanda
+from carrysim.storage import engines
 from tests.support.mirroring import Mirrored
 from tests.support.practice_broker import TOKEN, PracticeBroker
+
+
+@pytest.fixture(autouse=True)
+def _no_repeated_set_up(monkeypatch):
+    # Each wake still opens new connections, but does not compile its SQL again.
+    monkeypatch.setattr(engines, "connect", functools.cache(engines.connect))
+    # httpcore would search the whole path for this optional package four times a request.
+    if importlib.util.find_spec("sniffio") is None:
+        monkeypatch.setitem(sys.modules, "sniffio", None)
 
 
 @pytest.fixture
