@@ -60,6 +60,10 @@ class Bookkeeper:
         for at, pending in enumerate(account.orders):
             self._place(self._day_of(pending.due), at - len(account.orders), pending.weights)
 
+    def skip_withdrawals(self) -> None:
+        """Call it before any day is booked."""
+        self.agenda.deposits[self.agenda.deposits < 0] = 0.0
+
     def reach(self, day: int, *, look_ahead: bool) -> bool:
         """Book up to the moment of `day`'s decision. False if the account has stopped by then."""
         last = min(day + _DAYS_AHEAD, self.days) if look_ahead and self._is_compiled else day

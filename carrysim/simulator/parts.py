@@ -107,6 +107,11 @@ def _as_part(name: str, notice: Notice) -> Notice:
     if isinstance(notice, Caution | PartNotice):
         return replace(notice, message=f"{name}: {notice.message}")
     message = f"{name}: {notice.kind.replace('_', ' ')} on its own account. {notice.message}"
+    if isinstance(notice, MarginCloseOut):
+        message += (
+            " That does not sell it in the real account, but its gain and cost are 0 until it trades again. "
+            "To avoid that, lower its size and raise its share."
+        )
     return (Caution if isinstance(notice, Ruin | MarginCloseOut) else PartNotice)(notice.date, message)
 
 

@@ -36,7 +36,7 @@ class StrategyRunner:
 
     `journal` holds the days of the latest `run`. `compiled` is worth its start-up only for long or repeated work.
     With `for_ledger`, the journal also keeps the figures that explain each day.
-    `part_draws` is given for a part of a blend or an overlay.
+    `part_draws` is given for a part of a blend or an overlay. Most parts' accounts make no withdrawals.
     """
 
     view_of: Callable[..., MarketView] = MarketView
@@ -51,6 +51,7 @@ class StrategyRunner:
         compiled: bool = False,
         for_ledger: bool = False,
         part_draws: _Draws | None = None,
+        withdraws: bool = True,
     ) -> None:
         self.name = name
         self.context = context
@@ -64,7 +65,7 @@ class StrategyRunner:
         self.strategy = self._own.strategy
         self._compiled, self._for_ledger = compiled, for_ledger
         check_market(name, self.strategy, MarketView(self.market, context.first_row, 0, True))
-        self._is_part = part_draws is not None
+        self._is_part, self._withdraws = part_draws is not None, withdraws
         draws = part_draws or _Draws(name, context.settings.seed)
         self._draws = draws if strategy.seed is None else draws._replace(seed=strategy.seed)
         self._parts = self._open_parts()
@@ -77,6 +78,9 @@ class StrategyRunner:
         }
         # An overlay's strategy draws the random numbers that it would draw without the overlay.
         is_wrapped = isinstance(self.strategy, Composed) and self.strategy.wraps_one
+        # A sum that the whole can spare may be nearly all of a weaker part's equity, whose ruin would then sell it.
+        # Only a blend's one part follows the whole, so that the two stay equal.
+        withdraws = self._withdraws and len(parts) == 1 and not is_wrapped
         runners = {}
         for name, strategy in parts.items():
             runners[name] = type(self)(
@@ -87,6 +91,7 @@ class StrategyRunner:
                 compiled=self._compiled,
                 for_ledger=self._for_ledger,
                 part_draws=self._draws if is_wrapped else self._draws._replace(name=name),
+                withdraws=withdraws,
             )
         return runners
 
@@ -108,6 +113,8 @@ class StrategyRunner:
         strategy = self.strategy
         parts = PartsInRun(strategy, self._parts, self.account.parts, rows) if self._parts else None
         keeper = Bookkeeper(self.context, self.account, rows, compiled=self._compiled, is_part=self._is_part)
+        if not self._withdraws:
+            keeper.skip_withdrawals()
         if isinstance(strategy, WeightsTable) and strategy.target_volatility is None:
             due = strategy.due_rows(keeper.period.dates[1:], self.account.state)
             keeper.order_ahead(due.days + 1, due.weights, strategy.leverage)

@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from pydantic import ConfigDict, Field, PrivateAttr, model_validator
+from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
 
 from carrysim.config.errors import DataError, Warn, suggest
 from carrysim.config.reading import ReadOptions
@@ -51,6 +51,12 @@ class WeightsTable(Strategy):
     table: pd.DataFrame | None = Field(default=None, exclude=True, repr=False)
     _dates: Days = PrivateAttr()
     _weights: Floats = PrivateAttr()
+
+    @field_validator("table")
+    @classmethod
+    def _is_its_own(cls, table: pd.DataFrame | None) -> pd.DataFrame | None:
+        """A strategy is frozen, and the user may go on to edit the frame for the next one."""
+        return None if table is None else table.copy()
 
     @model_validator(mode="after")
     def _has_one_table(self) -> Self:

@@ -123,6 +123,29 @@ def test_a_part_that_is_ruined_is_sold_and_named():
     assert result.curves["s"].iloc[-1] == pytest.approx(875_000)
 
 
+@pytest.mark.parametrize("is_wrapped", [False, True])
+def test_a_withdrawal_does_not_ruin_a_part_that_has_done_worse_than_the_whole(is_wrapped):
+    history = flat_history({"AUDUSD": [0.8] * 3 + [0.64] * 3 + [0.56] * 4, "EURUSD": 1.25}, NO_RATES, DAYS)
+    weak = Fixed(weights={"AUD": 1})
+    whole = (
+        Overlay(strategy=weak, managed=False, leverage=0.1)
+        if is_wrapped
+        else Blend(parts={"weak": (weak, 0.1), "calm": (Fixed(weights={"EUR": 1}), 0.5)})
+    )
+    # Alone, it has 800,000 left by then. Less the withdrawal, the second fall would cost twice its equity.
+    result = run_on(history, whole, costs=FREE, deposits=[{"date": DAYS[4].date(), "amount": -7.5e5}])
+    assert list(decided(result)) == [DAYS[0]]
+    assert result.weights()["AUD"].iloc[-1] == pytest.approx(70_000 / 220_000)
+
+
+def test_a_parts_close_out_says_that_the_real_account_still_holds_it():
+    history = flat_history({"AUDUSD": [0.8] * 3 + [0.76] * 7}, {"USD": 0, "AUD": 0}, DAYS)
+    blend = Blend(parts={"wild": (Fixed(weights={"AUD": 15}), 0.1)})
+    result = run_on(history, blend, costs=FREE, broker={"margin": 0.05})
+    assert result.events["message"].str.contains("does not sell it in the real account").sum() == 1
+    assert result.weights()["AUD"].iloc[-1] == pytest.approx(1.425 / 0.925)
+
+
 def test_a_withdrawal_needs_free_margin_only_in_the_real_account():
     blend = Blend(parts={"a": (Fixed(weights={"AUD": 15}), 0.1)})
     result = run_on(
@@ -242,3 +265,10 @@ def test_a_parts_factor_ignores_an_order_that_a_shortened_delay_has_overtaken(tm
     factors = account.sql("SELECT factor FROM parts WHERE part = 's/a' ORDER BY date")
     assert factors == [(0,)] * 3 + [(0.2,)] * 7
     succeeds("check", "--ledger", account.ledger)
+
+
+def test_a_table_of_weights_is_kept_as_it_was_when_its_strategy_was_made():
+    frame = pd.DataFrame({"AUD": [1.0]}, index=DAYS[:1])
+    blend = Blend(parts={"table": (frame, 0.5)})
+    frame.iloc[0, 0] = -1
+    assert decided(run_on(FLAT, blend)) == {DAYS[0]: {"AUD": 0.5}}

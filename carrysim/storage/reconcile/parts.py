@@ -148,7 +148,7 @@ def _check_own_account(rows: AccountRows, path: str, part: _Part) -> Iterator[st
     )
     grown, due = opening * (1 + rows.home_return * rows.pays_cash + gain - cost), deposits_due(rows)
     slack = TOLERANCE * (np.abs(opening) + np.abs(part.equity))
-    # A part skips a withdrawal that its own account cannot spare.
+    # A part's own account may skip a withdrawal.
     is_skipped = (due < 0) & (np.abs(part.equity - grown) <= slack)
     expected = np.where(is_told & ~is_skipped, grown + due, part.equity)
     yield from rows.compare(f"the equity of '{path}'", part.equity, expected, slack, "its gain and cost give")
