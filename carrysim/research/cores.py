@@ -6,6 +6,8 @@ working folder, and leave two processes behind. These workers lose one item, and
 """
 
 import io
+import linecache
+import marshal
 import os
 import pickle
 import queue
@@ -16,10 +18,12 @@ from collections.abc import Callable, Generator, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
+from types import CodeType
 from typing import TypeVar
 
 from carrysim.config.errors import CarrysimError
 from carrysim.research.worker import messages, send
+from carrysim.strategies.mistakes import shown_name
 
 Item = TypeVar("Item")
 Answer = TypeVar("Answer")
@@ -49,11 +53,27 @@ def packed(value: object) -> bytes:
 
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, each: object) -> object:
+            if isinstance(each, CodeType):  # cloudpickle would drop the file's name, which messages need
+                name = shown_name(each.co_filename)
+                lines = linecache.getlines(each.co_filename)
+                return _code_with_source, (marshal.dumps(_renamed(each, name)), lines)
             # A WindowsPath cannot be made on Linux, nor a PosixPath on Windows.
             return (Path, (each.as_posix(),)) if isinstance(each, Path) else super().reducer_override(each)
 
     Pickler(content := io.BytesIO()).dump(value)
     return content.getvalue()
+
+
+def _renamed(code: CodeType, file: str) -> CodeType:
+    within = tuple(_renamed(each, file) if isinstance(each, CodeType) else each for each in code.co_consts)
+    return code.replace(co_filename=file, co_consts=within)
+
+
+def _code_with_source(content: bytes, lines: list[str]) -> CodeType:
+    code: CodeType = marshal.loads(content)
+    if lines:  # with no time of change, linecache keeps them
+        linecache.cache[code.co_filename] = (0, None, lines, code.co_filename)
+    return code
 
 
 def on_cores(

@@ -2,6 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Callable, Mapping
+from numbers import Integral
 from typing import Any, ClassVar, Literal, Self, TypeAlias
 
 import pandas as pd
@@ -101,7 +102,9 @@ def decision_days_of(strategy: Strategy) -> DecisionDays:
     if "decision_days" not in vars(owner) or not callable(strategy.decision_days):
         return "daily"
     days = strategy.decision_days()
-    if days not in ("daily", "monthly") and not (type(days) is int and days > 0):
+    if isinstance(days, Integral) and not isinstance(days, bool) and days > 0:
+        return int(days)
+    if not isinstance(days, str) or days not in ("daily", "monthly"):
         raise StrategyError(
             f'{owner.__name__}.decision_days() returned {days!r}. Return "daily", "monthly" or a number of days.'
         )

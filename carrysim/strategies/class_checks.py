@@ -3,6 +3,7 @@
 import inspect
 import sys
 import traceback
+import warnings
 from contextlib import suppress
 from typing import Any
 
@@ -14,6 +15,7 @@ from carrysim.config.model import AnyModel, problems_of
 from carrysim.config.secrets import masked, redacted
 from carrysim.strategies.mistakes import Place, users_place
 
+AS_A_METHOD = 'To decide on fewer days, write a method: `def decision_days(self): return "monthly"`.'
 _NO_INIT = "A strategy needs no `__init__`: declare each setting as in `window: int = 63`."
 
 
@@ -55,11 +57,20 @@ class CheckedClass(ModelMetaclass):
             )
             namespace["__pydantic_parent_namespace__"] = local
         try:
-            return super().__new__(mcs, name, bases, namespace, **options)
+            with warnings.catch_warnings():  # a class may have a setting of this name
+                warnings.filterwarnings("ignore", 'Field name "decision_days"')
+                return super().__new__(mcs, name, bases, namespace, **options)
         except PydanticUserError as error:
             if error.code not in ("model-field-missing-annotation", "model-field-overridden"):
                 raise ClassError(f"{name} ({place}): {error.message}") from None
             raise ClassError(_lacks_type(name, namespace, error.message)) from None
+
+    def __setattr__(cls: Any, name: str, value: object) -> None:
+        if name == "__dataclass_params__":
+            raise ClassError(
+                f"{cls.__name__} ({cls.__defined_at__}) needs no `@dataclass`. It takes its settings by name."
+            )
+        super().__setattr__(name, value)
 
     def __call__(cls: Any, *arguments: Any, **settings: Any) -> Any:
         if not cls.__pydantic_complete__:
@@ -81,6 +92,8 @@ class CheckedClass(ModelMetaclass):
 def _lacks_type(name: str, namespace: dict[str, Any], message: str) -> str:
     key = next(key for key in namespace if f"`{key} =" in message or message.startswith(f"Field '{key}'"))
     place, kind = namespace["__defined_at__"].narrowed(rf"^\s*{key}\s*="), type(namespace[key])
+    if key == "decision_days":
+        return f"{name}.{key} ({place}) is not a setting. {AS_A_METHOD}"
     written = kind.__name__ if kind in (int, float, str, bool, list, dict, tuple) else "Any"
     return f"{name}.{key} ({place}) needs a type annotation, as every setting does. Write `{key}: {written} = ...`."
 

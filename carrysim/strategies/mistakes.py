@@ -23,10 +23,7 @@ class Place(NamedTuple):
     line: int
 
     def __str__(self) -> str:
-        # A notebook keeps each cell under a made-up file name.
-        shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
-        cell = shell.compile.format_code_name(self.file) if shell else None
-        return f"{' '.join(cell) if cell else self.file}, line {self.line}"
+        return f"{shown_name(self.file)}, line {self.line}"
 
     def narrowed(self, *patterns: str) -> "Place":
         """The first line of the block that begins here to match a pattern, the earlier ones first."""
@@ -34,6 +31,13 @@ class Place(NamedTuple):
         block = inspect.getblock(linecache.getlines(self.file)[self.line - 1 :])
         found = (at for pattern in patterns for at, text in enumerate(block) if re.search(pattern, text))
         return Place(self.file, self.line + next(found, 0))
+
+
+def shown_name(file: str) -> str:
+    """A notebook keeps each cell under a made-up file name."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    cell = shell.compile.format_code_name(file) if shell else None
+    return " ".join(cell) if cell else file
 
 
 def is_users(frame: FrameType) -> bool:

@@ -15,6 +15,7 @@ from carrysim.config.reading import ReadOptions
 from carrysim.config.settings import MARKET_FILES, Settings
 from carrysim.feeds.live.catalog import CURRENCIES
 from carrysim.strategies.base import Composed, Strategy, is_built_in
+from carrysim.strategies.class_checks import AS_A_METHOD
 from carrysim.strategies.registry import BUILT_IN, build_strategy, user_code
 from carrysim.strategies.table import PERCENT_LIKE_WEIGHT
 
@@ -209,9 +210,10 @@ def _in_users_class(prefix: str, strategy: Strategy) -> Iterator[str]:
     ).model_fields
     for key in cls.model_fields:
         near = [] if key in inherited else get_close_matches(key.lower(), inherited, n=1, cutoff=0.8)
-        if near and not _is_read_by_user(strategy, key):
+        if (near or key == "decision_days") and not _is_read_by_user(strategy, key):
             place = cls.__defined_at__.narrowed(rf"^\s*{key}\s*:")
-            yield f"{prefix}.{key} ({place}) is ignored: nothing reads it. Did you mean '{near[0]}'?"
+            advice = f"Did you mean '{near[0]}'?" if near else AS_A_METHOD
+            yield f"{prefix}.{key} ({place}) is ignored: nothing reads it. {advice}"
     if strategy.leverage != 1 and _is_read_by_user(strategy, "leverage"):
         yield (
             f"{prefix}.leverage = {strategy.leverage:g} multiplies the weights that `decide` returns. "

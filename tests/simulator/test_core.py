@@ -170,3 +170,11 @@ def test_case_41_an_object_that_appends_to_its_list_gives_the_same_result_twice_
     first, second = run_on(history, strategy), run_on(history, strategy)
     pd.testing.assert_frame_equal(first.curves, second.curves, check_exact=True)
     assert first.events["message"].str.contains("changed its attribute `seen`").any()
+
+
+def test_the_days_may_be_a_number_of_numpys():
+    class Worked(Counts):
+        def decision_days(self):
+            return np.int64(self.days)
+
+    assert run_on(random_history(days=45), Worked(days=20)).signals["value"].tolist() == [0, 20, 40]

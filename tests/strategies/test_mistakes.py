@@ -1,9 +1,11 @@
 """A mistake in a user's class gets a short message with the user's own line, marked `# here` below."""
 
+import dataclasses
 import pickle
 import runpy
 import sys
 import traceback
+import warnings
 
 import pandas as pd
 import pydantic
@@ -21,6 +23,7 @@ HOLD = f"{DECIDE}return {{'EUR': 0.5}}\n"
 MISTAKES = {
     "no annotation": (f"    size: int = 1\n    window = 63  # here\n{HOLD}", "`window: int = ...`"),
     "no annotation on an inherited one": (f"    leverage = 2.0  # here\n{HOLD}", "`leverage: float = ...`"),
+    "days as an attribute": (f"    decision_days = 'monthly'  # here\n{HOLD}", "def decision_days(self)"),
     "misspelt type": (f"    window: 'itn' = 63  # here\n{HOLD}", "not defined: itn"),
     "colon for equals": (f"    window: 63  # here\n{HOLD}", "where its type belongs"),
     "frame": (f"    n: int = 1\n    signal: pd.DataFrame = None  # here\n{HOLD}", "today.extra"),
@@ -89,6 +92,16 @@ def test_in_a_notebook(mistake, shell, capsys):
     assert len(shown.splitlines()) <= 30
 
 
+def test_in_a_sweeps_worker(shell, market):
+    cell = shell.execution_count
+    body = f"    n: int = 1\n{DECIDE}held = {{'EURUSD': sum(1 / n for n in [self.n])}} if self.n < 2 else {{}}\n        return held\n"
+    shell.run_cell(HEAD + body, store_history=True)
+    mine, vary = shell.user_ns["Mine"](), {"strategies.m.n": [0, 1, 2]}
+    raised, refused, _ = api.sweep(strategies={"m": mine}, data=market, vary=vary, workers=1)["error"]
+    assert f"division by zero (Cell In[{cell}], line 6)" in raised
+    assert refused.endswith(f"(Cell In[{cell}], line 6)")
+
+
 class Momentum(api.Strategy):
     window: int = 63
 
@@ -142,3 +155,29 @@ def test_a_misspelt_inherited_setting_and_a_doubled_leverage_get_warnings():
     misspelt, doubled = settings_warnings(Settings(), {"m": Own(leverage=2)})
     assert "Did you mean 'target_volatility'?" in misspelt
     assert "may count twice" in doubled
+
+
+def test_decision_days_as_a_setting_is_the_classes_own_and_is_named_if_nothing_reads_it():
+    with warnings.catch_warnings(action="error"):
+
+        class Unread(api.Strategy):
+            decision_days: int = 20
+
+            def decide(self, today, account):
+                return {}
+
+    class Read(Unread):
+        def decide(self, today, account):
+            return None if today.day_number % self.decision_days else {}
+
+    (warning,) = settings_warnings(Settings(), {"unread": Unread(), "read": Read()})
+    assert "strategies.unread.decision_days" in warning
+    assert "def decision_days(self)" in warning
+
+
+def test_a_dataclass_is_refused_in_one_line():
+    with pytest.raises(api.StrategyError, match=r"test_mistakes.py, line \d+\) needs no `@dataclass`"):
+
+        @dataclasses.dataclass
+        class Mine(api.Strategy):
+            window: int = 63
