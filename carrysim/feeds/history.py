@@ -17,6 +17,8 @@ Span = tuple[dt.date, dt.date]
 
 _NO_SERIES = pd.DataFrame(index=pd.DatetimeIndex([]), dtype=float)
 
+IN_MEMORY = "tables in memory"
+
 
 def no_series() -> pd.DataFrame:
     return _NO_SERIES.copy(deep=False)
@@ -39,7 +41,7 @@ class History:
     rates: pd.DataFrame
     risk: pd.DataFrame = field(default_factory=no_series)
     implied_vol: pd.DataFrame = field(default_factory=no_series)
-    source: str = "tables in memory"
+    source: str = IN_MEMORY
     notes: tuple[str, ...] = ()
     unseen: Mapping[str, Span] = field(default_factory=dict)
     standby: Mapping[str, Sequence[Span]] = field(default_factory=dict)

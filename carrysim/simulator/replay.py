@@ -94,7 +94,7 @@ def replay(
     market, rows = plan.context.market, plan.rows
     settings = spelled_out(plan.context.settings, market, strategies)
     run = new_run("replay", settings, market.history, market.days[rows[0]])
-    run.notes.extend(settings_warnings(plan.context.settings, strategies, market.currencies))
+    run.notes.extend(settings_warnings(plan.context.settings, strategies, market))
     finished = replace(run, status="finished", last_day=market.days[rows[-1]])
     if ledger is None:
         return finished, simulate(plan, strategies, progress, compiled=compiled)

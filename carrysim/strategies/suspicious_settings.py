@@ -13,11 +13,13 @@ from carrysim.config.broker import DEFAULT
 from carrysim.config.errors import CHECK_SETTINGS, CarrysimError
 from carrysim.config.reading import ReadOptions
 from carrysim.config.settings import MARKET_FILES, Settings
+from carrysim.feeds.history import IN_MEMORY
 from carrysim.feeds.live.catalog import CURRENCIES
-from carrysim.strategies.base import Composed, Strategy, is_built_in
+from carrysim.feeds.market import Market
+from carrysim.strategies.base import Composed, Strategy, is_built_in, parts_of
 from carrysim.strategies.class_checks import AS_A_METHOD
 from carrysim.strategies.registry import BUILT_IN, build_strategy, user_code
-from carrysim.strategies.table import PERCENT_LIKE_WEIGHT
+from carrysim.strategies.table import PERCENT_LIKE_WEIGHT, WeightsTable
 
 
 class _Unusual(NamedTuple):
@@ -150,17 +152,25 @@ _RULES: dict[str, list[_Unusual | _Ignored]] = {
 
 
 def settings_warnings(
-    settings: Settings, strategies: Mapping[str, Strategy] | None = None, currencies: Sequence[str] = ()
+    settings: Settings, strategies: Mapping[str, Strategy] | None = None, market: Market | None = None
 ) -> list[str]:
     """Each begins with CHECK_SETTINGS. With no `strategies`, the settings' built-in ones are looked at."""
     settings = settings.with_preset()
     if strategies is None:
         strategies = dict(_built_in(settings))
-    tables = {"data": settings.data, "costs": settings.costs, "broker": settings.broker}
+    data = settings.data
+    if (market and market.history.source == IN_MEMORY) or any(map(_reads_weights, strategies.values())):
+        # The options for reading files apply to frames and to tables of weights too.
+        data = data.model_construct(data.model_fields_set - ReadOptions.model_fields.keys(), **dict(data))
+    tables = {"data": data, "costs": settings.costs, "broker": settings.broker}
     tables |= {f"strategies.{name}": strategy for name, strategy in strategies.items()}
     found = [message for name, table in tables.items() for message in _warnings(name, table)]
-    found += _across_tables(settings, currencies or settings.currencies or ())
+    found += _across_tables(settings, market.currencies if market else settings.currencies or ())
     return [CHECK_SETTINGS + message for message in found]
+
+
+def _reads_weights(strategy: Strategy) -> bool:
+    return isinstance(strategy, WeightsTable) or any(map(_reads_weights, parts_of(strategy).values()))
 
 
 def _built_in(settings: Settings) -> Iterator[tuple[str, Strategy]]:

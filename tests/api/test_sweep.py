@@ -162,3 +162,11 @@ def test_a_wrong_key_is_named(vary, words, as_object):
     strategy = Blend(parts=parts) if as_object else {"kind": "blend", "parts": parts}
     with pytest.raises(carrysim.SettingsError, match=words):
         carrysim.sweep(vary=vary, strategies={"s": strategy}, data=DATA)
+
+
+def test_an_option_for_reading_is_not_called_ignored_when_frames_are_read_with_it(caplog, in_process):
+    keys = {"strategies": {"s": LongShort()}, "data": DATA | {"rates": HISTORY.rates / 100}}
+    settings = {"data": {"rate_unit": "fraction"}}
+    assert not carrysim.replay(settings, **keys).run.notes
+    assert_is_a_replay(carrysim.sweep(settings, vary={"fill_delay": [1]}, **keys).iloc[0], LongShort())
+    assert "ignored" not in caplog.text

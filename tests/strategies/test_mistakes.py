@@ -94,7 +94,8 @@ def test_in_a_notebook(mistake, shell, capsys):
 
 def test_in_a_sweeps_worker(shell, market):
     cell = shell.execution_count
-    body = f"    n: int = 1\n{DECIDE}held = {{'EURUSD': sum(1 / n for n in [self.n])}} if self.n < 2 else {{}}\n        return held\n"
+    held = "{'EURUSD': sum(1 / n for n in [self.n])} if self.n < 2 else {}"
+    body = f"    n: int = 1\n{DECIDE}held = {held}\n        return held\n"
     shell.run_cell(HEAD + body, store_history=True)
     mine, vary = shell.user_ns["Mine"](), {"strategies.m.n": [0, 1, 2]}
     raised, refused, _ = api.sweep(strategies={"m": mine}, data=market, vary=vary, workers=1)["error"]

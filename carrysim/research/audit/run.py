@@ -47,7 +47,7 @@ def audit(
     # All are replayed first, so that one that cannot run stops the audit early.
     runners = [audited.record() for audited in strategies]
     built = {runner.name: runner.strategy for runner in runners}
-    for note in settings_warnings(plan.context.settings, built, plan.context.market.currencies):
+    for note in settings_warnings(plan.context.settings, built, plan.context.market):
         logging.getLogger("carrysim").warning(note)
     audits: dict[str, Audit] = {}
     for audited, runner in zip(strategies, runners, strict=True):

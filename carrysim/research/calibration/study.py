@@ -89,7 +89,7 @@ def calibrate(
     tested = revise(settings, start=request.test.start, end=request.test.end)
     plan = Plan(RunContext(market, tested, rows.start), rows)
     run = new_run("calibration", tested, history, market.days[rows[0]])
-    run.notes.extend(settings_warnings(tested, None, market.currencies))
+    run.notes.extend(settings_warnings(tested, None, market))
     # Before the search, so that a withdrawal which these cannot spare costs no time.
     rivals = {"passive": target.passive, "expert": target.expert}
     compared = simulate(plan, rivals, for_ledger=ledger is not None)

@@ -96,7 +96,7 @@ def plan_sweep(
             plan, strategy = study.check(point.settings, warnings.append)
         except CarrysimError as error:
             raise type(error)(f"At {point}: {error}") from None
-        notes += settings_warnings(point.settings, {point.strategy: strategy}, plan.context.market.currencies)
+        notes += settings_warnings(point.settings, {point.strategy: strategy}, plan.context.market)
         market, accounts = market_key(point.settings), list(_nested(strategy))
         spans[market] = plan.context.market.dates[plan.rows.start : plan.rows.stop]
         group = groups.setdefault(market, {}).setdefault(decision_key(point.settings), [])
