@@ -15,6 +15,7 @@ from contextlib import contextmanager
 from functools import partial
 from pathlib import Path
 from statistics import median
+from urllib.error import HTTPError
 from urllib.parse import quote
 from urllib.request import ProxyHandler, build_opener
 
@@ -51,14 +52,19 @@ def serving(ledger: Path) -> Iterator[str]:
 
 
 @contextmanager
-def reading(address: str) -> Iterator[None]:
+def reading(address: str, answers: list[int]) -> Iterator[None]:
+    """Each status is added to `answers`. On a busy machine a query may be stopped at its time limit."""
     is_over, has_begun = threading.Event(), threading.Event()
 
     def read(first: int) -> None:
         for page in itertools.islice(itertools.cycle(PAGES.values()), first, None):
             if is_over.is_set():
                 return
-            get(address + page)
+            try:
+                get(address + page)
+                answers.append(200)
+            except HTTPError as error:
+                answers.append(error.code)
             has_begun.set()
 
     with ThreadPoolExecutor(READERS) as pool:
@@ -93,15 +99,16 @@ def main() -> None:
             for label, page in PAGES.items():
                 first, *later = (timed(partial(get, address + page)) for _ in range(1 + ROUNDS))
                 print(f"{label:<26} {first:.2f} s at first, then {median(later):.2f} s")
-            alone, beside = [], []
+            alone, beside, answers = [], [], []
             for one, other in zip(days[-2 * ROUNDS :: 2], days[1 - 2 * ROUNDS :: 2], strict=True):
                 alone.append(wake(one))
-                with reading(address):
+                with reading(address, answers):
                     beside.append(wake(other))
     ratio = median(beside) / median(alone)
     print(
         f"A wake takes {median(alone):.2f} s, and {median(beside):.2f} s beside {READERS} readers: {ratio:.2f} times"
     )
+    print(f"The readers got {answers.count(200)} of the {len(answers)} pages that they asked for.")
 
 
 if __name__ == "__main__":
