@@ -161,7 +161,8 @@ def settings_warnings(
     data = settings.data
     if (market and market.history.source == IN_MEMORY) or any(map(_reads_weights, strategies.values())):
         # The options for reading files apply to frames and to tables of weights too.
-        data = data.model_construct(data.model_fields_set - ReadOptions.model_fields.keys(), **dict(data))
+        others = data.model_fields_set - ReadOptions.model_fields.keys()
+        data = type(data).model_construct(**{key: getattr(data, key) for key in others})
     tables = {"data": data, "costs": settings.costs, "broker": settings.broker}
     tables |= {f"strategies.{name}": strategy for name, strategy in strategies.items()}
     found = [message for name, table in tables.items() for message in _warnings(name, table)]
