@@ -12,6 +12,7 @@ from carrysim.feeds.spacing import DayNumbers
 _LARGEST_G10_PREMIUM, _LARGEST_PREMIUM = 0.05, 0.22
 _PERCENT_A_YEAR = 100 * 360 / FORWARD_DAYS
 _STEPS_JUDGED = 20
+_ROUNDING = 1e-9
 # The usual change of a rate gap from one quote to the next: in points, and from the length of the month.
 _USUAL_POINTS, _USUAL_SHARE = 0.5, 0.1
 
@@ -35,7 +36,10 @@ def far_from_spot(forwards: Forwards) -> Iterator[tuple[int, str, str]]:
 
 
 def noisy_premiums(forwards: Forwards, today: DayNumbers, first_row: int) -> Iterator[tuple[int, str]]:
-    """A row and a warning for each pair whose implied rate swings as only a mismatched spot price makes it."""
+    """A row and a warning for each pair whose implied rate swings as only a mismatched spot price makes it.
+
+    So too for one whose first forwards are the spot prices themselves.
+    """
     for pair, days, logs in forwards.premiums():
         start = max(int(days.searchsorted(today[first_row], "right")) - _STEPS_JUDGED - 1, 0)
         days, gaps = days[start:], _PERCENT_A_YEAR * logs[start:]
@@ -45,6 +49,12 @@ def noisy_premiums(forwards: Forwards, today: DayNumbers, first_row: int) -> Ite
             np.median(np.abs(values[:length]).reshape(-1, _STEPS_JUDGED), axis=1)
             for values in (np.diff(gaps), gaps)
         )
+        if np.abs(gaps[: _STEPS_JUDGED + 1]).max() < _ROUNDING:
+            yield (
+                max(int(today.searchsorted(days[_STEPS_JUDGED])), first_row),
+                f"The {pair} forwards equal the spot prices, so the pair earns no carry. Unless its two rates are "
+                "equal, they are the wrong column.",
+            )
         for block in np.flatnonzero(swings > _USUAL_POINTS + _USUAL_SHARE * sizes)[:1].tolist():
             yield (
                 max(int(today.searchsorted(days[(block + 1) * _STEPS_JUDGED])), first_row),

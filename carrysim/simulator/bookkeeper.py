@@ -24,7 +24,6 @@ from carrysim.simulator.arrays import (
     blank_books,
 )
 from carrysim.simulator.context import RunContext
-from carrysim.simulator.margin import required_margin
 from carrysim.simulator.span import period_of
 
 _NEVER = 2**62
@@ -100,20 +99,30 @@ class Bookkeeper:
     def date_of(self, day: int) -> dt.date:
         return self.context.market.days[self.rows[day - 1]]
 
+    def equity_before_trades(self, day: int) -> float:
+        books = self.books
+        return float(books.equity[day] + books.spot_cost[day] + books.swap_cost[day] - books.written_off[day])
+
     def _run(self, least: int, last: int, pause: int) -> int:
         """Book at least to day `least` unless the account halts, and return the day reached."""
         while self._booked < least and self._halted == _NEVER:
             self._booked = day = self._run_days(self._booked + 1, last, pause, *self._arrays)
             books = self.books
-            happened = books.happened.item(day)
-            if happened & OVERDRAWN and self._is_part:  # only the real account must be able to spare it
-                self.agenda.deposits[day], self._booked = 0.0, day - 1
-            elif happened & HALTED:
+            if self._is_part and books.happened.item(day) & OVERDRAWN:
+                self._pass_over_withdrawal(day, pause)
+            if books.happened.item(day) & HALTED:
                 self._halted = day
             elif plain.must_stop(day, books):
                 self.books = books._replace(fills=np.concatenate([books.fills, np.empty(books.fills.shape)]))
                 self._bind()
         return self._booked
+
+    def _pass_over_withdrawal(self, day: int, pause: int) -> None:
+        """Only the real account must be able to spare it. It stays due, as an order may have the day booked again."""
+        deposits = self.agenda.deposits
+        amount, deposits[day] = deposits[day], 0.0
+        self._run_days(day, day, pause, *self._arrays)
+        deposits[day] = amount
 
     def _bind(self) -> None:
         self._arrays: tuple[Any, ...] = (self.period.span, self.context.terms, self.agenda, self.books)
@@ -177,13 +186,17 @@ class Bookkeeper:
         agenda.order[due], agenda.decided[due], self._orders = order, decided, order + 1
 
     def _raise_faults(self, day: int, strategy: str) -> None:
-        books, span, terms, date = self.books, self.period.span, self.context.terms, self.date_of(day)
+        books, span, date = self.books, self.period.span, self.date_of(day)
         if books.happened[day] & OVERDRAWN:
-            needed = required_margin(day, span, terms, books) if terms.has_margin else 0.0
+            needed = books.margin_tested[day]
             raise SettingsError(
                 f"The withdrawal of {-self.agenda.deposits[day]:,.2f} on {date} is more than the account can spare: "
-                f"strategy '{strategy}' has {books.equity[day]:,.2f} of equity"
-                + (f", of which its positions need {needed:,.2f} as margin" if needed else "")
+                f"strategy '{strategy}' has {self.equity_before_trades(day):,.2f} of equity"
+                + (
+                    f", of which its positions need {needed:,.2f} as margin before the day's trades"
+                    if needed
+                    else ""
+                )
                 + ". Withdraw less under [[deposits]]."
             )
         if books.happened[day] & LACKS_RATE:

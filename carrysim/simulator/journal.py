@@ -158,7 +158,7 @@ class Journal:
             if row in keeper.rows[: self.days]:
                 yield from ((_OPENING, Caution(keeper.context.market.days[row], each)) for each in messages)
         for day in self._days_with(CLOSED_OUT):
-            tested = books.equity[day] + books.spot_cost[day] + books.swap_cost[day] - books.written_off[day]
+            tested = keeper.equity_before_trades(day)
             message = (
                 f"Equity of {tested:,.2f} was below {terms.close_out:.0%} of the {books.margin_tested[day]:,.2f} "
                 "needed as margin, so the broker closed every position."
@@ -173,8 +173,11 @@ class Journal:
             )
             yield _TRADING, MarginLimit(keeper.date_of(day), message)
         for day in self._days_with(BELOW_A_LOT):
+            is_lost = (keeper.agenda.weights[keeper.agenda.order[day]] != 0) & (books.balances[day] == 0)
+            lost = np.flatnonzero((is_lost & span.is_fresh[day])[1:]) + 1
             message = (
-                f"broker.lot = {terms.lot:,.0f} is larger than every position that was ordered, so none was opened. "
+                f"broker.lot = {terms.lot:,.0f} is larger than what was ordered of "
+                f"{', '.join(keeper.account.currencies[column] for column in lost)}, so the account holds none. "
                 "Lower it, or raise the capital or the leverage."
             )
             yield _TRADING, Caution(keeper.date_of(day), message)

@@ -27,6 +27,8 @@ from carrysim.simulator.margin import margin_on
 BASIS_POINT = 1e-4
 # A position of exactly three lots, or of exactly the margin, must not fall short by rounding.
 _ROUNDING = 1e-12
+# With this much of an order rounded to nothing, such as one leg of a cross, the account holds another trade.
+_NOTABLE_SHARE = 0.2
 
 
 def mark(day: int, span: Span, books: Books) -> None:
@@ -48,22 +50,24 @@ def fill(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> No
             if span.has_expired[day, column]:
                 _trade(day, column, 0.0, with_swap, span, terms, books)
     if books.is_waiting[day]:
-        is_waiting = is_wanted = is_bought = False
+        is_waiting, ordered, lost = False, 0.0, 0.0
         for column in range(1, len(books.values)):
             weight = books.waiting[day, column]
             if isnan(weight):
                 continue
+            ordered += abs(weight)
             if span.is_fresh[day, column]:
                 target = target_balance(weight * equity, span.marks[day, column], column, terms)
                 _trade(day, column, target, with_swap, span, terms, books)
                 books.waiting[day, column] = nan
-                is_wanted, is_bought = is_wanted or weight != 0, is_bought or target != 0
+                if not target:
+                    lost += abs(weight)
             else:
                 is_waiting = True
         books.is_waiting[day] = is_waiting
         if is_new and is_waiting:
             books.happened[day] |= WAITS
-        elif is_new and is_wanted and not is_bought:
+        if is_new and lost > _NOTABLE_SHARE * ordered:
             books.happened[day] |= BELOW_A_LOT
     mark(day, span, books)
 

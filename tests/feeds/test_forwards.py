@@ -162,6 +162,12 @@ def test_forwards_that_do_not_match_the_spot_prices_get_a_warning():
     assert warnings == ["The GBPUSD forwards are not used: none has a spot price of the same date."]
 
 
+def test_spot_prices_given_as_forwards_get_a_warning():
+    mixed_up = replace(QUOTED, forwards=FORWARDS.assign(GBPUSD=SPOT["GBPUSD"]))
+    assert messages(run_on(mixed_up, CARRY)).count("forwards equal the spot prices") == 1
+    assert "equal the spot" not in messages(run_on(QUOTED, CARRY))
+
+
 def test_imported_forwards_count_as_a_folders_do(tmp_path):
     folder, ledger = write_market(tmp_path / "market", QUOTED), tmp_path / "ledger.db"
     for name, kind in (("spot", "spot"), ("rates", "rate"), ("forwards", "forward")):

@@ -81,6 +81,14 @@ def test_a_lot_larger_than_any_position_is_named():
     assert run({"AUD": 0.1}, broker={"lot": 1e6}).events["message"].str.contains("broker.lot").any()
 
 
+@pytest.mark.parametrize(("yen", "warnings"), [(-0.075, 1), (-0.005, 0)])
+def test_a_leg_that_rounds_to_nothing_is_named_unless_it_is_a_small_one(yen, warnings):
+    # 104,167 AUD of AUDUSD make a lot, and 75,000 USD of USDJPY do not.
+    result = run({"AUD": 0.075, "JPY": yen}, broker={"lot": 1e5})
+    assert balances(result).keys() == {"USD", "AUD"}
+    assert result.events["message"].str.contains("ordered of JPY, so").sum() == warnings
+
+
 def test_a_commission_has_a_minimum_on_each_spot_fill():
     fills = run({"AUD": 1, "JPY": -0.01}, costs={"commission_bp": 0.2, "min_commission": 2}).fills
     assert fills.query("kind == 'spot'")["cost"].tolist() == pytest.approx([20, 2])
@@ -140,6 +148,14 @@ def test_a_deposit_moves_no_return_and_no_drawdown():
 def test_a_withdrawal_beyond_the_free_margin_is_refused_with_the_figures():
     with pytest.raises(SettingsError, match=r"'s' has 1,000,000\.00 of equity, of which .* need 750,000\.00"):
         run({"AUD": 15}, broker={"margin": 0.05}, deposits=[{"date": "2015-03-10", "amount": -3e5}])
+
+
+def test_a_refused_withdrawal_quotes_the_account_as_it_was_before_that_days_trades():
+    history = flat_history({"AUDUSD": 1}, {"USD": 0, "AUD": 0}, DAYS)
+    strategy, costs = Scripted(script={0: {"AUD": 10}, 5: {"AUD": 1}}), FREE | {"spot_bp": 10}
+    deposits = [{"date": DAYS[6].date(), "amount": -6e5}]
+    with pytest.raises(SettingsError, match=r"has 990,000\.00 of equity, of which .* need 500,000\.00"):
+        run_on(history, strategy, costs=costs, broker={"margin": 0.05}, deposits=deposits)
 
 
 def test_a_margin_above_one_is_told_what_to_write():

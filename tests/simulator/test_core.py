@@ -8,14 +8,22 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from carrysim import Irdav, LongShort, Strategy, StrategyError
+from carrysim import Blend, Irdav, LongShort, Strategy, StrategyError
 from carrysim.analysis.results import result_from_runners
 from carrysim.config.loading import load_settings
 from carrysim.simulator.account import Account
 from carrysim.simulator.replay import plan_replay, replay
 from carrysim.simulator.runner import StrategyRunner
 from tests.support.commands import finish, refusal, start
-from tests.support.markets import Scripted, random_history, run_on, write_market, write_settings
+from tests.support.markets import (
+    FREE,
+    Scripted,
+    flat_history,
+    random_history,
+    run_on,
+    write_market,
+    write_settings,
+)
 from tests.support.paper import Account as PaperAccount
 
 TABLES = ("equity", "positions", "fills", "decisions", "events", "signals")
@@ -178,3 +186,23 @@ def test_the_days_may_be_a_number_of_numpys():
             return np.int64(self.days)
 
     assert run_on(random_history(days=45), Worked(days=20)).signals["value"].tolist() == [0, 20, 40]
+
+
+class _SellsEarly(Strategy):
+    def decide(self, today, account):
+        if today.day_number == 8:
+            return {"AUD": account.equity / 1e6}
+        return {0: {"AUD": 15}, 3: {}}.get(today.day_number)
+
+
+@pytest.mark.parametrize("compiled", [False, True])
+@pytest.mark.parametrize("fill_delay", [0, 1])
+def test_a_part_pays_a_withdrawal_that_its_later_orders_made_room_for(compiled, fill_delay):
+    """The compiled step books ahead, while the positions that could not spare it are still held."""
+    history = flat_history({"AUDUSD": 1}, {"USD": 0, "AUD": 0}, pd.bdate_range("2015-03-02", periods=12))
+    settings = {"fill_delay": fill_delay, "costs": FREE, "broker": {"margin": 0.05}}
+    settings["deposits"] = [{"date": "2015-03-10", "amount": -3e5}]
+    plan = plan_replay(load_settings(settings), history, lambda message: None)
+    blend = Blend(parts={"a": (_SellsEarly(), 1.0)})
+    _, [runner] = replay(plan, {"s": blend}, None, compiled=compiled)
+    assert runner.journal.decisions[-1].weights == pytest.approx({"AUD": 0.7})
