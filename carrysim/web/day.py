@@ -66,34 +66,38 @@ def read(site: Site, request: Request) -> Day:
 
 def page(day: Day) -> dict[str, Any]:
     tabs = [
-        Tab(name, colour_of(ordinal), _blocks(day.explanation.strategies[name], tables, day.home))
+        Tab(name, colour_of(ordinal), _blocks(day.explanation.strategies[name], tables, day))
         for ordinal, (name, tables) in enumerate(day.strategies.items())
     ]
-    return {"day": day, "tabs": tabs, "notes": day.explanation.notes}
+    asked = day.explanation.date
+    before = day.previous if asked == day.date else day.date
+    return {"day": day, "asked": asked, "before": before, "tabs": tabs, "notes": day.explanation.notes}
 
 
-def _blocks(whole: Section, tables: dict[str, Rows], home: str) -> list[Block]:
+def _blocks(whole: Section, tables: dict[str, Rows], day: Day) -> list[Block]:
     told = [
         _passage("" if at or section is whole else section.title, passage)
         for section in whole.with_parts()
         for at, passage in enumerate(section.passages)
     ]
-    return told + (_books(tables, home) if tables["equity"] else [])
+    return told + (_books(tables, day.home, day.date) if tables["equity"] else [])
 
 
 def _passage(title: str, passage: Passage) -> Block:
+    long = {at for row in passage.rows for at, text in enumerate(row) if at and len(text) > 20}
+
     def cells(texts: Iterable[str]) -> list[Cell]:
         return [
-            Cell(text.replace("-", "−")) if heading.spec else Cell(text, is_prose=at > 0 and len(text) > 20)
+            Cell(text.replace("-", "−")) if heading.spec else Cell(text, is_prose=at in long)
             for at, (heading, text) in enumerate(zip(passage.headings, texts, strict=True))
         ]
 
-    header = [heading.text for heading in passage.headings]
+    header = [Cell(heading.text, is_prose=at in long) for at, heading in enumerate(passage.headings)]
     table = CellTable(header, [cells(row) for row in passage.rows], "dense") if passage.rows else None
     return Block(title, " ".join(passage.sentences), table)
 
 
-def _books(tables: dict[str, Rows], home: str) -> list[Block]:
+def _books(tables: dict[str, Rows], home: str, date: dt.date) -> list[Block]:
     fills: list[Row] = [
         [
             Cell(each["currency"], each["kind"]),
@@ -115,6 +119,6 @@ def _books(tables: dict[str, Rows], home: str) -> list[Block]:
     traded = CellTable(["Currency", "Amount", Cell("Price", home), Cell("Cost", home)], fills)
     held = CellTable(["Currency", "Balance", Cell("Price", home), Cell("Value", home)], positions, "dense")
     return [
-        Block("Fills", content=traded) if fills else Block("Fills", "None."),
+        Block(f"Fills on {date}", "" if fills else "None.", traded if fills else None),
         Block("Positions at the close", content=held),
     ]
