@@ -6,7 +6,10 @@ the market folder given with `--data DIR`. A first, untimed run fills the cache 
 
 import argparse
 import json
+import os
 import tempfile
+import time
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 from statistics import median
@@ -14,7 +17,7 @@ from statistics import median
 import numpy as np
 import pandas as pd
 
-from benchmarks.measure import command, side_by_side
+from benchmarks.measure import command
 from carrysim.config.currencies import G10
 from carrysim.config.loading import load_settings, revise, with_options
 from carrysim.observations.loading import load_history
@@ -35,25 +38,33 @@ def made_up_market(folder: Path) -> Path:
     return write_market(folder, replace(histories[0], risk=risk))
 
 
-def time_the_command(settings: Path) -> None:
+def time_the_command(settings: Path, rounds: int) -> None:
     def calibrate(evaluations: int, seed: int):
         options = ("--train", TRAIN, "--test", TEST, "--evaluations", evaluations, "--seed", seed, "--json")
         places = ("--ledger", settings.with_name("ledger.db"), "--out", settings.with_name("best.toml"))
-        return command("calibrate", settings, *options, *places)
+        began = children_cpu_seconds()
+        return command("calibrate", settings, *options, *places), children_cpu_seconds() - began
 
     calibrate(40, 0)
-    print("seed  seconds  with no search  peak MB  train ratio  test ratio  verdict")
-    seconds = []
-    for seed in range(ROUNDS):
-        bare, full = calibrate(40, seed), calibrate(EVALUATIONS, seed)
+    print(f"{settings.stem}\nseed  seconds  CPU seconds  peak MB  train ratio  test ratio  verdict")
+    for seed in range(rounds):
+        full, cpu_seconds = calibrate(EVALUATIONS, seed)
         found = json.loads(full.output)
         train, test = (found[span]["information_ratio"] for span in ("train", "test"))
         print(
-            f"{seed:4}  {full.seconds:7.2f}  {bare.seconds:14.2f}  {full.megabytes:7.0f}  "
+            f"{seed:4}  {full.seconds:7.2f}  {cpu_seconds:11.2f}  {full.megabytes:7.0f}  "
             f"{train:11.2f}  {test:10.2f}  {found['verdict']}"
         )
-        seconds.append(full.seconds)
-    print(f"Median: {median(seconds):.2f} s for {found['evaluations']:,} evaluations, the whole command.")
+
+
+def children_cpu_seconds() -> float:
+    return os.times().children_user + os.times().children_system
+
+
+def cpu_seconds_of(call: Callable[[], object]) -> float:
+    began = time.process_time()
+    call()
+    return time.process_time() - began
 
 
 def time_the_objective(settings: Path) -> None:
@@ -69,7 +80,8 @@ def time_the_objective(settings: Path) -> None:
         "core": lambda: core.information_ratios(candidates),
         "replay": lambda: simulate(plan, {"expert": Irdav()}),
     }
-    seconds = side_by_side(calls, ROUNDS)
+    rounds = [{name: cpu_seconds_of(call) for name, call in calls.items()} for _ in range(ROUNDS)]
+    seconds = {name: median(each[name] for each in rounds) for name in calls}
     print(
         f"One evaluation over {len(plan.rows):,} days on one core: {seconds['lanes'] / BATCH * 1e6:.1f} µs, "
         f"and {seconds['core'] / BATCH * 1e6:.0f} µs with retail_eu. A replay takes {seconds['replay'] * 1e3:.0f} ms."
@@ -82,13 +94,10 @@ def main() -> None:
     data = parser.parse_args().data
     with tempfile.TemporaryDirectory() as folder:
         market = data.resolve() if data else made_up_market(Path(folder, "market"))
-        settings = write_settings(
-            Path(folder, "irdav.toml"),
-            currencies=G10,
-            data={"folder": str(market)},
-            costs={"spot_bp": 5, "swap_bp": 0},
-        )
-        time_the_command(settings)
+        keys = {"currencies": G10, "data": {"folder": str(market)}, "costs": {"spot_bp": 5, "swap_bp": 0}}
+        settings = write_settings(Path(folder, "institution.toml"), **keys)
+        time_the_command(settings, ROUNDS)
+        time_the_command(write_settings(Path(folder, "retail_eu.toml"), **keys, broker=RETAIL), 1)
         time_the_objective(settings)
 
 

@@ -170,3 +170,14 @@ def test_an_option_for_reading_is_not_called_ignored_when_frames_are_read_with_i
     assert not carrysim.replay(settings, **keys).run.notes
     assert_is_a_replay(carrysim.sweep(settings, vary={"fill_delay": [1]}, **keys).iloc[0], LongShort())
     assert "ignored" not in caplog.text
+
+
+def test_an_object_that_was_changed_after_it_was_built_is_refused():
+    class Tuned(LongShort):
+        _tilt: float = 0.0
+
+    tuned = Tuned()
+    tuned._tilt = 0.3
+    mix = Blend(parts={"tuned": (tuned, 1)})
+    with pytest.raises(carrysim.SettingsError, match=r"cannot be varied: .* another `_tilt`"):
+        carrysim.sweep(vary={"strategies.s.parts.tuned.size": [1, 2]}, strategies={"s": mix}, data=DATA)

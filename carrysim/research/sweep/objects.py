@@ -23,10 +23,13 @@ def flat_key(path: Sequence[str]) -> str:
     return _SEPARATOR.join(path)
 
 
-def varied(name: str, strategy: Strategy, table: Mapping[str, Any]) -> Strategy:
-    """A validated copy with the table's changes. None leaves a key at its default."""
+def varied(name: str, strategy: Strategy, table: Mapping[str, Any], *, verify: bool) -> Strategy:
+    """A validated copy with the table's changes. None leaves a key at its default.
+
+    `verify` makes sure that its settings are all there is to it, which is slow and holds for all its points.
+    """
     changes = {tuple(key.split(_SEPARATOR)): value for key, value in table.items() if key != "kind"}
-    return _rebuilt(strategy, changes, f"strategies.{name}") if changes else strategy
+    return _rebuilt(strategy, changes, f"strategies.{name}", verify) if changes else strategy
 
 
 def differing(one: BaseModel, other: BaseModel) -> list[str]:
@@ -47,34 +50,32 @@ def _same(one: object, other: object) -> bool:
     return False
 
 
-def _rebuilt(model: AnyModel, changes: Mapping[tuple[str, ...], Any], place: str) -> AnyModel:
-    """It is built anew from its settings, so they must be all there is to it."""
+def _rebuilt(model: AnyModel, changes: Mapping[tuple[str, ...], Any], place: str, verify: bool) -> AnyModel:
     cls = type(model)
     given = {key: value for key, value in model if key in model.model_fields_set}
-    if changed := differing(model, validate(cls, given, "settings", place)):
+    if verify and (changed := differing(model, validate(cls, given, "settings", place))):
         raise SettingsError(
             f"{place} cannot be varied: a new {cls.__name__} with the same settings has another `{changed[0]}`. "
             "Make that a setting, or work it out from the settings without changing them."
         )
     tables = {path[0]: getattr(model, path[0], None) for path in changes if len(path) > 1}
-    return validate(cls, _changed(tables | given, changes, place), "settings", place)
+    return validate(cls, _changed(tables | given, changes, place, verify), "settings", place)
 
 
-def _changed(table: object, changes: Mapping[tuple[str, ...], Any], place: str) -> Any:
+def _changed(table: object, changes: Mapping[tuple[str, ...], Any], place: str, verify: bool) -> Any:
     if isinstance(table, BaseModel):
-        return _rebuilt(table, changes, place)
+        return _rebuilt(table, changes, place, verify)
     if isinstance(table, Part):
         own = {path: value for path, value in changes.items() if path != ("share",)}
-        return _rebuilt(table.strategy, own, place) if own else table.strategy, changes.get(
-            ("share",), table.share
-        )
+        strategy = _rebuilt(table.strategy, own, place, verify) if own else table.strategy
+        return strategy, changes.get(("share",), table.share)
     if not isinstance(table, Mapping | None):
         raise SettingsError(f"{place} is not a table, so no key within it can be set.")
     values = dict(table or {})
     for key in dict.fromkeys(path[0] for path in changes):
         if (key,) not in changes:
             inner = {path[1:]: value for path, value in changes.items() if path[0] == key}
-            values[key] = _changed(values.get(key), inner, f"{place}.{key}")
+            values[key] = _changed(values.get(key), inner, f"{place}.{key}", verify)
         elif changes[key,] is None:
             values.pop(key, None)
         else:

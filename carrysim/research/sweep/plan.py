@@ -46,7 +46,6 @@ class Sweep:
     order: list[int]
     days: int
     deciding_days: int
-    has_user_code: bool
 
     @property
     def grid(self) -> str:
@@ -90,7 +89,6 @@ def plan_sweep(
     notes: list[str] = []
     spans, groups = {}, dict[Hashable, dict[Hashable, list[int]]]()
     days = deciding_days = 0
-    has_user_code = False
     for index, point in enumerate(points):
         try:
             plan, strategy = study.check(point.settings, warnings.append)
@@ -105,7 +103,7 @@ def plan_sweep(
             deciding_days += effort * len(plan.rows)
         group.append(index)
         days += len(accounts) * len(plan.rows)
-        has_user_code |= not all(map(is_built_in, accounts))
+        study.has_user_code |= not all(map(is_built_in, accounts))
     for message in dict.fromkeys(warnings):
         warn(message)
     study.blocks = Blocks(list(spans.values()))
@@ -118,7 +116,7 @@ def plan_sweep(
         run.notes.append(SAME_DAY_NOTE)
     run.notes.extend(dict.fromkeys(notes))
     order = [index for market in groups.values() for group in market.values() for index in group]
-    return Sweep(settings, run, axes, points, study, order, days, deciding_days, has_user_code)
+    return Sweep(settings, run, axes, points, study, order, days, deciding_days)
 
 
 def _nested(strategy: Strategy) -> Iterator[Strategy]:

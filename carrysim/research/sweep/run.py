@@ -39,8 +39,8 @@ _log = logging.getLogger("carrysim")
 def local_runner(sweep: Sweep, workers: int | None) -> Runner:
     """A user's code always runs in workers, so that it can neither crash this process nor leave anything in it."""
     is_small = sweep.deciding_days < _DECIDING_DAYS_FOR_WORKERS and sweep.days < _DAYS_FOR_WORKERS
-    processes = int(workers or (1 if is_small and not sweep.has_user_code else cores.usable_cores()))
-    if processes == 1 and not sweep.has_user_code:
+    processes = int(workers or (1 if is_small and not sweep.study.has_user_code else cores.usable_cores()))
+    if processes == 1 and not sweep.study.has_user_code:
         return _in_this_process
     return lambda study, points: cores.on_cores(study, points, workers=processes)
 

@@ -64,8 +64,10 @@ class Study:
         self.sources: dict[str, Source] = {}
         self.tables: dict[Path, pd.DataFrame] = {}
         self.compiled = False
+        self.has_user_code = False
         self._loaded: dict[str, Strategy] = {}
         self._checked: set[Hashable] = set()
+        self._verified: set[str] = set()
         self._plans = Plans(history)
         self._replays = Replays()
 
@@ -113,7 +115,8 @@ class Study:
             return self._build(name, table, settings, load if afresh else self._like_loaded, _ignore)
 
         # No point may depend on the modules that its worker imported for those before it.
-        with _ONE_AT_A_TIME, forgetting_imports(), ExitStack() as stack:
+        forgetting = forgetting_imports() if self.has_user_code else nullcontext()
+        with _ONE_AT_A_TIME, forgetting, ExitStack() as stack:
             try:
                 plan = self._plans.of(settings, _ignore)
                 return self._outcome(self._replays.run(plan, settings, build, compiled=self.compiled))
@@ -137,7 +140,9 @@ class Study:
         if file_of(table):
             return load(name, table)
         if table.get("kind") == OBJECT:
-            return self._with_tables(varied(name, self.objects[name], table), settings, warn)
+            strategy = varied(name, self.objects[name], table, verify=name not in self._verified)
+            self._verified.add(name)
+            return self._with_tables(strategy, settings, warn)
         return self._with_tables(build_strategy(name, with_nested(name, table, build_part)), settings, warn)
 
     def _with_tables(self, strategy: Strategy, settings: Settings, warn: Warn) -> Strategy:
