@@ -16,7 +16,7 @@ from carrysim.analysis.statistics import excess_index
 from carrysim.config.loading import revise
 from carrysim.research.reproduce.coverage import cover
 from carrysim.research.reproduce.preset import load_paper
-from carrysim.research.reproduce.replays import Replays
+from carrysim.research.reproduce.replays import SampleReplays
 from carrysim.research.stored import read_history
 from carrysim.strategies.swarm.weightings import ScaleWeighting
 
@@ -43,7 +43,7 @@ def load(paper: str, data: Path):
 def scale_weights(data: Path) -> None:
     """The worst period depends on where its ends fall, so the run starts on each day of the first one."""
     preset, settings, history = load("reid", data)
-    replays = Replays(settings, history, cover(preset, history))
+    replays = SampleReplays(settings, history, cover(preset, history))
     market, common = replays.coverage.market, preset.common | {"forecast": "random_walk"}
     worst = {"the carry": [], "the coming return": []}
     for row in market.between(*replays.coverage.span)[: common["every"]]:
@@ -78,7 +78,7 @@ def irdav(data: Path) -> None:
     print("\nIRDAV's optimised settings: information ratio\ndays ahead  next-day fills  same-day fills")
     for ahead in range(4):
         early = replace(history, risk=risk.shift(-ahead))
-        replays = Replays(settings, early, cover(preset, early))
+        replays = SampleReplays(settings, early, cover(preset, early))
         ratios = []
         for delay in (1, 0):
             result = replays.run("irdav", preset.strategy("optimised"), fill_delay=delay)

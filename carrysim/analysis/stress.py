@@ -13,7 +13,7 @@ from carrysim.feeds.market import Floats, Market
 from carrysim.simulator.arrays import Terms
 from carrysim.simulator.margin import margin_on
 
-Kind = Literal["day", "week", "crisis"]
+ShockKind = Literal["day", "week", "crisis"]
 
 # From the Thursday before Easter to the Tuesday after it.
 _LONGEST_NIGHT_DAYS = 5
@@ -32,7 +32,7 @@ class Scenario:
     crisis. The figures then cover only the days that have every price, and are None if there are none.
     """
 
-    kind: Kind
+    kind: ShockKind
     name: str | None
     lacking: list[str]
     start: dt.date | None = None
@@ -72,7 +72,7 @@ class Stress:
         found = {code: _gaps(dates, *self._ends) for code, dates in self._quoted.items()}
         return {code: gaps for code, gaps in found.items() if gaps}
 
-    def _worst(self, kind: Kind, most_rows: int, most_days: int, count: int) -> list[Scenario]:
+    def _worst(self, kind: ShockKind, most_rows: int, most_days: int, count: int) -> list[Scenario]:
         """The largest losses over that many rows and calendar days at most. No two share a move."""
         spells: list[tuple[float, int, int]] = []
         for rows in range(1, most_rows + 1):
@@ -101,7 +101,7 @@ class Stress:
         return self._through("crisis", crisis.name, lacking, first, last)
 
     def _through(
-        self, kind: Kind, name: str | None, lacking: Sequence[str], first: int, last: int
+        self, kind: ShockKind, name: str | None, lacking: Sequence[str], first: int, last: int
     ) -> Scenario:
         dates = self.dates[first + 1 : last + 1].tolist()
         values = self._values * self._prices[first + 1 : last + 1] / self._prices[first]

@@ -25,7 +25,7 @@ from carrysim.observations.loading import MarketData, load_market_data
 from carrysim.research.calibration import study
 from carrysim.research.calibration.results import CalibrationResult, calibration_result
 from carrysim.research.calibration.space import Bounds
-from carrysim.research.calibration.spans import Span, parse_span
+from carrysim.research.calibration.spans import DateRange, parse_span
 from carrysim.simulator.replay import Progress
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.registry import describe
@@ -98,14 +98,14 @@ def request_from(
     bounds: object,
     indicators: object,
     strategy: object,
-) -> study.Request:
+) -> study.CalibrationRequest:
     if walk_forward not in (None, "rolling", "expanding"):
         raise SettingsError(f'--walk-forward is {walk_forward!r}. Give "rolling" or "expanding".')
     if refit_months is not None and walk_forward is None:
         raise SettingsError("--refit-months needs --walk-forward rolling or --walk-forward expanding.")
     if not isinstance(strategy, str | None):
         raise SettingsError('`strategy` is a name. An object goes in strategies={"mine": Irdav(leverage=2)}.')
-    return study.Request(
+    return study.CalibrationRequest(
         _span_from("--train", train),
         _span_from("--test", test),
         count_from("evaluations", evaluations, 10**9),
@@ -120,17 +120,17 @@ def request_from(
 
 def calibration_outcome(
     settings: Settings,
-    request: study.Request,
+    request: study.CalibrationRequest,
     data: MarketData | None,
     ledger: Ledger | None,
     progress: Progress | None,
-) -> tuple[Settings, study.Outcome]:
+) -> tuple[Settings, study.FinishedCalibration]:
     """All the work of `calibrate` and of the command, and the settings as they stand with `data`."""
     settings, history = load_market_data(settings, data, ledger, _log.warning)
     return settings, study.calibrate(settings, history, request, ledger, _log.warning, progress)
 
 
-def _span_from(option: str, given: object) -> Span:
+def _span_from(option: str, given: object) -> DateRange:
     if isinstance(given, str):
         return parse_span(option, given)
     days = list(given) if isinstance(given, Iterable) else []

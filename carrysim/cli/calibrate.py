@@ -12,7 +12,7 @@ from carrysim.cli.output import figure, print_json, print_notes, print_table, pr
 from carrysim.config.paths import user_path
 
 if TYPE_CHECKING:
-    from carrysim.research.calibration.study import Outcome
+    from carrysim.research.calibration.study import FinishedCalibration
     from carrysim.storage.calibrations import Calibration
 
 
@@ -106,7 +106,7 @@ def _ratios(scored: Any) -> dict[str, dict[str, Any]]:
     }
 
 
-def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
+def _described(outcome: "FinishedCalibration", path: Path) -> dict[str, Any]:
     from carrysim.research.calibration.results import MEASURES
 
     found = outcome.calibration
@@ -130,7 +130,7 @@ def _described(outcome: "Outcome", path: Path) -> dict[str, Any]:
     }
 
 
-def _print_outcome(outcome: "Outcome") -> None:
+def _print_outcome(outcome: "FinishedCalibration") -> None:
     from carrysim.research.calibration.results import flat_parameters
     from carrysim.research.figures import mean_of_all
 

@@ -12,8 +12,8 @@ from carrysim.cli.output import Figure, figure, print_json, print_table, progres
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, RateUnit, Sheet, read_options
 
 if TYPE_CHECKING:
-    from carrysim.research.calibration.spans import Span
-    from carrysim.research.reproduce.comparison import Cell, Table
+    from carrysim.research.calibration.spans import DateRange
+    from carrysim.research.reproduce.comparison import ComparedFigure, ComparisonTable
     from carrysim.research.reproduce.run import Reproduction
 
 _TEXT_WIDTH = 110
@@ -92,10 +92,10 @@ def reproduce(
 
 
 def _described(found: "Reproduction") -> dict[str, Any]:
-    def days(span: "Span | None") -> dict[str, Any] | None:
+    def days(span: "DateRange | None") -> dict[str, Any] | None:
         return None if span is None else span._asdict()
 
-    def pair(cell: "Cell") -> dict[str, float | None]:
+    def pair(cell: "ComparedFigure") -> dict[str, float | None]:
         return {"printed": None if cell.printed is None else float(cell.printed), "ours": cell.ours}
 
     return {
@@ -148,7 +148,7 @@ def _paragraph(text: str, bullet: str) -> None:
     )
 
 
-def _print_side_by_side(table: "Table") -> None:
+def _print_side_by_side(table: "ComparisonTable") -> None:
     header, columns = [""], []
     for column, label in table.columns.items():
         cells = [row[column] for row in table.cells.values()]

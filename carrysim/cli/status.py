@@ -13,7 +13,7 @@ from carrysim.cli.options import JsonOption, LedgerOption, parse_date
 from carrysim.cli.output import Figure, figure, print_json, print_notes, print_table, say
 
 if TYPE_CHECKING:
-    from carrysim.paper.status import Position, RiskState, Status, StrategyStatus
+    from carrysim.paper.status import Position, RiskStatus, Status, StrategyStatus
     from carrysim.paper.tickets import Ticket
 
 
@@ -144,7 +144,7 @@ def _position_row(position: "Position", can_close: bool) -> list[str]:
     return [position.currency, *sizes, *closing * can_close]
 
 
-def _risk_sentence(risk: "RiskState") -> str:
+def _risk_sentence(risk: "RiskStatus") -> str:
     side = f"Side: {risk.side}"
     if risk.side == "neutral":
         side += f" (trading days left neutral: {risk.days_left_neutral})"

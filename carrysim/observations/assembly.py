@@ -18,7 +18,7 @@ from carrysim.feeds.series import IMPORTED, KINDS, Kind
 from carrysim.observations import fallbacks
 from carrysim.observations.arrival import counts_from
 from carrysim.observations.choice import chosen
-from carrysim.observations.columns import Column, side_by_side
+from carrysim.observations.columns import KnownValues, side_by_side
 from carrysim.observations.derived import franc, gold_copper
 
 STORED_SOURCE = "stored observations"
@@ -85,7 +85,7 @@ def _history(
             continue
         series = {name: chosen(each, settings, warn) for (its, name), each in rivals.items() if its == kind}
         tables[part] = side_by_side(
-            {name: Column(each.rows["known"], each.rows["value"]) for name, each in series.items()}
+            {name: KnownValues(each.rows["known"], each.rows["value"]) for name, each in series.items()}
         )
         unseen[part] = {name: each.unseen for name, each in series.items() if each.unseen}
         if waits := {name: column for name, each in series.items() if len((column := _waits(each)).days)}:
@@ -109,17 +109,17 @@ def _without_stale_volatilities(observed: Sequence[Observed]) -> Iterator[Observ
             yield replace(series, rows=rows)
 
 
-def _waits(series: Observed) -> Column:
+def _waits(series: Observed) -> KnownValues:
     late = series.rows[series.rows["known"] > series.rows["due"]]
-    return Column(late["known"], (late["known"] - late["due"]) / DAY)
+    return KnownValues(late["known"], (late["known"] - late["due"]) / DAY)
 
 
 def _prices(observed: Sequence[Observed], kind: Kind) -> pd.DataFrame:
     """A price that came after its day was booked is not used. Each pair's best source goes last, and so counts."""
     prices = {each.key: each.rows[~each.rows["late"]] for each in observed if each.key.kind == kind}
-    pairs: dict[str, list[Column]] = defaultdict(list)
+    pairs: dict[str, list[KnownValues]] = defaultdict(list)
     for key in sorted(prices, key=lambda key: (key.source != IMPORTED, key.source), reverse=True):
-        pairs[key.name].append(Column(prices[key][counts_from(key)], prices[key]["value"]))
+        pairs[key.name].append(KnownValues(prices[key][counts_from(key)], prices[key]["value"]))
     return side_by_side(
-        {pair: Column(*map(np.concatenate, zip(*pairs[pair], strict=True))) for pair in sorted(pairs)}
+        {pair: KnownValues(*map(np.concatenate, zip(*pairs[pair], strict=True))) for pair in sorted(pairs)}
     )

@@ -11,14 +11,14 @@ from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 
 
-class Column(NamedTuple):
+class KnownValues(NamedTuple):
     """Values by the day from which they count. Of several on one day, the last one does."""
 
     days: Days
     values: Floats
 
 
-def side_by_side(columns: Mapping[str, Column]) -> pd.DataFrame:
+def side_by_side(columns: Mapping[str, KnownValues]) -> pd.DataFrame:
     if not columns:
         return no_series()
     days = distinct_days([column.days for column in columns.values()])

@@ -51,7 +51,7 @@ class Position:
 
 
 @dataclass(frozen=True)
-class RiskState:
+class RiskStatus:
     """`distance` is the threshold less the metric. `days_left_neutral` does not count the last booked day."""
 
     side: str
@@ -74,14 +74,14 @@ class StrategyStatus:
     ruined: bool
     positions: list[Position]
     orders: list[Ticket]
-    risk: RiskState | None
+    risk: RiskStatus | None
     paid_in: float
     profit: float
     a_day: DailyInterest | None
     margin: Margin | None
     closing_move: float | None
     close_outs: int
-    part_risks: dict[str, RiskState]
+    part_risks: dict[str, RiskStatus]
 
 
 @dataclass(frozen=True)
@@ -228,12 +228,12 @@ def _position(account: Account, terms: Terms, column: int) -> Position:
     return Position(code, amount, amount * price, weight, move, pair, quote)
 
 
-def _risks(account: Account, table: dict[str, Any], path: str) -> Iterator[tuple[str, RiskState]]:
+def _risks(account: Account, table: dict[str, Any], path: str) -> Iterator[tuple[str, RiskStatus]]:
     if table["kind"] in ("irdav", "overlay") and table["managed"] and "wait" in account.state:
         metric, threshold = account.state["risk_metric"], table["threshold"]
         distance = None if metric is None else threshold - metric
         side = SIDE_NAMES[account.state["side"]]
-        yield path, RiskState(side, metric, threshold, distance, account.state["wait"])
+        yield path, RiskStatus(side, metric, threshold, distance, account.state["wait"])
     tables = {"strategy": table["strategy"]} if table["kind"] == "overlay" else table.get("parts", {})
     for name, part in account.parts.items():
         if name in tables and not part.account.ruined:

@@ -11,7 +11,7 @@ from carrysim.simulator.account import Account
 from carrysim.simulator.arrays import Flags, Span
 
 
-class Period(NamedTuple):
+class DatedSpan(NamedTuple):
     """`span`, and what else goes by its rows. `value_dates` has a column a currency, or is None."""
 
     span: Span
@@ -21,10 +21,10 @@ class Period(NamedTuple):
 
 
 # New accounts on the same days share theirs, as the strategies of a replay and the points of a sweep do.
-_newest: WeakKeyDictionary[Market, dict[bool, tuple[range, Period]]] = WeakKeyDictionary()
+_newest: WeakKeyDictionary[Market, dict[bool, tuple[range, DatedSpan]]] = WeakKeyDictionary()
 
 
-def period_of(market: Market, rows: range, account: Account, has_value_dates: bool) -> Period:
+def period_of(market: Market, rows: range, account: Account, has_value_dates: bool) -> DatedSpan:
     if account.days_booked:
         return _build(market, rows, account, has_value_dates)
     newest = _newest.setdefault(market, {})
@@ -33,7 +33,7 @@ def period_of(market: Market, rows: range, account: Account, has_value_dates: bo
     return kept[1]
 
 
-def _build(market: Market, rows: range, account: Account, has_value_dates: bool) -> Period:
+def _build(market: Market, rows: range, account: Account, has_value_dates: bool) -> DatedSpan:
     own, is_new = slice(rows.start, rows.stop), not account.days_booked
     dates = np.append(market.dates[rows.start] if is_new else np.datetime64(account.date), market.dates[own])
     months = dates.astype("M8[M]")
@@ -59,7 +59,7 @@ def _build(market: Market, rows: range, account: Account, has_value_dates: bool)
         lacks_rate=_after(False, np.isnan(market.rates_percent[own])),
         any_expires=any_expires,
     )
-    return Period(span, dates, starts_month, value_dates)
+    return DatedSpan(span, dates, starts_month, value_dates)
 
 
 def _after(opening: Floats | bool, rows: np.ndarray) -> np.ndarray:

@@ -23,7 +23,7 @@ _RECENT_EVENTS = 12
 
 
 @dataclass(frozen=True)
-class Profit:
+class PeriodProfit:
     """In the home currency. `total` is the sum of the parts but for `deposits`, and `percent` is time-weighted."""
 
     total: float
@@ -37,7 +37,7 @@ class Profit:
 
 
 @dataclass(frozen=True)
-class Blend:
+class PartFigures:
     """Each part's newest `factors`, and by period its `profit` over cash after its own costs."""
 
     factors: dict[str, float]
@@ -59,8 +59,8 @@ class WatchedAccount:
 
     health: Health
     status: Status
-    profit: dict[str, dict[str, Profit]]
-    blends: dict[str, Blend]
+    profit: dict[str, dict[str, PeriodProfit]]
+    blends: dict[str, PartFigures]
     events: list[Event]
     curves: list[Curve] = field(repr=False)
     pays_cash: bool = field(default=True, repr=False)
@@ -132,7 +132,9 @@ def _watched(connection: Connection, status: Status, now: dt.datetime) -> Watche
     )
 
 
-def _blend(connection: Connection, status: Status, name: str, starts: dict[str, dt.date]) -> Blend | None:
+def _blend(
+    connection: Connection, status: Status, name: str, starts: dict[str, dt.date]
+) -> PartFigures | None:
     """The strategy's outermost blend, if it has one."""
     parts = schema.parts.c
 
@@ -152,21 +154,21 @@ def _blend(connection: Connection, status: Status, name: str, starts: dict[str, 
     within = {
         row.part.removeprefix(f"{whole.part}/"): row for row in sorted(rows) if row.parent == whole.part
     }
-    return Blend(
+    return PartFigures(
         {part: row[2] for part, row in within.items()},
         {part: dict(zip(starts, row[3:], strict=False)) for part, row in within.items()},
         dict(zip(starts, whole[-len(starts) :], strict=True)),
     )
 
 
-def profit_since(curve: Curve, start: pd.Timestamp) -> Profit:
+def profit_since(curve: Curve, start: pd.Timestamp) -> PeriodProfit:
     first = int(curve.days.index.searchsorted(start))
     days = curve.days.iloc[first:]
     parts = {str(name): float(total) for name, total in profit_by_source(days).sum().items()}
     grown = curve.grown["equity"]
     opening = grown.iloc[first - 1] if first else curve.capital
     percent = float(100 * (grown.iloc[-1] / opening - 1)) if opening > 0 else None
-    return Profit(sum(parts.values()), percent, **parts, deposits=float(days["deposit"].sum()))
+    return PeriodProfit(sum(parts.values()), percent, **parts, deposits=float(days["deposit"].sum()))
 
 
 def _recent_events(connection: Connection, status: Status) -> list[Event]:

@@ -8,7 +8,7 @@ from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, 
 from carrysim.paper.status import Status, StrategyStatus
 from carrysim.paper.tickets import Ticket
 from carrysim.web import gauges, mirror
-from carrysim.web.accounts import Accounts, Blend, Profit, WatchedAccount
+from carrysim.web.accounts import Accounts, PartFigures, PeriodProfit, WatchedAccount
 from carrysim.web.health import local_time
 
 _SOURCES = {
@@ -67,12 +67,12 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
     }
 
 
-def _profit(periods: dict[str, Profit], status: Status, places: int) -> CellTable:
+def _profit(periods: dict[str, PeriodProfit], status: Status, places: int) -> CellTable:
     sources = _SOURCES | ({"written_off": "Written off"} if periods["all"].written_off else {})
     largest = max(abs(getattr(each, source)) for each in periods.values() for source in ("total", *sources))
     unit, places = (1000, 0) if largest >= _THOUSANDS_FROM else (1, places * (largest < _CENTS_BELOW))
 
-    def total(profit: Profit) -> Cell:
+    def total(profit: PeriodProfit) -> Cell:
         text = number(profit.total / unit, places, signed=True)
         percent = number(profit.percent, signed=True, unit="%")
         return Cell(text, percent, shade=0.35 * {"+": 1, "−": -1}.get(text[0], 0))
@@ -107,7 +107,7 @@ def _remarks(account: WatchedAccount, name: str, places: int) -> Iterator[str]:
         yield f"Its carry is now {number(strategy.a_day.carry, signed=True)} {account.status.home} a day{markup}."
 
 
-def _parts(blend: Blend | None, places: int) -> list[Block]:
+def _parts(blend: PartFigures | None, places: int) -> list[Block]:
     if blend is None:
         return []
     named = [(Cell(part, f"× {number(blend.factors[part])}"), each) for part, each in blend.profit.items()]

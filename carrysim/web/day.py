@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from carrysim.analysis.explanation import explain_day
-from carrysim.analysis.explanation.text import Explanation, Passage, Section
+from carrysim.analysis.explanation.text import Explanation, Passage, StrategyExplanation
 from carrysim.analysis.report.parts import Block, Cell, CellTable, Row, Tab, colour_of, number
 from carrysim.storage import schema
 from carrysim.storage.runs import account_states
@@ -74,7 +74,7 @@ def page(day: Day) -> dict[str, Any]:
     return {"day": day, "asked": asked, "before": before, "tabs": tabs, "notes": day.explanation.notes}
 
 
-def _blocks(whole: Section, tables: dict[str, Rows], day: Day) -> list[Block]:
+def _blocks(whole: StrategyExplanation, tables: dict[str, Rows], day: Day) -> list[Block]:
     told = [
         _passage("" if at or section is whole else section.title, passage)
         for section in whole.with_parts()

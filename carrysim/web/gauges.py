@@ -3,7 +3,7 @@
 from typing import NamedTuple
 
 from carrysim.analysis.report.parts import counted, number
-from carrysim.paper.status import RiskState, StrategyStatus
+from carrysim.paper.status import RiskStatus, StrategyStatus
 
 
 class Gauge(NamedTuple):
@@ -21,7 +21,7 @@ def of(strategy: StrategyStatus, places: int) -> list[Gauge]:
     return [] if strategy.ruined else [*found, *_margin(strategy, places)]
 
 
-def _risk(path: str, risk: RiskState) -> Gauge:
+def _risk(path: str, risk: RiskStatus) -> Gauge:
     side = f"{path} is {risk.side}" if path else risk.side.capitalize()
     if risk.side == "neutral" and risk.days_left_neutral:
         side += f" for {counted(risk.days_left_neutral, 'more trading day')}"

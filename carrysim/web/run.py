@@ -30,7 +30,7 @@ class ShownRun:
     report: ReportedRun = field(repr=False)
 
 
-def read(site: Site, request: Request) -> ShownRun | sweep.Sweep:
+def read(site: Site, request: Request) -> ShownRun | sweep.SweepPage:
     with site.open() as ledger:
         with ledger.reading() as connection:
             run = asked_run(connection, request.path_params["run"])
@@ -56,8 +56,8 @@ def _read_books(ledger: Ledger, number: object) -> ShownRun:
     )
 
 
-def page(found: ShownRun | sweep.Sweep) -> dict[str, Any]:
-    if isinstance(found, sweep.Sweep):
+def page(found: ShownRun | sweep.SweepPage) -> dict[str, Any]:
+    if isinstance(found, sweep.SweepPage):
         return {"template": "sweep.html", **sweep.page(found)}
     return report_parts(found.report)
 

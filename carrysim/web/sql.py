@@ -23,7 +23,7 @@ _LONGEST_SHOWN = 2000
 
 
 @dataclass(frozen=True)
-class Answer:
+class QueryPage:
     columns: list[str]
     rows: list[Row]
     has_more: bool
@@ -31,24 +31,24 @@ class Answer:
     error: str | None = field(default=None, repr=False)
 
 
-def read(site: Site, request: Request) -> Answer:
+def read(site: Site, request: Request) -> QueryPage:
     asked = request.query_params
     skip = (page_number(asked) - 1) * ROWS_A_PAGE
     with site.open() as ledger:
-        return Answer(*run_limited(ledger, asked.get("q", ""), skip, ROWS_A_PAGE), asked)
+        return QueryPage(*run_limited(ledger, asked.get("q", ""), skip, ROWS_A_PAGE), asked)
 
 
-def read_for_page(site: Site, request: Request) -> Answer:
+def read_for_page(site: Site, request: Request) -> QueryPage:
     """A query that fails stays in its box, to be mended."""
     try:
         return read(site, request)
     except QueryError as error:
-        return Answer(
+        return QueryPage(
             [], [], False, request.query_params, str(error) if "q" in request.query_params else None
         )
 
 
-def page(answer: Answer) -> dict[str, Any]:
+def page(answer: QueryPage) -> dict[str, Any]:
     query = answer.asked.get("q", "")
     return {
         "status_code": 400 if answer.error else 200,

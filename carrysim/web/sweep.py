@@ -37,20 +37,20 @@ _VARIED = "parameters."
 
 
 @dataclass(frozen=True)
-class Sweep:
+class SweepPage:
     run: Run
     points: list[dict[str, Any]]
     overfit_probability: float | None
     asked: QueryParams = field(repr=False)
 
 
-def read(connection: Connection, run: Run, asked: QueryParams) -> Sweep:
+def read(connection: Connection, run: Run, asked: QueryParams) -> SweepPage:
     assert run.id is not None
     points, probability = read_results(connection, run.id), read_overfit_probability(connection, run.id)
-    return Sweep(replace(run, settings=masked(run.settings)), points, probability, asked)
+    return SweepPage(replace(run, settings=masked(run.settings)), points, probability, asked)
 
 
-def page(sweep: Sweep) -> dict[str, Any]:
+def page(sweep: SweepPage) -> dict[str, Any]:
     run, asked = sweep.run, sweep.asked
     names = list(dict.fromkeys(name for point in sweep.points for name in point["parameters"]))
     banners = [Banner("caution", "Note", note) for note in run.notes]
@@ -119,7 +119,7 @@ def _heat_map(strategy: str, points: list[dict[str, Any]], figure: str, rows: st
     return Block(strategy, text, CellTable([corner, *across], body), is_half=len(across) <= 6)
 
 
-def _table(sweep: Sweep, names: list[str]) -> dict[str, Any]:
+def _table(sweep: SweepPage, names: list[str]) -> dict[str, Any]:
     headings = {
         "point": Cell("Point"),
         "strategy": Cell("Strategy"),

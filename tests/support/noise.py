@@ -6,8 +6,8 @@ import pandas as pd
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import History
 from carrysim.feeds.indicators import franc_index, fx_volatility
-from carrysim.research.calibration.spans import Span
-from carrysim.research.calibration.study import Request, calibrate
+from carrysim.research.calibration.spans import DateRange
+from carrysim.research.calibration.study import CalibrationRequest, calibrate
 from tests.support.crashes import crash_history
 from tests.support.markets import random_history
 
@@ -53,6 +53,8 @@ def calibrated(kind, seed, days, evaluations, seeds=4, **settings):
     """What `calibrate` finds on so many training `days` of a market of this `kind`."""
     history = kind(seed, 130 + days + 60)
     dates = history.spot.index.date
-    request = Request(Span(dates[130], dates[-61]), Span(dates[-60], dates[-1]), evaluations, seeds)
+    request = CalibrationRequest(
+        DateRange(dates[130], dates[-61]), DateRange(dates[-60], dates[-1]), evaluations, seeds
+    )
     loaded = load_settings({"seed": seed, **settings})
     return calibrate(loaded, history, request, None, lambda message: None).calibration

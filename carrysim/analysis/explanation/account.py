@@ -9,7 +9,7 @@ from sqlalchemy import Row
 
 from carrysim.analysis.explanation.record import AccountRecord, Choice, Subject
 from carrysim.analysis.explanation.strategy import explain_strategy
-from carrysim.analysis.explanation.text import Heading, Passage, Section, counted, listed, tabled
+from carrysim.analysis.explanation.text import Heading, Passage, StrategyExplanation, counted, listed, tabled
 from carrysim.storage import schema
 
 _EVENTS = schema.events.c
@@ -17,8 +17,8 @@ _EVENTS = schema.events.c
 _CHANGES_POSITIONS = ("margin_limit", "forced_close", "deposit")
 
 
-def explain_account(record: AccountRecord, date: dt.date) -> Section:
-    section = Section(f"{record.name} on {date:%A} {date} (run {record.run.id})")
+def explain_account(record: AccountRecord, date: dt.date) -> StrategyExplanation:
+    section = StrategyExplanation(f"{record.name} on {date:%A} {date} (run {record.run.id})")
     number = bisect_right(record.days, date) - 1
     if number < 0:
         section.figures |= {"status": "not_started", "day": None}
@@ -96,7 +96,9 @@ def _sold(record: AccountRecord, sale: Row[Any], close: Row[Any], filled: Choice
         yield f"The positions that it had before came from its decision of {filled.date}."
 
 
-def _held(record: AccountRecord, close: Row[Any], filled: Choice | None, section: Section) -> Passage:
+def _held(
+    record: AccountRecord, close: Row[Any], filled: Choice | None, section: StrategyExplanation
+) -> Passage:
     day, money = close.date, _money(record, close.equity)
     positions = section.figures["positions"] = _positions(record, close, (filled and filled.weights) or {})
     is_invested = any(each["balance"] for each in positions[1:])
@@ -169,7 +171,7 @@ def _next_orders(record: AccountRecord, number: int, waiting: list[Choice]) -> I
 
 
 def _events(
-    record: AccountRecord, day: dt.date, sale: Row[Any] | None, section: Section
+    record: AccountRecord, day: dt.date, sale: Row[Any] | None, section: StrategyExplanation
 ) -> Iterator[Passage]:
     rows = record.rows(schema.events, _EVENTS.date == day)
     section.figures["events"] = [{"kind": row.kind, "message": row.message} for row in rows]

@@ -6,7 +6,7 @@ from typing import Any
 from carrysim.analysis.explanation.older_stops import rebuilt_states
 from carrysim.analysis.explanation.reasons import is_built_in, metric_text
 from carrysim.analysis.explanation.record import Subject
-from carrysim.analysis.explanation.text import Heading, Section, counted, tabled
+from carrysim.analysis.explanation.text import Heading, StrategyExplanation, counted, tabled
 from carrysim.storage import schema
 from carrysim.strategies.irdav_basket import SIX_MONTHS, RankedPair
 from carrysim.strategies.irdav_machine import NEUTRAL
@@ -16,7 +16,7 @@ State = dict[str, Any]
 """A row of `risk_states`."""
 
 
-def explain_risk(subject: Subject, section: Section) -> None:
+def explain_risk(subject: Subject, section: StrategyExplanation) -> None:
     states = schema.risk_states
     if rows := subject.record.rows(states, states.c.date == subject.day, states.c.part == subject.path):
         state = rows[0]._asdict()
@@ -40,7 +40,7 @@ def _stop_behind(subject: Subject) -> State | None:
     return next(iter(rebuilt_states(subject)), None)
 
 
-def _explain_older_day(subject: Subject, section: Section) -> None:
+def _explain_older_day(subject: Subject, section: StrategyExplanation) -> None:
     noted = {row["name"]: row["value"] for row in subject.signals(subject.day)}
     if "side" not in noted:  # managed = false
         return
@@ -64,7 +64,7 @@ def _side_text(state: State) -> str:
     return f"On {state['date']} its side was {SIDE_NAMES[state['side']]}, since {reading}."
 
 
-def _z_scores(subject: Subject, sentences: list[str], section: Section) -> None:
+def _z_scores(subject: Subject, sentences: list[str], section: StrategyExplanation) -> None:
     scores = schema.z_scores
     rows = section.figures["z_scores"] = [
         {"indicator": row.indicator, "value": row.value, "z_score": row.z_score, "share": row.share}
@@ -87,7 +87,7 @@ def _z_scores(subject: Subject, sentences: list[str], section: Section) -> None:
     )
 
 
-def _stops(state: State, stop: State | None, section: Section) -> None:
+def _stops(state: State, stop: State | None, section: StrategyExplanation) -> None:
     distances = _distances(state)
     section.figures["risk"] = {
         "side": SIDE_NAMES[state["side"]],
@@ -150,7 +150,7 @@ def _percent(fraction: float) -> str:
     return f"{100 * fraction:.4g}%"
 
 
-def explain_ranks(subject: Subject, section: Section) -> None:
+def explain_ranks(subject: Subject, section: StrategyExplanation) -> None:
     """The month's ranking is among the reasons of its first day, whether or not that day had an order."""
     record, pattern = subject.record, '%"ranks": [%'
     found = [subject.inner_choice(subject.day, schema.inner_decisions.c.reasons.like(pattern))]

@@ -7,14 +7,19 @@ from sqlalchemy import func
 from carrysim.analysis.explanation.reasons import is_built_in, reasons_of, reasons_text, schedule_of
 from carrysim.analysis.explanation.record import Choice, Subject
 from carrysim.analysis.explanation.risk import explain_ranks, explain_risk
-from carrysim.analysis.explanation.text import Heading, Section, tabled
+from carrysim.analysis.explanation.text import Heading, StrategyExplanation, tabled
 from carrysim.storage import schema
 
 _WEIGHTS = schema.inner_decisions.c.weights
 
 
 def explain_strategy(
-    subject: Subject, used: Choice | None, newer: Choice | None, section: Section, *, is_ruined: bool
+    subject: Subject,
+    used: Choice | None,
+    newer: Choice | None,
+    section: StrategyExplanation,
+    *,
+    is_ruined: bool,
 ) -> None:
     """`used` is the decision behind the positions, and `newer` the newest one since."""
     choices = [choice for choice in (used, newer) if choice]
@@ -44,9 +49,9 @@ def _equity_of_parts(subject: Subject, used: Choice | None) -> dict[str, float]:
 
 def _part(
     whole: Subject, name: str, order: Choice | None, *, has_stopped: bool, has_lost_all: bool
-) -> Section:
+) -> StrategyExplanation:
     subject = whole.part(name)
-    section = Section(f"Part {subject.path}")
+    section = StrategyExplanation(f"Part {subject.path}")
     entry = (order.reasons.get("parts", {}) if order else {}).get(name, {})
     used = None
     if order and entry.get("decided"):
@@ -75,14 +80,14 @@ def _part(
     return section
 
 
-def _idle_reasons(subject: Subject, choices: list[Choice], section: Section) -> None:
+def _idle_reasons(subject: Subject, choices: list[Choice], section: StrategyExplanation) -> None:
     idle = None if is_built_in(subject) else subject.inner_choice(subject.day, _WEIGHTS.is_(None))
     if idle and (not choices or choices[-1].date < idle.date):
         section.figures["kept"] = idle.to_dict()
         section.say(f"On {idle.date} it chose to keep its balances.", *reasons_text(idle.reasons))
 
 
-def _signals(subject: Subject, choices: list[Choice], section: Section) -> None:
+def _signals(subject: Subject, choices: list[Choice], section: StrategyExplanation) -> None:
     """A user's own numbers: those of its decisions, and the newest."""
     prefix = subject.signal_prefix
     own = func.substr(schema.signals.c.name, 1, len(prefix)) == prefix

@@ -38,13 +38,13 @@ def _cell(value: Any, spec: str) -> str:
 
 
 @dataclass
-class Section:
+class StrategyExplanation:
     """What is said of one strategy, or of one part of a blend or an overlay."""
 
     title: str
     passages: list[Passage] = field(default_factory=list)
     figures: dict[str, Any] = field(default_factory=dict)
-    parts: dict[str, "Section"] = field(default_factory=dict)
+    parts: dict[str, "StrategyExplanation"] = field(default_factory=dict)
 
     def say(self, *sentences: str) -> None:
         if sentences:
@@ -54,7 +54,7 @@ class Section:
     def sentences(self) -> list[str]:
         return [sentence for passage in self.passages for sentence in passage.sentences]
 
-    def with_parts(self) -> Iterator["Section"]:
+    def with_parts(self) -> Iterator["StrategyExplanation"]:
         """This section, and then its parts at any depth."""
         yield self
         for part in self.parts.values():
@@ -71,7 +71,7 @@ class Explanation:
 
     run: int
     date: dt.date
-    strategies: dict[str, Section]
+    strategies: dict[str, StrategyExplanation]
     notes: list[str]
 
     def to_dict(self) -> dict[str, Any]:

@@ -9,7 +9,14 @@ from datetime import date, timedelta
 from xml.etree import ElementTree
 
 from carrysim.feeds.live.harvest import OVERLAP
-from carrysim.feeds.live.replies import Reply, SourceError, Table, UnavailableError, Values, series_by_code
+from carrysim.feeds.live.replies import (
+    Reply,
+    ReplyTable,
+    SourceError,
+    UnavailableError,
+    Values,
+    series_by_code,
+)
 from carrysim.feeds.live.service import Service
 
 _CUBE = "{http://www.ecb.int/vocabulary/2002-08-01/eurofxref}Cube"
@@ -61,7 +68,7 @@ def _read_zip(reply: Reply, currencies: Sequence[str], service: Service) -> dict
     except _BROKEN_ZIP:
         raise UnavailableError("the ZIP file is cut off or damaged") from None
     service.check_size(len(text))
-    table = Table(text.decode("utf-8-sig"))
+    table = ReplyTable(text.decode("utf-8-sig"))
     listed = [currency for currency in currencies if currency in table.header]
     rows = table.records("Date", *listed) if listed else ()
     days = ((date.fromisoformat(day), prices) for day, *prices in rows)

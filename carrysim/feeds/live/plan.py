@@ -42,7 +42,7 @@ _LAST_MONTH_WITHOUT_YEN_POLICY_RATE = date(2016, 9, 1)
 
 
 @dataclass(frozen=True)
-class Plan:
+class PollPlan:
     settings: SourceSettings
     services: Mapping[str, Service]
     harvest: Harvest

@@ -11,7 +11,7 @@ from carrysim.config.sources import DEFAULT_URLS, SourceSettings
 from carrysim.feeds.live import fred
 from carrysim.feeds.live.catalog import CURRENCIES, WITH_HISTORY
 from carrysim.feeds.live.harvest import Harvest, Poll
-from carrysim.feeds.live.plan import YEN_CALL_RATE, Plan
+from carrysim.feeds.live.plan import YEN_CALL_RATE, PollPlan
 from carrysim.feeds.live.service import Service
 from carrysim.feeds.series import SeriesKey
 
@@ -32,7 +32,7 @@ def poll(
     key = os.environ.get(fred.KEY_VARIABLE, "").strip()
     services = {name: Service(name, settings) for name in DEFAULT_URLS}
     services["fred_api"] = Service("fred_api", settings, key, fred.API_SPACING_SECONDS)
-    plan = Plan(settings, services, harvest, sorted(WITH_HISTORY.intersection(currencies)), today)
+    plan = PollPlan(settings, services, harvest, sorted(WITH_HISTORY.intersection(currencies)), today)
     if _in_event_loop():
         # A notebook has a loop running already, and a thread can hold only one.
         with ThreadPoolExecutor(1) as thread:
@@ -45,7 +45,7 @@ def poll(
     return result
 
 
-async def _run(plan: Plan) -> None:
+async def _run(plan: PollPlan) -> None:
     try:
         await plan.run()
     finally:

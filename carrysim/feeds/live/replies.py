@@ -55,17 +55,17 @@ class Reply:
     def json(self) -> Any:
         return json.loads(self.content())
 
-    def table(self) -> "Table":
+    def table(self) -> "ReplyTable":
         text = self.content().decode("utf-8-sig", errors="replace")
         if not text.endswith("\n"):
             if not self.framed:
                 raise UnavailableError("the reply was cut off")
             # A cache may have put a length on a cut body, so an unfinished line is never believed.
             text = text[: text.rfind("\n") + 1]
-        return Table(text)
+        return ReplyTable(text)
 
 
-class Table:
+class ReplyTable:
     """CSV whose columns are read by name."""
 
     def __init__(self, text: str) -> None:

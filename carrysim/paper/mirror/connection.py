@@ -34,7 +34,7 @@ class NotSentError(NoAnswerError):
     """No connection was made, so the request had no effect."""
 
 
-class Answer(NamedTuple):
+class BrokerReply(NamedTuple):
     """`body` is empty unless it is a JSON object."""
 
     status: int
@@ -65,14 +65,14 @@ class BrokerConnection:
         )
         return retrying(self._get, path, query)
 
-    def post(self, path: str, body: dict[str, Any]) -> Answer:
+    def post(self, path: str, body: dict[str, Any]) -> BrokerReply:
         return self._runner.run(self._exchange("POST", path, json=body))
 
     def fit_to_show(self, text: object) -> str:
         """For any words of the broker's, which may repeat the request."""
         return storable(" ".join(str(text).replace(self._token, MASK).split())[:_MAX_MESSAGE_LENGTH]) or ""
 
-    def describe(self, answer: Answer) -> str:
+    def describe(self, answer: BrokerReply) -> str:
         said = answer.body.get("errorMessage")
         words = f"HTTP {answer.status}" + (f": {self.fit_to_show(said).rstrip('.')}" if said else "")
         if answer.status in (401, 403):
@@ -89,7 +89,7 @@ class BrokerConnection:
         may_pass = answer.status in (401, 408, 429) or answer.status >= 500
         raise (NoAnswerError if may_pass else BrokerError)(f"The broker answered {self.describe(answer)}.")
 
-    async def _exchange(self, method: str, path: str, **content: Any) -> Answer:
+    async def _exchange(self, method: str, path: str, **content: Any) -> BrokerReply:
         headers = {
             "Authorization": f"Bearer {self._token}",
             "Accept-Datetime-Format": "RFC3339",
@@ -117,7 +117,7 @@ class BrokerConnection:
             parsed = json.loads(body)
         except (ValueError, RecursionError):
             parsed = None
-        return Answer(response.status_code, parsed if isinstance(parsed, dict) else {})
+        return BrokerReply(response.status_code, parsed if isinstance(parsed, dict) else {})
 
 
 def _token() -> str:

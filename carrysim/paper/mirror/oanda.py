@@ -8,7 +8,7 @@ from zoneinfo import ZoneInfo
 
 from carrysim.config.mirror import MirrorSettings
 from carrysim.paper.mirror import oanda_replies as replies
-from carrysim.paper.mirror.connection import Answer, BrokerConnection, NoAnswerError, NotSentError
+from carrysim.paper.mirror.connection import BrokerConnection, BrokerReply, NoAnswerError, NotSentError
 from carrysim.paper.mirror.interface import Broker, BrokerAccount, BrokerError, Instrument, Quote, Receipt
 from carrysim.storage.mirror import BrokerOrder, BrokerTransaction
 
@@ -103,7 +103,7 @@ class Oanda:
         except NoAnswerError as error:
             return Receipt("refused" if isinstance(error, NotSentError) else "sent", str(error).rstrip("."))
 
-    def _receipt(self, answer: Answer) -> Receipt:
+    def _receipt(self, answer: BrokerReply) -> Receipt:
         body = answer.body
         with suppress(BrokerError), self._reading("the order"):
             if answer.status == 201:

@@ -13,7 +13,7 @@ from carrysim.research.calibration.luck import luck_sharpe, shuffled_searches
 from carrysim.research.calibration.objective import objectives_for
 from carrysim.research.calibration.search import Job, Objective, Search, daily_returns
 from carrysim.research.calibration.space import Space, candidate_of
-from carrysim.research.calibration.spans import Window
+from carrysim.research.calibration.spans import FoldRows
 from carrysim.research.calibration.target import CalibrationTarget
 from carrysim.simulator.context import RunContext
 from carrysim.storage.calibrations import Candidate, Fold, Role
@@ -33,7 +33,7 @@ class FoldStudy:
         self,
         number: int,
         folds: int,
-        window: Window,
+        window: FoldRows,
         context: RunContext,
         target: CalibrationTarget,
         training: Objective,

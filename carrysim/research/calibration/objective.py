@@ -14,7 +14,7 @@ from carrysim.research.calibration.lane_objective import LaneObjective, lanes_ca
 from carrysim.research.calibration.lanes import SETTINGS
 from carrysim.research.calibration.search import Objective
 from carrysim.research.irdav_core.keeper import IrdavKeeper
-from carrysim.research.irdav_core.loop import Limits
+from carrysim.research.irdav_core.loop import RiskLimits
 from carrysim.research.irdav_core.shared import SharedInputs, Sized
 from carrysim.simulator.context import RunContext
 from carrysim.strategies.irdav import Irdav
@@ -39,7 +39,7 @@ class CoreObjective:
         indices = np.empty((len(candidates), len(self.timeline.dates)))
         for index, candidate in zip(indices, candidates, strict=True):
             size, threshold, stop_loss, take_profit, *waits = candidate[: len(SETTINGS)].tolist()
-            limits = Limits(threshold, stop_loss, take_profit, *map(int, waits))
+            limits = RiskLimits(threshold, stop_loss, take_profit, *map(int, waits))
             keeper.start(*self.sizes[int(size)], limits, candidate[len(SETTINGS) :].copy())
             index[:] = keeper.excess_index(len(index))
         return indices.T

@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 
 from carrysim.analysis.results import Result, result_from_runners
-from carrysim.research.calibration.study import Outcome
+from carrysim.research.calibration.study import FinishedCalibration
 from carrysim.research.figures import mean_of_all
 from carrysim.storage.calibrations import Candidate
 from carrysim.strategies.irdav import Irdav
@@ -55,7 +55,7 @@ class CalibrationResult:
         return [self.sentence, *self.test.run.notes]
 
 
-def calibration_result(outcome: Outcome) -> CalibrationResult:
+def calibration_result(outcome: FinishedCalibration) -> CalibrationResult:
     found = outcome.calibration
     names = pd.Index([score.label for score in found.scores], name="account")
     scores = pd.DataFrame([asdict(score) for score in found.scores], names, list(_RATIOS), dtype=float)

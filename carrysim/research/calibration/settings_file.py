@@ -13,7 +13,7 @@ import tomli_w
 from carrysim.config.errors import SettingsError, Warn
 from carrysim.config.paths import user_path
 from carrysim.config.settings import MARKET_FILES, Settings
-from carrysim.research.calibration.study import Outcome
+from carrysim.research.calibration.study import FinishedCalibration
 
 
 def destination(source: Path, out: Path | None) -> Path:
@@ -39,7 +39,7 @@ def destination(source: Path, out: Path | None) -> Path:
     return path
 
 
-def settings_text(settings: Settings, outcome: Outcome, folder: Path) -> str:
+def settings_text(settings: Settings, outcome: FinishedCalibration, folder: Path) -> str:
     """The user's settings for a file in `folder`, with the calibrated strategy alone and no `start` or `end`.
 
     It holds no run number or time, so the same calibration gives the same text.

@@ -18,7 +18,7 @@ FEWEST_TEST_DAYS = 60
 FEWEST_FOLD_DAYS = 15
 
 
-class Span(NamedTuple):
+class DateRange(NamedTuple):
     """Both days are included."""
 
     start: dt.date
@@ -28,24 +28,24 @@ class Span(NamedTuple):
         return f"{self.start}:{self.end}"
 
 
-class Window(NamedTuple):
+class FoldRows(NamedTuple):
     """The market's rows that one fold trains on, and those that it is tested on."""
 
     train: range
     test: range
 
 
-def parse_span(option: str, text: str) -> Span:
+def parse_span(option: str, text: str) -> DateRange:
     start, _, end = text.partition(":")
     try:
-        return Span(dt.date.fromisoformat(start.strip()), dt.date.fromisoformat(end.strip()))
+        return DateRange(dt.date.fromisoformat(start.strip()), dt.date.fromisoformat(end.strip()))
     except ValueError:
         raise SettingsError(
             f"{option} {text}: write two real dates as FIRST:LAST, such as 1998-01-01:2003-12-31."
         ) from None
 
 
-def check_order(train: Span, test: Span) -> None:
+def check_order(train: DateRange, test: DateRange) -> None:
     for option, span in (("--train", train), ("--test", test)):
         if span.start > span.end:
             raise SettingsError(f"{option} {span} is reversed: it ends before it starts.")
@@ -61,7 +61,7 @@ def check_order(train: Span, test: Span) -> None:
         )
 
 
-def check_covered(history: History, train: Span, test: Span) -> None:
+def check_covered(history: History, train: DateRange, test: DateRange) -> None:
     if history.spot.empty:
         return  # the market says what is missing
     first, last = history.spot.index[0].date(), history.spot.index[-1].date()
@@ -72,7 +72,7 @@ def check_covered(history: History, train: Span, test: Span) -> None:
             )
 
 
-def windows(market: Market, train: Span, test: Span, method: Method, months: int) -> list[Window]:
+def windows(market: Market, train: DateRange, test: DateRange, method: Method, months: int) -> list[FoldRows]:
     """A split's one window, or a walk-forward's: one for every `months` of the test span.
 
     Each fold keeps the gap that the two spans leave between them. The days of a fold that would be too
@@ -86,18 +86,18 @@ def windows(market: Market, train: Span, test: Span, method: Method, months: int
             break
         if remaining.start - found[-1][1] >= FEWEST_FOLD_DAYS:
             start = _later(train.start, step) if method == "rolling" else train.start
-            span = Span(start, refit - (test.start - train.end))
+            span = DateRange(start, refit - (test.start - train.end))
             place = f"The training span of fold {len(found) + 1}, {span},"
             found.append((_long_enough(market, span, FEWEST_TRAINING_DAYS, place), remaining.start))
     stops = [first for _, first in found[1:]] + [test_rows.stop]
-    return [Window(rows, range(first, stop)) for (rows, first), stop in zip(found, stops, strict=True)]
+    return [FoldRows(rows, range(first, stop)) for (rows, first), stop in zip(found, stops, strict=True)]
 
 
 def _later(day: dt.date, months: int) -> dt.date:
     return (pd.Timestamp(day) + pd.DateOffset(months=months)).date()
 
 
-def _long_enough(market: Market, span: Span, fewest: int, place: str) -> range:
+def _long_enough(market: Market, span: DateRange, fewest: int, place: str) -> range:
     rows = market.between(*span)
     if len(rows) < fewest:
         raise SettingsError(f"{place} is too short: it has {len(rows)} trading days, and needs {fewest}.")

@@ -45,11 +45,11 @@ MAX_SEED = 2**32 - 1
 
 
 @dataclass(frozen=True)
-class Request:
+class CalibrationRequest:
     """`evaluations` is shared among all the seeds and folds. `indicators` are the market's if none is given."""
 
-    train: spans.Span
-    test: spans.Span
+    train: spans.DateRange
+    test: spans.DateRange
     evaluations: int
     seeds: int
     method: Method = "split"
@@ -60,7 +60,7 @@ class Request:
 
 
 @dataclass(frozen=True)
-class Outcome:
+class FinishedCalibration:
     """`runners` hold the calibrated, passive and expert accounts over the test span."""
 
     run: Run
@@ -72,11 +72,11 @@ class Outcome:
 def calibrate(
     settings: Settings,
     history: History,
-    request: Request,
+    request: CalibrationRequest,
     ledger: Ledger | None,
     warn: Warn,
     progress: Progress | None = None,
-) -> Outcome:
+) -> FinishedCalibration:
     """Everything is checked before the run is entered, and its results are written in one transaction."""
     target = choose_target(settings, request.strategy)
     spans.check_order(request.train, request.test)
@@ -117,10 +117,12 @@ def calibrate(
                 update_run(connection, run_id, **{name: getattr(run, name) for name in changed})
     for message in warnings_of(runners):
         warn(message)
-    return Outcome(run, found, target, runners)
+    return FinishedCalibration(run, found, target, runners)
 
 
-def _prepare(context: RunContext, target: CalibrationTarget, request: Request, warn: Warn) -> list[FoldStudy]:
+def _prepare(
+    context: RunContext, target: CalibrationTarget, request: CalibrationRequest, warn: Warn
+) -> list[FoldStudy]:
     market = context.market
     check_market(target.name, target.expert, MarketView(market, context.first_row, 0, starts_month=True))
     bounds = checked_bounds(request.bounds, len(target.expert.tradable_pairs(market.currencies)))
@@ -154,7 +156,7 @@ def _prepare(context: RunContext, target: CalibrationTarget, request: Request, w
     return folds
 
 
-def _budgets(request: Request, seed: int, folds: int) -> list[dict[int, int]]:
+def _budgets(request: CalibrationRequest, seed: int, folds: int) -> list[dict[int, int]]:
     """Each fold's evaluations by seed. Runs with different seeds and as many searches share no search."""
     if seed > MAX_SEED:
         raise SettingsError(f"The seed {seed} is over the limit of {MAX_SEED:,} for a calibration.")
@@ -255,7 +257,7 @@ def _trained(candidates: Sequence[Candidate], role: Role, seed: int | None = Non
     return mean_of_all(c.train_ratio for c in candidates if c.role == role and seed in (None, c.seed))
 
 
-def _notes(request: Request, folds: int) -> list[str]:
+def _notes(request: CalibrationRequest, folds: int) -> list[str]:
     if folds == 1:
         return []
     return [

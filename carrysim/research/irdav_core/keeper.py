@@ -7,22 +7,24 @@ import numpy as np
 
 from carrysim.feeds.market import Floats
 from carrysim.research.irdav_core import loop
-from carrysim.research.irdav_core.loop import Limits, Machine
+from carrysim.research.irdav_core.loop import Machine, RiskLimits
 from carrysim.research.irdav_core.shared import SharedInputs
 from carrysim.simulator.arrays import HALTED, NO_ORDER, Books
 from carrysim.simulator.bookkeeper import _NEVER, Bookkeeper
 from carrysim.simulator.context import RunContext
 from carrysim.strategies.irdav import Irdav
 
-_UNMANAGED = Limits(math.inf, -math.inf, math.inf, 0, 0)
+_UNMANAGED = RiskLimits(math.inf, -math.inf, math.inf, 0, 0)
 
 
-def limits_of(strategy: Irdav, days: int) -> Limits:
+def limits_of(strategy: Irdav, days: int) -> RiskLimits:
     """An unmanaged basket has limits that are never reached. No wait needs to outlast the `days`."""
     if not strategy.managed:
         return _UNMANAGED
     waits = min(strategy.stop_loss_wait, days), min(strategy.take_profit_wait, days)
-    return Limits(float(strategy.threshold), float(strategy.stop_loss), float(strategy.take_profit), *waits)
+    return RiskLimits(
+        float(strategy.threshold), float(strategy.stop_loss), float(strategy.take_profit), *waits
+    )
 
 
 class IrdavKeeper(Bookkeeper):
@@ -49,7 +51,7 @@ class IrdavKeeper(Bookkeeper):
             repriced = np.array(np.vstack([span.marks[:1], marks]), order="C")
             self.period = self.period._replace(span=span._replace(marks=repriced))
 
-    def start(self, baskets: Floats, leverage: Floats, limits: Limits, risk_weights: Floats) -> None:
+    def start(self, baskets: Floats, leverage: Floats, limits: RiskLimits, risk_weights: Floats) -> None:
         shared = self._shared
         self.machine = Machine(
             limits,

@@ -11,7 +11,7 @@ from carrysim.strategies.irdav_machine import NEUTRAL, advance, risk_metric
 SIDE, WAIT, PEAK, TROUGH = range(4)
 
 
-class Limits(NamedTuple):
+class RiskLimits(NamedTuple):
     """IRDAV's settings of these names."""
 
     threshold: float
@@ -24,7 +24,7 @@ class Limits(NamedTuple):
 class Machine(NamedTuple):
     """What the decisions read and write. The arrays by day have the daily step's rows."""
 
-    limits: Limits
+    limits: RiskLimits
     risk_weights: Floats  # indicator
     scores: Floats  # day, indicator
     starts_month: Flags

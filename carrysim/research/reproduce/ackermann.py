@@ -27,7 +27,7 @@ from carrysim.research.reproduce.comparison import Measured, transposed
 from carrysim.research.reproduce.coverage import Coverage, absences, overlap
 from carrysim.research.reproduce.hindsight import WholeSampleCovariance
 from carrysim.research.reproduce.preset import Preset, PrintedTable
-from carrysim.research.reproduce.replays import Replays
+from carrysim.research.reproduce.replays import SampleReplays
 
 MAIN = "mean_variance"
 SHARES = "sp500"
@@ -50,7 +50,7 @@ class Ackermann:
     """`assets` has a row a date, with the paper's own under their rows' keys. `levels` are not prices."""
 
     def __init__(
-        self, preset: Preset, replays: Replays, assets: pd.DataFrame, levels: Collection[str]
+        self, preset: Preset, replays: SampleReplays, assets: pd.DataFrame, levels: Collection[str]
     ) -> None:
         self._preset = preset
         self._replays = replays

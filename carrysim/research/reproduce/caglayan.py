@@ -16,12 +16,12 @@ from carrysim.config.errors import DataError, SettingsError
 from carrysim.feeds.market import Market
 from carrysim.research.calibration import study
 from carrysim.research.calibration.search import MIN_EVALUATIONS
-from carrysim.research.calibration.spans import FEWEST_TEST_DAYS, FEWEST_TRAINING_DAYS, Span
+from carrysim.research.calibration.spans import FEWEST_TEST_DAYS, FEWEST_TRAINING_DAYS, DateRange
 from carrysim.research.figures import equity_days
 from carrysim.research.reproduce.comparison import Measured
 from carrysim.research.reproduce.coverage import Coverage, absences, cover, overlap
 from carrysim.research.reproduce.preset import Preset, PrintedTable
-from carrysim.research.reproduce.replays import Replays
+from carrysim.research.reproduce.replays import SampleReplays
 from carrysim.simulator.replay import DATE_SLACK, Progress
 from carrysim.storage.calibrations import Method
 from carrysim.strategies.irdav_basket import SIX_MONTHS
@@ -36,7 +36,7 @@ class Caglayan:
     def __init__(
         self,
         preset: Preset,
-        replays: Replays,
+        replays: SampleReplays,
         indices: pd.DataFrame,
         evaluations: int,
         progress: Progress | None,
@@ -95,7 +95,7 @@ class Caglayan:
     def _refitted(self, table: PrintedTable) -> Measured:
         """The first whole calendar year is for training alone."""
         wanted, span = self._shown, self._coverage.span
-        shown = Span(dt.date(wanted.start.year + 1, 1, 1), wanted.end)
+        shown = DateRange(dt.date(wanted.start.year + 1, 1, 1), wanted.end)
         if span is None:
             return _periods(None, table, shown)
         year = span.start.year + (span.start > dt.date(span.start.year, 1, 1) + DATE_SLACK)
@@ -119,7 +119,7 @@ class Caglayan:
         figures = {}
         if span is not None and len(self._indices.columns):
             history = replace(self._replays.history, risk=self._indices, unseen={})
-            replays = Replays(self._replays.settings(), history, coverage)
+            replays = SampleReplays(self._replays.settings(), history, coverage)
             market = Market(history, self._preset.settings.home, coverage.currencies)
             for name in self._scored(market, tuple(self._indices.columns), notes, span):
                 result = replays.run("index", self._preset.strategy("expert", risk_weights={name: 1}))
@@ -148,7 +148,7 @@ class Caglayan:
         return {**table, "risk_weights": kept} if kept else None
 
     def _scored(
-        self, market: Market | None, names: tuple[str, ...], notes: list[str], span: Span | None = None
+        self, market: Market | None, names: tuple[str, ...], notes: list[str], span: DateRange | None = None
     ) -> list[str]:
         """Those of `names` with a z-score on some day of the span. What they lack is added to `notes`."""
         span = span or self._coverage.span
@@ -164,7 +164,7 @@ class Caglayan:
         return [name for at, name in enumerate(present) if scored[:, at].any()]
 
     @cached_property
-    def _search(self) -> study.Outcome | None:
+    def _search(self) -> study.FinishedCalibration | None:
         """On the paper's own training years, whichever days are then traded."""
         training = self._preset.tables["2.search"].span
         assert training is not None
@@ -174,8 +174,8 @@ class Caglayan:
         return self._calibrate("Table 2's search", coverage, train, test, "split")
 
     def _calibrate(
-        self, what: str, coverage: Coverage, train: Span | None, test: Span | None, method: Method
-    ) -> study.Outcome | None:
+        self, what: str, coverage: Coverage, train: DateRange | None, test: DateRange | None, method: Method
+    ) -> study.FinishedCalibration | None:
         market, differences = coverage.market, self._replays.differences
         if not self._replays.supports("passive", self._preset.strategy("passive")):
             return None
@@ -196,7 +196,7 @@ class Caglayan:
             differences.append(f"Not computed: {what} needs one of the paper's risk indicators.")
             return None
         folds = 1 if method == "split" else test.end.year - test.start.year + 1
-        request = study.Request(
+        request = study.CalibrationRequest(
             train, test, self._evaluations * folds, _SEARCHES, method, indicators=indicators
         )
         settings = self._replays.settings(currencies=coverage.currencies, strategies={})
@@ -213,15 +213,17 @@ def _excess_of(result: Result | None) -> pd.Series | None:
     return None if result is None else excess_index(result.rows("equity", result.strategies[0]))
 
 
-def _between(index: pd.Series | None, span: Span | None) -> Figures:
+def _between(index: pd.Series | None, span: DateRange | None) -> Figures:
     return {} if index is None or span is None else performance_between(index, *span)
 
 
-def _years(first: int, last: int) -> Span:
-    return Span(dt.date(first, 1, 1), dt.date(last, 12, 31))
+def _years(first: int, last: int) -> DateRange:
+    return DateRange(dt.date(first, 1, 1), dt.date(last, 12, 31))
 
 
-def _periods(index: pd.Series | None, table: PrintedTable, wanted: Span, *, yearly: bool = True) -> Measured:
+def _periods(
+    index: pd.Series | None, table: PrintedTable, wanted: DateRange, *, yearly: bool = True
+) -> Measured:
     """Each year of `wanted`, the paper's runs of years that lie within it, and then all of it."""
     first, last = wanted.start.year, wanted.end.year
     rows = {str(year): (year, year) for year in range(first, last + 1)} if yearly else {}

@@ -22,7 +22,7 @@ class Measured:
     notes: Sequence[str] = ()
 
 
-class Cell(NamedTuple):
+class ComparedFigure(NamedTuple):
     """`digits` are the decimals to show of ours."""
 
     printed: Decimal | None
@@ -31,30 +31,30 @@ class Cell(NamedTuple):
 
 
 @dataclass(frozen=True)
-class Table:
+class ComparisonTable:
     """`cells` go by row and then by column. `rows` and `columns` have the words for each of those keys."""
 
     title: str
     rows: dict[str, str]
     columns: dict[str, str]
-    cells: dict[str, dict[str, Cell]]
+    cells: dict[str, dict[str, ComparedFigure]]
     notes: tuple[str, ...]
 
 
-def compare(preset: Preset, key: str, measured: Measured) -> Table:
+def compare(preset: Preset, key: str, measured: Measured) -> ComparisonTable:
     printed = preset.tables[key]
 
-    def cell(row: str, column: str) -> Cell:
+    def cell(row: str, column: str) -> ComparedFigure:
         ours = measured.figures.get(row, {}).get(column)
         digits = preset.digits.get(column, _DIGITS)
         if row in printed.printed:  # any other row is a year, or has a name that the user chose
             digits = preset.digits.get(row, digits)
-        return Cell(
+        return ComparedFigure(
             printed.figure(row, column), ours if ours is None or math.isfinite(ours) else None, digits
         )
 
     rows = list(printed.printed if measured.rows is None else measured.rows)
-    return Table(
+    return ComparisonTable(
         printed.title,
         {row: preset.labels.get(row, row) if row in printed.printed else row for row in rows},
         {column: preset.labels.get(column, column) for column in printed.columns},

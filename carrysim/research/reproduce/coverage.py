@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from carrysim.config.errors import DataError, SettingsError
 from carrysim.feeds.history import History
 from carrysim.feeds.market import STALE_DAYS, Market
-from carrysim.research.calibration.spans import Span
+from carrysim.research.calibration.spans import DateRange
 from carrysim.research.reproduce.preset import Preset
 from carrysim.simulator.replay import DATE_SLACK
 
@@ -29,9 +29,9 @@ class Coverage:
     `currencies` can be traded at some time in the span, and the `complete` ones throughout.
     """
 
-    wanted: Span
+    wanted: DateRange
     differences: tuple[str, ...]
-    span: Span | None = None
+    span: DateRange | None = None
     market: Market | None = None
     currencies: tuple[str, ...] = ()
     complete: tuple[str, ...] = ()
@@ -71,7 +71,7 @@ def cover(
         )
         return Coverage(wanted, tuple(differences))
 
-    span = Span(market.days[rows[0]], market.days[rows[-1]])
+    span = DateRange(market.days[rows[0]], market.days[rows[-1]])
     if span.start > wanted.start + DATE_SLACK:
         who = "any currency" if len(awaited) == len(present) else ", ".join(awaited)
         differences.append(
@@ -93,10 +93,10 @@ def cover(
     )
 
 
-def overlap(one: Span | None, other: tuple[dt.date, dt.date] | None) -> Span | None:
+def overlap(one: DateRange | None, other: tuple[dt.date, dt.date] | None) -> DateRange | None:
     if one is None or other is None:
         return None
-    shared = Span(max(one.start, other[0]), min(one.end, other[1]))
+    shared = DateRange(max(one.start, other[0]), min(one.end, other[1]))
     return shared if shared.start <= shared.end else None
 
 
@@ -111,7 +111,7 @@ def absences(names: Sequence[str], present: Flags, days: Sequence[dt.date], lead
     return sentences
 
 
-def _wanted(sample: Span, history: History, start: dt.date | None, end: dt.date | None) -> Span:
+def _wanted(sample: DateRange, history: History, start: dt.date | None, end: dt.date | None) -> DateRange:
     if start and end and start > end:
         raise SettingsError(f"--start {start} is after --end {end}.")
     if start is None and end and end < sample.start:
@@ -129,10 +129,10 @@ def _wanted(sample: Span, history: History, start: dt.date | None, end: dt.date 
             raise DataError(
                 f"{option} {day} is outside the data: the prices in {history.source} run from {first} to {last}."
             )
-    return Span(start or sample.start, end or (last if start and start > sample.end else sample.end))
+    return DateRange(start or sample.start, end or (last if start and start > sample.end else sample.end))
 
 
-def _rows(market: Market, ready: Flags, wanted: Span, *, waits: bool) -> tuple[range, list[str]]:
+def _rows(market: Market, ready: Flags, wanted: DateRange, *, waits: bool) -> tuple[range, list[str]]:
     """The run's rows, and the currencies that held up its start. A late run starts with a month."""
     rows = market.between(*wanted)
     inside = ready[rows.start : rows.stop]

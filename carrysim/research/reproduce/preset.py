@@ -12,7 +12,7 @@ from pydantic import Field
 from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.model import Model, validate
 from carrysim.config.settings import Settings
-from carrysim.research.calibration.spans import Span
+from carrysim.research.calibration.spans import DateRange
 
 PAPERS = ("ackermann", "caglayan", "reid", "kendall")
 
@@ -53,10 +53,10 @@ class Preset(Model):
     digits: dict[str, int] = Field(default_factory=dict)
 
     @property
-    def sample(self) -> Span:
+    def sample(self) -> DateRange:
         assert self.settings.start is not None
         assert self.settings.end is not None
-        return Span(self.settings.start, self.settings.end)
+        return DateRange(self.settings.start, self.settings.end)
 
     def strategy(self, name: str, **changes: Any) -> dict[str, Any]:
         return {**self.common, **self.settings.strategies[name], **changes}

@@ -16,14 +16,14 @@ from carrysim.research.cores import Lost, on_cores, usable_cores
 from carrysim.research.figures import all_known, mean_of_all
 from carrysim.research.reproduce.comparison import Measured, transposed
 from carrysim.research.reproduce.preset import Preset
-from carrysim.research.reproduce.replays import Replays
+from carrysim.research.reproduce.replays import SampleReplays
 from carrysim.simulator.replay import Progress
 
 # Its weights depend on no random draw, so one replay serves every seed.
 _UNSEEDED = "equal"
 
 
-class Account(NamedTuple):
+class AccountSpec(NamedTuple):
     strategy: str
     forecast: str
     seed: int
@@ -39,9 +39,9 @@ class _Trial:
     """What a worker is sent. It answers with figures, as a replay's tables are large."""
 
     preset: Preset
-    replays: Replays
+    replays: SampleReplays
 
-    def __call__(self, account: Account) -> _Outcome | CarrysimError:
+    def __call__(self, account: AccountSpec) -> _Outcome | CarrysimError:
         table = self.preset.strategy(account.strategy, forecast=account.forecast, seed=account.seed)
         try:
             result = self.replays.run(account.strategy, table)
@@ -59,7 +59,7 @@ class Reid:
     def __init__(
         self,
         preset: Preset,
-        replays: Replays,
+        replays: SampleReplays,
         keys: Sequence[str],
         seeds: int,
         workers: int | None,
@@ -68,7 +68,7 @@ class Reid:
         self._preset = preset
         self._seeds = seeds
         self._forecast: str = preset.common["forecast"]
-        self._figures: dict[Account, Figures] = {}
+        self._figures: dict[AccountSpec, Figures] = {}
         needed = [(name, self._forecast) for name in preset.tables["III"].columns if "III" in keys]
         if "V" in keys:
             needed += [
@@ -130,9 +130,10 @@ class Reid:
         }
         return Measured(transposed(columns))
 
-    def _accounts(self, strategy: str, forecast: str) -> list[Account]:
+    def _accounts(self, strategy: str, forecast: str) -> list[AccountSpec]:
         return [
-            Account(strategy, forecast, 0 if strategy == _UNSEEDED else seed) for seed in range(self._seeds)
+            AccountSpec(strategy, forecast, 0 if strategy == _UNSEEDED else seed)
+            for seed in range(self._seeds)
         ]
 
     def _by_seed(self, strategy: str, figure: str, forecast: str | None = None) -> list[float | None]:
@@ -141,7 +142,7 @@ class Reid:
 
 
 def _outcomes(
-    trial: _Trial, accounts: Sequence[Account], workers: int | None
+    trial: _Trial, accounts: Sequence[AccountSpec], workers: int | None
 ) -> Generator[tuple[int, _Outcome | CarrysimError | Lost]]:
     if (workers or usable_cores()) == 1:
         yield from enumerate(map(trial, accounts))

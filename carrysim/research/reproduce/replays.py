@@ -20,7 +20,7 @@ from carrysim.strategies.registry import build_strategy
 _DATED = re.compile(r"(\d{4}-\d\d-\d\d)(?:, ([^:]+))?: (.*)", re.DOTALL)
 
 
-class Replays:
+class SampleReplays:
     """`differences` grows by the reason for each account that the market cannot support."""
 
     def __init__(self, settings: Settings, history: History, coverage: Coverage) -> None:

@@ -16,15 +16,15 @@ from carrysim.config.reading import ReadOptions
 from carrysim.feeds.assets import read_assets
 from carrysim.feeds.folder import read_risk, read_series_table
 from carrysim.feeds.history import no_series
-from carrysim.research.calibration.spans import Span
+from carrysim.research.calibration.spans import DateRange
 from carrysim.research.reproduce.ackermann import Ackermann
 from carrysim.research.reproduce.caglayan import FEWEST_EVALUATIONS, Caglayan
-from carrysim.research.reproduce.comparison import Measured, Table, compare, paper_names
+from carrysim.research.reproduce.comparison import ComparisonTable, Measured, compare, paper_names
 from carrysim.research.reproduce.coverage import cover
 from carrysim.research.reproduce.kendall import Kendall
 from carrysim.research.reproduce.preset import Preset, load_paper
 from carrysim.research.reproduce.reid import Reid
-from carrysim.research.reproduce.replays import Replays
+from carrysim.research.reproduce.replays import SampleReplays
 from carrysim.research.stored import read_history
 from carrysim.simulator.replay import Progress
 from carrysim.storage.runs import SAME_DAY_NOTE
@@ -62,11 +62,11 @@ class Reproduction:
     citation: str
     printed_source: str
     source: str
-    tables: dict[str, Table]
+    tables: dict[str, ComparisonTable]
     differences: list[str]
     notes: list[str] = field(default_factory=list)
-    sample: Span | None = None
-    span: Span | None = None
+    sample: DateRange | None = None
+    span: DateRange | None = None
     currencies: tuple[str, ...] = ()
     fill_delay: int | None = None
 
@@ -103,7 +103,7 @@ def reproduce(
     data |= {key: user_path(path) for key, path in files.items() if path is not None}
     settings = revise(preset.settings, data=data, fill_delay=fill_delay)
     history = read_history(settings, ledger, warn)
-    replays = Replays(settings, history, cover(preset, history, options.start, options.end))
+    replays = SampleReplays(settings, history, cover(preset, history, options.start, options.end))
     if fill_delay != preset.settings.fill_delay:
         replays.differences.append(
             f"The fill delay is {fill_delay}, in place of {preset.settings.fill_delay}."
@@ -154,7 +154,7 @@ def _check(name: str, options: Options) -> None:
 
 def _tables(
     preset: Preset, paper: _Paper, keys: Sequence[str], progress: Progress | None = None
-) -> dict[str, Table]:
+) -> dict[str, ComparisonTable]:
     tables = {}
     for done, key in enumerate(keys):
         if progress:

@@ -27,7 +27,7 @@ CONVERGED = 1e-5
 ESCAPED = 1e4
 
 
-class Objective(NamedTuple):
+class RatioInputs(NamedTuple):
     mean: NDArray[np.float64]
     covariance: NDArray[np.float64]
     previous: NDArray[np.float64]
@@ -38,7 +38,13 @@ class Objective(NamedTuple):
 # Nothing here allocates, so numba need not count references (_nrt).
 @compiled("the particle swarm", depends_on=[moves, repairs, simd], _nrt=False)
 def iterate(
-    flock: Flock, objective: Objective, limits: Limits, bounds: Bounds, motion: Motion, start: int, stop: int
+    flock: Flock,
+    objective: RatioInputs,
+    limits: Limits,
+    bounds: Bounds,
+    motion: Motion,
+    start: int,
+    stop: int,
 ) -> None:
     """Run the iterations from `start` up to `stop`. Iteration 0 only scores the first positions.
 

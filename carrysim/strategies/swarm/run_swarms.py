@@ -9,7 +9,7 @@ import numpy as np
 from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm import kernel
 from carrysim.strategies.swarm.groups import nearest_within
-from carrysim.strategies.swarm.kernel import Objective
+from carrysim.strategies.swarm.kernel import RatioInputs
 from carrysim.strategies.swarm.moves import MUTATION_DRAWS, Flock, Motion
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, without_dust
@@ -46,7 +46,9 @@ def _run(problem: Problem, options: SearchOptions, random: np.random.Generator, 
     # Fresh copies all have one type, so numba compiles one version.
     arrays = (problem.mean, problem.covariance, problem.previous)
     mean, covariance, previous = (np.array(array, dtype=np.float64, order="C") for array in arrays)
-    objective = Objective(mean, covariance, previous, float(problem.penalty), _BREACH_COST * abs(mean).max())
+    objective = RatioInputs(
+        mean, covariance, previous, float(problem.penalty), _BREACH_COST * abs(mean).max()
+    )
     end = options.iterations + 1
     stride = max(_PRODUCTS_A_CALL // (max(options.particles, 32) * assets * (assets + 50)), 1)
     for start in range(0, end, stride):

@@ -11,7 +11,7 @@ from carrysim.config.loading import load_settings
 from carrysim.feeds.market import Market
 from carrysim.research.calibration.refitted import joined
 from carrysim.research.calibration.spans import parse_span, windows
-from carrysim.research.calibration.study import Request, calibrate
+from carrysim.research.calibration.study import CalibrationRequest, calibrate
 from carrysim.research.calibration.verdict import judge, p_of_lead
 from carrysim.storage.calibrations import Score, read_calibration
 from carrysim.storage.ledger import Ledger
@@ -26,7 +26,7 @@ TRAIN, TEST = "2015-07-01:2016-06-30", "2016-07-01:2017-06-30"
 def study(
     history, train=TRAIN, test=TEST, evaluations=600, settings=None, ledger=None, warn=print, **options
 ):
-    request = Request(parse_span("", train), parse_span("", test), evaluations, seeds=2, **options)
+    request = CalibrationRequest(parse_span("", train), parse_span("", test), evaluations, seeds=2, **options)
     return calibrate(load_settings(settings or {}), history, request, ledger, warn)
 
 

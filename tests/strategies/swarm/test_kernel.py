@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from carrysim.strategies.swarm import kernel
-from carrysim.strategies.swarm.kernel import Objective
+from carrysim.strategies.swarm.kernel import RatioInputs
 from carrysim.strategies.swarm.moves import Motion
 from carrysim.strategies.swarm.problem import Problem, repaired
 from carrysim.strategies.swarm.repairs import Limits
@@ -15,7 +15,7 @@ from carrysim.strategies.swarm.run_swarms import new_flock
 RANDOM = np.random.default_rng(0)
 MEAN = RANDOM.uniform(0, 0.1, 5)
 COVARIANCE = np.cov(RANDOM.normal(0, 0.2, (5, 40)))
-OBJECTIVE = Objective(MEAN, COVARIANCE, np.full(5, 0.2), 0.01)
+OBJECTIVE = RatioInputs(MEAN, COVARIANCE, np.full(5, 0.2), 0.01)
 MOTION = Motion(20, 0.729844, 0.0, 1.49618)
 UNCAPPED = Limits(0.0, np.inf, 5, False)
 REFLECTING = UNCAPPED._replace(reflect=True)
