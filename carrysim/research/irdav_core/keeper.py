@@ -1,6 +1,7 @@
 """Book a new IRDAV account's days with its decisions made inside the loop."""
 
 import math
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -79,12 +80,17 @@ class IrdavKeeper(Bookkeeper):
 
     def _bind(self) -> None:
         super()._bind()
-        self._run_days = self._run_machine
+        if hasattr(self, "machine"):
+            # Not a method of this object: such a cycle keeps a search's books until the collector runs.
+            self._run_days = partial(_run_machine, self.machine, None if self._is_compiled else self._shared)
 
-    def _run_machine(self, first: int, last: int, pause: int, *arrays: Any) -> int:
-        if self._is_compiled:
-            from carrysim.research.irdav_core.compiling import run_days
 
-            return run_days(first, last, *arrays, self.machine)  # type: ignore[call-arg]
-        plain = Machine._make(each.data if isinstance(each, np.ndarray) else each for each in self.machine)
-        return loop.run_days(first, last, *arrays, plain._replace(scores=self._shared.listed_scores))  # type: ignore[call-arg,arg-type]
+def _run_machine(
+    machine: Machine, for_python: SharedInputs | None, first: int, last: int, pause: int, *arrays: Any
+) -> int:
+    if for_python is None:
+        from carrysim.research.irdav_core.compiling import run_days
+
+        return run_days(first, last, *arrays, machine)  # type: ignore[call-arg]
+    plain = Machine._make(each.data if isinstance(each, np.ndarray) else each for each in machine)
+    return loop.run_days(first, last, *arrays, plain._replace(scores=for_python.listed_scores))  # type: ignore[call-arg,arg-type]
