@@ -17,7 +17,7 @@ from carrysim.config.loading import revise
 from carrysim.research.reproduce.coverage import cover
 from carrysim.research.reproduce.preset import load_paper
 from carrysim.research.reproduce.replays import SampleReplays
-from carrysim.research.stored import read_history
+from carrysim.research.stored_history import read_history
 from carrysim.strategies.swarm.weightings import ScaleWeighting
 
 

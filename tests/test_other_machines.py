@@ -11,7 +11,7 @@ import pytest
 
 from carrysim.cli.output import print_csv
 from carrysim.config.loading import load_settings
-from carrysim.research.cores import packed
+from carrysim.research.process_pool import packed
 from carrysim.storage.engines import file_uri
 
 ROOT = Path(__file__).parents[1]

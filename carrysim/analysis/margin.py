@@ -12,8 +12,8 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.simulator.arrays import Integers, Terms
+from carrysim.simulator.broker_terms import terms_in
 from carrysim.simulator.margin import margin_on
-from carrysim.simulator.terms import terms_in
 
 MARGIN_FIGURES = ("peak_margin_used", "least_margin_left", "least_margin_day", "close_outs")
 DAILY_PRICES = "A close-out is tested at daily prices, so a real one can come sooner and cost more."

@@ -20,7 +20,7 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.observations.loading import MarketData, load_history, load_market_data
 from carrysim.simulator import replay as simulator
-from carrysim.simulator.comparison import default_comparison
+from carrysim.simulator.default_comparison import default_comparison
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategies

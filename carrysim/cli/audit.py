@@ -39,7 +39,7 @@ def audit(
     """
     from carrysim.api.auditing import audit_results
     from carrysim.config.loading import load_settings, with_options
-    from carrysim.research.stored import read_history
+    from carrysim.research.stored_history import read_history
 
     loaded = with_options(load_settings(settings), data, start, end)
     history = read_history(loaded, ledger, warn)

@@ -132,7 +132,7 @@ def _described(outcome: "FinishedCalibration", path: Path) -> dict[str, Any]:
 
 def _print_outcome(outcome: "FinishedCalibration") -> None:
     from carrysim.research.calibration.results import flat_parameters
-    from carrysim.research.figures import mean_of_all
+    from carrysim.research.replay_figures import mean_of_all
 
     run, found = outcome.run, outcome.calibration
     is_walk = len(found.folds) > 1

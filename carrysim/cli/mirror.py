@@ -33,8 +33,8 @@ def broker_terms(
 
     from carrysim.config.loading import load_settings, with_options
     from carrysim.config.paths import user_path
+    from carrysim.paper.mirror.broker_terms import read_terms
     from carrysim.paper.mirror.brokers import open_broker
-    from carrysim.paper.mirror.terms import read_terms
 
     loaded = with_options(load_settings(settings), data)
     if (mirror := loaded.paper.mirror) is None:

@@ -11,7 +11,7 @@ import pandas as pd
 from carrysim.config.currencies import split_pair
 from carrysim.config.settings import MARKET_FILES
 
-Span = tuple[dt.date, dt.date]
+FirstAndLastDay = tuple[dt.date, dt.date]
 """A first and a last day."""
 
 
@@ -43,12 +43,12 @@ class History:
     implied_vol: pd.DataFrame = field(default_factory=no_series)
     source: str = IN_MEMORY
     notes: tuple[str, ...] = ()
-    unseen: Mapping[str, Span] = field(default_factory=dict)
-    standby: Mapping[str, Sequence[Span]] = field(default_factory=dict)
+    unseen: Mapping[str, FirstAndLastDay] = field(default_factory=dict)
+    standby: Mapping[str, Sequence[FirstAndLastDay]] = field(default_factory=dict)
     delays: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     forwards: pd.DataFrame = field(default_factory=no_series)
     extra: pd.DataFrame = field(default_factory=no_series)
-    unseen_extra: Mapping[str, Span] = field(default_factory=dict)
+    unseen_extra: Mapping[str, FirstAndLastDay] = field(default_factory=dict)
 
     @property
     def currencies(self) -> list[str]:
@@ -60,7 +60,7 @@ class History:
         rates, forwards = (table.dropna(axis=1, how="all").columns for table in (self.rates, self.forwards))
         return {*rates, *(code for pair in forwards for code in split_pair(pair))}
 
-    def hidden(self, indicator: str) -> list[Span]:
+    def hidden(self, indicator: str) -> list[FirstAndLastDay]:
         """The spans in which no strategy sees the indicator. Later days see its values of then."""
         unseen = self.unseen.get(indicator)
         return [*([unseen] if unseen else []), *self.standby.get(indicator, ())]

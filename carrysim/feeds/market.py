@@ -13,7 +13,7 @@ from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.feeds.alignment import Aligned, day_numbers, frozen, gaps_in
 from carrysim.feeds.crosses import cross_prices
 from carrysim.feeds.forwards import Forwards
-from carrysim.feeds.history import History, Span
+from carrysim.feeds.history import FirstAndLastDay, History
 from carrysim.feeds.indicators import ScoreFaults, z_scores
 from carrysim.feeds.spacing import RISK_CARRY_DAYS as RISK_CARRY_DAYS
 from carrysim.feeds.spacing import STALE_DAYS as STALE_DAYS
@@ -162,7 +162,7 @@ class Market:
             self.dates.searchsorted(np.datetime64(last or dt.date.max, "D"), "right"),
         )
 
-    def _seen(self, hidden: Sequence[Sequence[Span]]) -> NDArray[np.bool_]:
+    def _seen(self, hidden: Sequence[Sequence[FirstAndLastDay]]) -> NDArray[np.bool_]:
         seen = np.ones((len(self.dates), len(hidden)), dtype=bool)
         for column, spans in enumerate(hidden):
             for first, last in spans:

@@ -11,7 +11,7 @@ import pandas as pd
 
 from carrysim.config.errors import Warn
 from carrysim.config.sources import SourceSettings
-from carrysim.feeds.history import History, Span
+from carrysim.feeds.history import FirstAndLastDay, History
 from carrysim.feeds.market import STALE_DAYS
 from carrysim.feeds.observed import DAY, Observed
 from carrysim.feeds.series import IMPORTED, KINDS, Kind
@@ -43,7 +43,7 @@ def history_of(observed: Sequence[Observed], settings: SourceSettings, warn: War
 
 def _with_stand_ins_placed(
     every: Sequence[Observed], settings: SourceSettings
-) -> tuple[list[Observed], dict[str, list[Span]]]:
+) -> tuple[list[Observed], dict[str, list[FirstAndLastDay]]]:
     """A stand-in that counts on no day is left out. The others keep their history, which a z-score needs."""
     stand_ins = {each.key.name: each for each in every if fallbacks.is_stand_in(each.key)}
     kept = [each for each in every if not fallbacks.is_stand_in(each.key)]
@@ -79,7 +79,7 @@ def _history(
 ) -> History:
     rivals, delays = _rivals(list(_without_stale_volatilities(observed))), {}
     tables: dict[str, Any] = {"forwards": _prices(observed, "forward")}
-    unseen: dict[str, dict[str, Span]] = {}
+    unseen: dict[str, dict[str, FirstAndLastDay]] = {}
     for part, kind in KINDS.items():
         if kind in ("spot", "forward"):
             continue

@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from carrysim.feeds.history import Span
+from carrysim.feeds.history import FirstAndLastDay
 from carrysim.feeds.live.lags import Days
 from carrysim.feeds.observed import DAY, Mask, Observed, is_among
 from carrysim.feeds.series import IMPORTED, SeriesKey
@@ -66,7 +66,7 @@ def is_stand_in(key: SeriesKey) -> bool:
     return key.kind == "risk" and key.name in STAND_INS.values() and key.source != IMPORTED
 
 
-def standby(first: np.datetime64, sources: Sequence[Observed], primary: Observed) -> list[Span]:
+def standby(first: np.datetime64, sources: Sequence[Observed], primary: Observed) -> list[FirstAndLastDay]:
     """The spans in which a stand-in with values from `first` does not count.
 
     `primary` is what was chosen from `sources`. The last span ends when its newest value lapses.

@@ -23,9 +23,9 @@ from carrysim.paper.record import saved_account
 from carrysim.paper.tickets import Ticket, tickets_of
 from carrysim.simulator.account import Account
 from carrysim.simulator.arrays import Terms
+from carrysim.simulator.broker_terms import recorded_terms
 from carrysim.simulator.events import MarginCloseOut
 from carrysim.simulator.outlook import DailyInterest, Margin, closing_move, daily_interest, margin_of
-from carrysim.simulator.terms import recorded_terms
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed

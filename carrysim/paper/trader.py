@@ -11,7 +11,7 @@ from carrysim.config.errors import CarrysimError, LedgerError, SettingsError
 from carrysim.config.settings import PaperSettings, Settings
 from carrysim.paper.notifications import News, notify
 from carrysim.paper.schedule import Alarm
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from carrysim.paper.wake import Wake, WakeResult
 from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger

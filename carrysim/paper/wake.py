@@ -22,10 +22,10 @@ from carrysim.observations.loading import lacking_parts, load_history, market_fi
 from carrysim.paper.deposits import deposits_to_book
 from carrysim.paper.holds import GRACE, Hold, due_day, first_gap, first_hold
 from carrysim.paper.locked_settings import accepted_changes, binding_terms, terms_of
-from carrysim.paper.missing import hold_for_files, hold_for_sources, losses
+from carrysim.paper.missing_data import hold_for_files, hold_for_sources, losses
 from carrysim.paper.record import OutdatedError, PaperRecord
 from carrysim.paper.revised_files import hold_for_restatements, ignored_edits, restatements
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import DATE_SLACK, check_rates, spelled_out
 from carrysim.simulator.runner import StrategyRunner

@@ -20,8 +20,8 @@ from carrysim.observations.loading import load_history
 from carrysim.paper.tickets import tickets_of
 from carrysim.research.track_record import account_history
 from carrysim.simulator.account import Account
+from carrysim.simulator.broker_terms import recorded_terms
 from carrysim.simulator.outlook import position_values
-from carrysim.simulator.terms import recorded_terms
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.paper import list_paper_accounts
 from carrysim.storage.runs import Run, account_states, find_run

@@ -4,7 +4,7 @@ from carrysim.config.settings import Settings
 from carrysim.feeds.market import Market
 from carrysim.feeds.quality import data_warnings
 from carrysim.simulator.account import Account
-from carrysim.simulator.terms import terms_for
+from carrysim.simulator.broker_terms import terms_for
 
 
 class RunContext:

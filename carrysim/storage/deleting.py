@@ -7,11 +7,11 @@ from sqlalchemy import Connection, delete, inspect
 
 from carrysim.config.errors import LedgerError, Warn
 from carrysim.storage import schema
+from carrysim.storage.disk_space import Turns, give_back, size_of
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.mirror import mirrors
 from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
 from carrysim.storage.runs import Run, find_run
-from carrysim.storage.space import Turns, give_back, size_of
 
 
 class Doomed(NamedTuple):

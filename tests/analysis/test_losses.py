@@ -119,7 +119,7 @@ def test_case_35_every_output_of_a_replay_flags_a_positive_mean_beside_a_loss(cr
 
 
 def test_case_35_a_sweep_never_names_a_hidden_loss_as_its_best(crash, monkeypatch):
-    monkeypatch.setattr("carrysim.research.cores.on_cores", InProcess())
+    monkeypatch.setattr("carrysim.research.process_pool.on_cores", InProcess())
     command = ("sweep", *crash, "--vary", "strategies.s.leverage=20,2")
     wild, tame = csv.DictReader(io.StringIO(succeeds(*command, "--csv").out))
     assert float(wild["peak_leverage"]) == approx(91)

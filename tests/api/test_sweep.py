@@ -31,7 +31,7 @@ class Trend(carrysim.Strategy):
 
 @pytest.fixture
 def in_process(monkeypatch):
-    monkeypatch.setattr("carrysim.research.cores.on_cores", runner := InProcess())
+    monkeypatch.setattr("carrysim.research.process_pool.on_cores", runner := InProcess())
     return runner
 
 

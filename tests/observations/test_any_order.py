@@ -20,7 +20,7 @@ from hypothesis.stateful import RuleBasedStateMachine, initialize, rule, run_sta
 import carrysim as api
 from carrysim.config.errors import DataError
 from carrysim.config.loading import load_settings
-from carrysim.feeds.live.harvest import Poll
+from carrysim.feeds.live.poll_results import Poll
 from carrysim.feeds.series import Download, SeriesKey
 from carrysim.observations import fetching
 from carrysim.observations.corrections import correct

@@ -9,7 +9,7 @@ from carrysim.config.settings import PaperSettings
 from carrysim.feeds.publication import is_publishing_day, newest_fixing
 from carrysim.paper import schedule, trader
 from carrysim.paper.schedule import Alarm, weekday_trigger
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from tests.support.commands import finish, start, succeeds
 from tests.support.markets import write_market
 from tests.support.paper import Account, evening_of, eventually

@@ -144,7 +144,7 @@ def test_a_paper_account_is_spared_unless_told_and_then_leaves_nothing_to_its_su
 
 
 def test_a_reader_delays_only_the_space(ledger_address, monkeypatch):
-    monkeypatch.setattr("carrysim.storage.space._WAIT_FOR_READERS_MS", 20)
+    monkeypatch.setattr("carrysim.storage.disk_space._WAIT_FOR_READERS_MS", 20)
     replay(ledger_address)
     with Ledger(ledger_address) as ledger, ledger.reading() as reader:
         count = "SELECT COUNT(*) FROM positions"

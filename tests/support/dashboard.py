@@ -77,6 +77,6 @@ def filled(folder, ledger):
         succeeds("replay", file, *options, "--start", "2016-06-01")
     file = write_settings(folder / "sweep.toml", strategies={"s": {"kind": "long_short"}})
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("carrysim.research.cores.on_cores", InProcess())
+        patch.setattr("carrysim.research.process_pool.on_cores", InProcess())
         succeeds("sweep", file, *options, "--vary", "strategies.s.size=1,2", "--vary", "fill_delay=1,2,3")
     return account

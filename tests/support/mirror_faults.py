@@ -17,7 +17,7 @@ from carrysim.config.loading import load_settings, with_options
 from carrysim.paper.mirror.connection import BrokerConnection
 from carrysim.paper.mirror.record import MirrorRecord
 from carrysim.paper.mirror.wake import MirrorWake
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from tests.support.commands import finish, start
 from tests.support.mirroring import Mirrored
 from tests.support.paper import evening_of

@@ -2,6 +2,7 @@
 
 import pandas as pd
 
+from carrysim.analysis.report.broker_terms import terms_in_words
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
 from carrysim.analysis.report.parts import (
     Banner,
@@ -17,7 +18,6 @@ from carrysim.analysis.report.parts import (
     number,
     setting,
 )
-from carrysim.analysis.report.terms import terms_in_words
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
 from carrysim.analysis.summary import HIDDEN_LOSS, TIME_WEIGHTED, mean_hides_loss, total_cost
 from carrysim.config.errors import is_about_settings

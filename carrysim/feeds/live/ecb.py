@@ -8,7 +8,7 @@ from collections.abc import Sequence
 from datetime import date, timedelta
 from xml.etree import ElementTree
 
-from carrysim.feeds.live.harvest import OVERLAP
+from carrysim.feeds.live.poll_results import OVERLAP
 from carrysim.feeds.live.replies import (
     Reply,
     ReplyTable,

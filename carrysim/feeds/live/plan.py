@@ -16,8 +16,8 @@ from carrysim.feeds.live.catalog import (
     YEN_CALL_RATE_SOURCE,
     dead_after_days,
 )
-from carrysim.feeds.live.harvest import OVERLAP, Harvest
 from carrysim.feeds.live.lags import Lag, business_days, calendar_days, tuesday_of_next_week, twentieth
+from carrysim.feeds.live.poll_results import OVERLAP, PollResults
 from carrysim.feeds.live.replies import SourceError, Values
 from carrysim.feeds.live.service import Service, SwitchedOffError
 from carrysim.feeds.series import SeriesKey
@@ -45,7 +45,7 @@ _LAST_MONTH_WITHOUT_YEN_POLICY_RATE = date(2016, 9, 1)
 class PollPlan:
     settings: SourceSettings
     services: Mapping[str, Service]
-    harvest: Harvest
+    harvest: PollResults
     currencies: Sequence[str]
     today: date
 

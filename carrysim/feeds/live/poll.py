@@ -10,8 +10,8 @@ from datetime import date
 from carrysim.config.sources import DEFAULT_URLS, SourceSettings
 from carrysim.feeds.live import fred
 from carrysim.feeds.live.catalog import CURRENCIES, WITH_HISTORY
-from carrysim.feeds.live.harvest import Harvest, Poll
 from carrysim.feeds.live.plan import YEN_CALL_RATE, PollPlan
+from carrysim.feeds.live.poll_results import Poll, PollResults
 from carrysim.feeds.live.service import Service
 from carrysim.feeds.series import SeriesKey
 
@@ -26,7 +26,7 @@ def poll(
     `newest` is the newest own date stored of each series. Such a series is fetched from 35 days before it,
     and any other whole. A service's fault goes into `failures` and is never raised.
     """
-    harvest = Harvest(settings, newest, today)
+    harvest = PollResults(settings, newest, today)
     for currency in set(currencies) - WITH_HISTORY:
         harvest.warn(f"No live source has prices and rates for {currency}. Import them from files.")
     key = os.environ.get(fred.KEY_VARIABLE, "").strip()

@@ -16,7 +16,7 @@ from carrysim.paper.mirror.interface import Broker, BrokerAccount, BrokerError
 from carrysim.paper.mirror.paper_side import PaperWeights
 from carrysim.paper.mirror.record import MirrorRecord
 from carrysim.paper.mirror.sizing import Trade, affordable_share, instrument_weights, target_units, trades_to
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from carrysim.storage.mirror import BrokerOrder, stamp
 
 _POLL_SECONDS = 1.0

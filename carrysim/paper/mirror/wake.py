@@ -18,7 +18,7 @@ from carrysim.paper.mirror.record import MirrorRecord
 from carrysim.paper.mirror.sizing import Trade
 from carrysim.paper.mirror.trading import MirrorTrader
 from carrysim.paper.mirror.valuation import read_home_value, value_account
-from carrysim.paper.stopper import Stopper
+from carrysim.paper.stop_signals import Stopper
 from carrysim.paper.wake import WakeResult
 from carrysim.storage.bulk import storable
 from carrysim.storage.ledger import Ledger

@@ -11,7 +11,7 @@ from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.files import FileWatch
 from carrysim.research.audit.findings import Difference, Weights
 from carrysim.research.audit.snapshot import Snapshot
-from carrysim.research.imports import forgetting_imports
+from carrysim.research.user_imports import forgetting_imports
 from carrysim.simulator.account import Account
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan

@@ -7,11 +7,11 @@ from typing import Literal
 
 import numpy as np
 
+from carrysim.research.audit.altered_markets import PastOnlyRunner, with_other_extra, with_other_future
 from carrysim.research.audit.audited_strategy import AuditedStrategy, Stretch
 from carrysim.research.audit.copies import Alteration
 from carrysim.research.audit.findings import Difference, Finding
 from carrysim.research.audit.foretelling import LaterMoves
-from carrysim.research.audit.futures import PastOnlyRunner, with_other_extra, with_other_future
 
 # For the trials that build a whole market, or replay from the first day, for each day that they test.
 _SLOW_TRIAL_DAYS = 12

@@ -12,7 +12,7 @@ from carrysim.config.errors import StrategyError
 from carrysim.research.audit import checks
 from carrysim.research.audit.audited_strategy import AuditedStrategy
 from carrysim.research.audit.findings import CHECKS, Audit, Check, Finding
-from carrysim.research.cores import Lost, on_cores
+from carrysim.research.process_pool import Lost, on_cores
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.replay import Plan, Progress, check_names
 from carrysim.simulator.runner import StrategyRunner

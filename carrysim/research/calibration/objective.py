@@ -10,12 +10,12 @@ import numpy as np
 from carrysim.analysis.statistics import growth_over_volatility
 from carrysim.analysis.timeline import Timeline
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.lane_objective import LaneObjective, lanes_can_book, precompute_span
-from carrysim.research.calibration.lanes import SETTINGS
 from carrysim.research.calibration.search import Objective
-from carrysim.research.irdav_core.keeper import IrdavKeeper
+from carrysim.research.calibration.simd_objective import LaneObjective, lanes_can_book, precompute_span
+from carrysim.research.calibration.simd_step import SETTINGS
+from carrysim.research.irdav_core.bookkeeper import IrdavKeeper
 from carrysim.research.irdav_core.loop import RiskLimits
-from carrysim.research.irdav_core.shared import SharedInputs, Sized
+from carrysim.research.irdav_core.shared_inputs import SharedInputs, Sized
 from carrysim.simulator.context import RunContext
 from carrysim.strategies.irdav import Irdav
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from carrysim.analysis.results import Result, result_from_runners
 from carrysim.research.calibration.study import FinishedCalibration
-from carrysim.research.figures import mean_of_all
+from carrysim.research.replay_figures import mean_of_all
 from carrysim.storage.calibrations import Candidate
 from carrysim.strategies.irdav import Irdav
 

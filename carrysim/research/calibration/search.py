@@ -11,7 +11,7 @@ import numpy as np
 from scipy.optimize import Bounds, differential_evolution
 
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.lanes import LANES
+from carrysim.research.calibration.simd_step import LANES
 from carrysim.research.calibration.space import Space
 from carrysim.simulator.replay import Progress
 

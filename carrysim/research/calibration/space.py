@@ -11,7 +11,7 @@ from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.limits import MAX_WINDOW_DAYS
 from carrysim.config.model import validate
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.lanes import SETTINGS
+from carrysim.research.calibration.simd_step import SETTINGS
 from carrysim.strategies.irdav import Irdav
 
 Bounds = Mapping[str, tuple[float, float]]

@@ -21,7 +21,7 @@ from carrysim.research.calibration.search import MIN_EVALUATIONS, Search, run_se
 from carrysim.research.calibration.space import Bounds, Space, checked_bounds, default_sizes
 from carrysim.research.calibration.target import CalibrationTarget, choose_target
 from carrysim.research.calibration.verdict import judge, p_of_lead
-from carrysim.research.figures import equity_days, mean_of_all
+from carrysim.research.replay_figures import equity_days, mean_of_all
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.decisions import check_market
 from carrysim.simulator.replay import (

@@ -6,7 +6,7 @@ from typing import Any
 
 from carrysim.config.errors import SettingsError, suggest
 from carrysim.config.settings import Settings
-from carrysim.research.calibration.lanes import SETTINGS
+from carrysim.research.calibration.simd_step import SETTINGS
 from carrysim.strategies.irdav import Irdav
 from carrysim.strategies.registry import build_strategy
 

@@ -17,7 +17,7 @@ from carrysim.feeds.market import Market
 from carrysim.research.calibration import study
 from carrysim.research.calibration.search import MIN_EVALUATIONS
 from carrysim.research.calibration.spans import FEWEST_TEST_DAYS, FEWEST_TRAINING_DAYS, DateRange
-from carrysim.research.figures import equity_days
+from carrysim.research.replay_figures import equity_days
 from carrysim.research.reproduce.comparison import Measured
 from carrysim.research.reproduce.coverage import Coverage, absences, cover, overlap
 from carrysim.research.reproduce.preset import Preset, PrintedTable

@@ -12,8 +12,8 @@ from carrysim.analysis.indicators import reid_indicators
 from carrysim.analysis.results import Result
 from carrysim.analysis.statistics import Figures, deviation, excess_index
 from carrysim.config.errors import CarrysimError, StrategyError
-from carrysim.research.cores import Lost, on_cores, usable_cores
-from carrysim.research.figures import all_known, mean_of_all
+from carrysim.research.process_pool import Lost, on_cores, usable_cores
+from carrysim.research.replay_figures import all_known, mean_of_all
 from carrysim.research.reproduce.comparison import Measured, transposed
 from carrysim.research.reproduce.preset import Preset
 from carrysim.research.reproduce.replays import SampleReplays

@@ -9,8 +9,8 @@ from carrysim.config.errors import SettingsError
 from carrysim.config.loading import revise
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
-from carrysim.research.plans import Plans
 from carrysim.research.reproduce.coverage import Coverage
+from carrysim.research.shared_plans import Plans
 from carrysim.simulator.replay import replay, warnings_of
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy

@@ -25,7 +25,7 @@ from carrysim.research.reproduce.kendall import Kendall
 from carrysim.research.reproduce.preset import Preset, load_paper
 from carrysim.research.reproduce.reid import Reid
 from carrysim.research.reproduce.replays import SampleReplays
-from carrysim.research.stored import read_history
+from carrysim.research.stored_history import read_history
 from carrysim.simulator.replay import Progress
 from carrysim.storage.runs import SAME_DAY_NOTE
 

@@ -13,7 +13,7 @@ from typing import Any
 from carrysim.config.errors import CarrysimError, SettingsError
 from carrysim.config.settings import Settings
 from carrysim.config.version import VERSION
-from carrysim.research.cores import Lost, packed
+from carrysim.research.process_pool import Lost, packed
 from carrysim.research.sweep.sources import engine_digest
 from carrysim.research.sweep.study import Outcome, Study
 

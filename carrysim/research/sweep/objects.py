@@ -8,7 +8,7 @@ from pydantic import BaseModel
 
 from carrysim.config.errors import SettingsError
 from carrysim.config.model import validate
-from carrysim.research.cores import packed
+from carrysim.research.process_pool import packed
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.composed import Part
 

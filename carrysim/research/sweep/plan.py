@@ -10,8 +10,8 @@ from carrysim.config.errors import CarrysimError, Warn
 from carrysim.config.secrets import masked
 from carrysim.config.settings import Settings
 from carrysim.observations.loading import MarketData, load_market_data
-from carrysim.research.cores import packed
-from carrysim.research.plans import market_key
+from carrysim.research.process_pool import packed
+from carrysim.research.shared_plans import market_key
 from carrysim.research.sweep.axes import Axis
 from carrysim.research.sweep.grid import Point, expand
 from carrysim.research.sweep.overfitting import Blocks

@@ -6,9 +6,9 @@ import numpy as np
 
 from carrysim.analysis.timeline import Timeline
 from carrysim.config.settings import Settings
-from carrysim.research.irdav_core.keeper import IrdavKeeper, limits_of
-from carrysim.research.irdav_core.shared import SharedInputs
-from carrysim.research.plans import market_key
+from carrysim.research.irdav_core.bookkeeper import IrdavKeeper, limits_of
+from carrysim.research.irdav_core.shared_inputs import SharedInputs
+from carrysim.research.shared_plans import market_key
 from carrysim.research.sweep.recording import Recording, can_record, with_books
 from carrysim.simulator.arrays import Books
 from carrysim.simulator.replay import Plan

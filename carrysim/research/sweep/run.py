@@ -12,7 +12,7 @@ from threading import Event
 from carrysim.analysis.summary import HIDDEN_LOSS, mean_hides_loss
 from carrysim.config.errors import CarrysimError
 from carrysim.config.settings import Settings
-from carrysim.research import cores
+from carrysim.research import process_pool
 from carrysim.research.sweep.grid import Point
 from carrysim.research.sweep.plan import Sweep
 from carrysim.research.sweep.results import Row, SweepResults
@@ -22,7 +22,7 @@ from carrysim.storage import sweeps
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.runs import find_run, recording, update_run
 
-Runner = Callable[[Study, Sequence[Settings]], Generator[tuple[int, Outcome | cores.Lost]]]
+Runner = Callable[[Study, Sequence[Settings]], Generator[tuple[int, Outcome | process_pool.Lost]]]
 """Calls the study on each point's settings, and yields the index and outcome of each in any order."""
 Finished = tuple[Row, bytes | None]
 """A point's row, and the moments of its blocks."""
@@ -39,10 +39,12 @@ _log = logging.getLogger("carrysim")
 def local_runner(sweep: Sweep, workers: int | None) -> Runner:
     """A user's code always runs in workers, so that it can neither crash this process nor leave anything in it."""
     is_small = sweep.deciding_days < _DECIDING_DAYS_FOR_WORKERS and sweep.days < _DAYS_FOR_WORKERS
-    processes = int(workers or (1 if is_small and not sweep.study.has_user_code else cores.usable_cores()))
+    processes = int(
+        workers or (1 if is_small and not sweep.study.has_user_code else process_pool.usable_cores())
+    )
     if processes == 1 and not sweep.study.has_user_code:
         return _in_this_process
-    return lambda study, points: cores.on_cores(study, points, workers=processes)
+    return lambda study, points: process_pool.on_cores(study, points, workers=processes)
 
 
 def run_sweep(
@@ -104,7 +106,7 @@ def _arrivals(sweep: Sweep, kept: set[int], runner: Runner, progress: Progress |
     with closing(runner(sweep.study, [point.settings for _, point in missing])) as arrivals:
         for index, answer in arrivals:
             number, point = missing[index]
-            outcome = Outcome(error=answer.reason) if isinstance(answer, cores.Lost) else answer
+            outcome = Outcome(error=answer.reason) if isinstance(answer, process_pool.Lost) else answer
             yield _row(number, point, outcome), outcome.moments
             kept.add(number)
             if progress:

@@ -11,7 +11,7 @@ from tempfile import TemporaryDirectory
 from typing import Any, Self
 
 from carrysim.config.paths import PACKAGE
-from carrysim.research.imports import forgetting_imports
+from carrysim.research.user_imports import forgetting_imports
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.registry import build_strategy, user_code
 

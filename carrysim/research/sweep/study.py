@@ -19,12 +19,12 @@ from carrysim.config.nesting import with_nested
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.feeds.weights import read_weights
-from carrysim.research.imports import forgetting_imports
-from carrysim.research.plans import Plans
+from carrysim.research.shared_plans import Plans
 from carrysim.research.sweep.objects import OBJECT, varied
 from carrysim.research.sweep.overfitting import Blocks
 from carrysim.research.sweep.replays import Replays, decision_key
 from carrysim.research.sweep.sources import Source, file_of
+from carrysim.research.user_imports import forgetting_imports
 from carrysim.simulator.replay import Plan, idle_warnings, warnings_of
 from carrysim.simulator.runner import StrategyRunner
 from carrysim.strategies.base import Strategy, is_built_in

@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 from carrysim.config.loading import load_settings
+from carrysim.research.audit.altered_markets import with_other_future
 from carrysim.research.audit.copies import Alteration, read_dated
-from carrysim.research.audit.futures import with_other_future
 from carrysim.simulator.replay import plan_replay
 from tests.support.markets import random_history
 

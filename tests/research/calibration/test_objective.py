@@ -12,10 +12,10 @@ from carrysim.config.errors import SettingsError
 from carrysim.config.loading import load_settings
 from carrysim.feeds.history import no_series
 from carrysim.observations.loading import load_history
-from carrysim.research.calibration import lanes
-from carrysim.research.calibration.lane_objective import LaneObjective
-from carrysim.research.calibration.lanes import LANES
+from carrysim.research.calibration import simd_step
 from carrysim.research.calibration.objective import objectives_for
+from carrysim.research.calibration.simd_objective import LaneObjective
+from carrysim.research.calibration.simd_step import LANES
 from carrysim.research.calibration.space import PAPER_BOUNDS, Space, candidate_of
 from carrysim.simulator.replay import plan_replay
 from carrysim.strategies import irdav_machine
@@ -174,4 +174,4 @@ def test_it_gives_the_reference_runs_ratios(shared):
 
 def test_the_cache_of_compiled_code_is_keyed_by_the_state_machines_source():
     digest = hashlib.sha256(inspect.getsource(irdav_machine).encode()).hexdigest()
-    assert digest[:12] in lanes._compiled_run._cache._cache_file._index_name
+    assert digest[:12] in simd_step._compiled_run._cache._cache_file._index_name

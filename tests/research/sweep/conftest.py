@@ -6,7 +6,7 @@ from tests.support.sweeping import InProcess
 @pytest.fixture
 def in_process(monkeypatch):
     runner = InProcess()
-    monkeypatch.setattr("carrysim.research.cores.on_cores", runner)
+    monkeypatch.setattr("carrysim.research.process_pool.on_cores", runner)
     return runner
 
 

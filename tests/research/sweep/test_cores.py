@@ -33,7 +33,7 @@ def test_two_workers_equal_one_process_and_a_crash_costs_only_its_point(tmp_path
     children = set(psutil.Process().children())
     outcome = carrysim("sweep", settings, *STEPS, "--workers", 2, "--json")
     assert set(psutil.Process().children()) <= children
-    monkeypatch.setattr("carrysim.research.cores.on_cores", InProcess())
+    monkeypatch.setattr("carrysim.research.process_pool.on_cores", InProcess())
     expected = succeeds("sweep", settings, *STEPS, "--json", "--ledger", tmp_path / "other.db").json["points"]
 
     found = outcome.json["points"]
@@ -43,7 +43,7 @@ def test_two_workers_equal_one_process_and_a_crash_costs_only_its_point(tmp_path
 
 SCRIPT = """
 from carrysim import Strategy
-from carrysim.research.cores import on_cores
+from carrysim.research.process_pool import on_cores
 
 print("The script ran.")
 SHARE = 0.25

@@ -136,7 +136,7 @@ def test_an_edit_during_a_sweep_does_not_reach_its_points(tmp_path, in_process, 
         (tmp_path / "tilt_memory.py").write_text("calls = [0, 0, 0]\n")
         return in_process(study, points)
 
-    monkeypatch.setattr("carrysim.research.cores.on_cores", edit_then_run)
+    monkeypatch.setattr("carrysim.research.process_pool.on_cores", edit_then_run)
     assert carrysim(*command).json["points"] == undisturbed
     assert f"{tmp_path / 'tilt.py'}, line" in undisturbed[3]["error"]
 

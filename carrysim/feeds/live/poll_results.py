@@ -33,7 +33,7 @@ class Poll:
     notes: list[str]
 
 
-class Harvest:
+class PollResults:
     def __init__(self, settings: SourceSettings, stored: Mapping[SeriesKey, date], today: date) -> None:
         self.newest = dict(stored)
         self._settings = settings

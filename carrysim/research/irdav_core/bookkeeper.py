@@ -9,7 +9,7 @@ import numpy as np
 from carrysim.feeds.market import Floats
 from carrysim.research.irdav_core import loop
 from carrysim.research.irdav_core.loop import Machine, RiskLimits
-from carrysim.research.irdav_core.shared import SharedInputs
+from carrysim.research.irdav_core.shared_inputs import SharedInputs
 from carrysim.simulator.arrays import HALTED, NO_ORDER, Books
 from carrysim.simulator.bookkeeper import _NEVER, Bookkeeper
 from carrysim.simulator.context import RunContext

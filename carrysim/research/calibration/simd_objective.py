@@ -9,8 +9,8 @@ import numpy as np
 from carrysim.analysis.timeline import Timeline
 from carrysim.config.settings import Settings
 from carrysim.feeds.market import Floats
-from carrysim.research.calibration.lanes import PrecomputedSpan, excess_indices, information_ratios
-from carrysim.research.irdav_core.shared import SharedInputs, Sized
+from carrysim.research.calibration.simd_step import PrecomputedSpan, excess_indices, information_ratios
+from carrysim.research.irdav_core.shared_inputs import SharedInputs, Sized
 from carrysim.simulator.context import RunContext
 from carrysim.simulator.trading import BASIS_POINT
 
