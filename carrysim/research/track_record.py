@@ -1,12 +1,15 @@
 """How a paper account's strategy did before the account began."""
 
 import datetime as dt
+import json
+import re
 from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+from sqlalchemy import Connection, select
 
 from carrysim.analysis.results import result_from_runners
 from carrysim.analysis.statistics import excess_index
@@ -20,7 +23,9 @@ from carrysim.feeds.sample import SAMPLE_SOURCE
 from carrysim.feeds.series import KINDS
 from carrysim.observations.assembly import history_of
 from carrysim.observations.loading import stored_history, with_parts
+from carrysim.simulator.events import SettingsChange
 from carrysim.simulator.replay import plan_replay, replay
+from carrysim.storage import schema
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series
 from carrysim.storage.paper import list_paper_accounts, own_feed
@@ -69,19 +74,71 @@ def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
     return _too_short()
 
 
-def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | None:
-    """The days before `start` of the newest replay with the same settings, on real data."""
+def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | str | None:
+    """The days before `start` of the newest replay of the same strategy on real data, or why one was passed over."""
+    passed_over = None
     with ledger.reading() as connection:
         for other in reversed(list_runs(connection)):
             is_real = other.kind == "replay" and SAMPLE_SOURCE not in other.data_source
             if not (is_real and other.status == "finished" and other.id and _terms(other) == _terms(run)):
                 continue
             for its_name, table in other.settings["strategies"].items():
-                if table == run.settings["strategies"][name]:
-                    days = read_rows(connection, "equity", other.id, its_name).set_index("date")
-                    if found := _record(days[days.index < pd.Timestamp(start)], f"in run {other.id}"):
-                        return found
-    return None
+                if table != run.settings["strategies"][name]:
+                    continue
+                if not _decided_alike(
+                    connection, run, name, read_rows(connection, "decisions", other.id, its_name)
+                ):
+                    passed_over = passed_over or (
+                        f"Run {other.id} has the same settings, but mostly decided otherwise than the account, so its "
+                        f"code or data may differ. {_ADVICE} If the strategy's decisions depend on when it started, "
+                        f"give an `--end` before {start}."
+                    )
+                    continue
+                days = read_rows(connection, "equity", other.id, its_name).set_index("date")
+                if found := _record(days[days.index < pd.Timestamp(start)], f"in run {other.id}"):
+                    return found
+    return passed_over
+
+
+def last_change(connection: Connection, run: Run, name: str) -> dt.date | None:
+    """The last day that the strategy was booked under other settings than the run now records."""
+    events = schema.events.c
+    query = select(events.date, events.message).where(
+        events.run == run.id,
+        events.strategy == name,
+        events.kind == SettingsChange.kind,
+        events.date < (run.last_day or dt.date.min),
+    )
+    own = re.compile(rf"\bstrategies\.{re.escape(name)}[. ]")
+
+    def bears_on_it(change: str) -> bool:
+        return bool(own.search(change)) or not (
+            "strategies." in change or change.startswith("the deposits of")
+        )
+
+    found = connection.execute(query)
+    return max((day for day, message in found if any(map(bears_on_it, message.split("; ")))), default=None)
+
+
+def _decided_alike(connection: Connection, run: Run, name: str, replayed: pd.DataFrame) -> bool:
+    """A replay does not record its strategy's code. So its weights must match on most days that both decided."""
+    assert run.id is not None
+    own = read_rows(connection, "decisions", run.id, name)
+    if changed := last_change(connection, run, name):
+        own = own[own["date"] > pd.Timestamp(changed)]
+    theirs = dict(zip(replayed["date"], replayed["weights"], strict=True))
+    matches = [
+        _same_weights(json.loads(weights), json.loads(theirs[day]))
+        for day, weights in zip(own["date"], own["weights"], strict=True)
+        if day in theirs
+    ]
+    return 2 * sum(matches) >= len(matches)
+
+
+def _same_weights(one: dict[str, float], other: dict[str, float]) -> bool:
+    """Loosely, since data that was revised after the account read it moves them a little."""
+    apart = sum(abs(one.get(code, 0.0) - other.get(code, 0.0)) for code in {*one, *other})
+    return apart <= 0.05 * sum(map(abs, one.values()))
 
 
 def _given_terms(run: Run) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 import datetime as dt
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 from typing import Any, Literal
 
@@ -15,7 +15,7 @@ from carrysim.analysis.expectation import LEVELS, drawn_totals
 from carrysim.analysis.report.figures import Figure, dated_figure, line, panel
 from carrysim.analysis.report.parts import GREY, Block, Cell, CellTable, Chart, Key, Row, colour_of, number
 from carrysim.analysis.statistics import excess_index
-from carrysim.research.track_record import TrackRecord, replay_before, stored_replay
+from carrysim.research.track_record import TrackRecord, last_change, replay_before, stored_replay
 from carrysim.storage.runs import account_states, read_rows
 from carrysim.web.site import Site, asked_run
 
@@ -25,9 +25,9 @@ _VERDICTS = {"within": "As expected", "below": "Worse than expected", "above": "
 
 @dataclass(frozen=True)
 class Expected:
-    """Returns over cash since the account's start, in percent. Of the histories drawn, `percentile` did worse.
+    """Returns over cash since the account's start or its last change of settings, in percent.
 
-    `basis` says what history was used, or why there is no verdict.
+    Of the histories drawn, `percentile` did worse. `basis` says what history was used, or why there is no verdict.
     """
 
     basis: str
@@ -53,6 +53,7 @@ def read(site: Site, request: Request) -> dict[str, Expected]:
                 name for name in account_states(connection, run.id) if name in run.settings["strategies"]
             ]
             books = {name: read_rows(connection, "equity", run.id, name).set_index("date") for name in names}
+            changes = {name: last_change(connection, run, name) for name in names}
         found = {}
         for name, days in books.items():
             start: dt.date = days.index[0].date()
@@ -60,8 +61,20 @@ def read(site: Site, request: Request) -> dict[str, Expected]:
             past = site.remembered(key, partial(replay_before, ledger, run, name, start))
             if isinstance(past, str):
                 past = stored_replay(ledger, run, name, start) or past
-            found[name] = Expected(past) if isinstance(past, str) else compare(excess_index(days), past)
+            found[name] = Expected(past) if isinstance(past, str) else _judged(days, past, changes[name])
     return found
+
+
+def _judged(days: pd.DataFrame, past: TrackRecord, changed: dt.date | None) -> Expected:
+    """The history is that of the present settings, so days under earlier ones are left out."""
+    index = excess_index(days)
+    if changed is None:
+        return compare(index, past)
+    index = index.loc[pd.Timestamp(changed) :]
+    found = compare(index / index.iloc[0] if len(index) else index, past)
+    return replace(
+        found, basis=f"The settings changed after {changed}, and only later days count. {found.basis}"
+    )
 
 
 def compare(index: pd.Series, past: TrackRecord) -> Expected:

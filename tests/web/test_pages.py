@@ -116,7 +116,7 @@ def test_the_expected_range_comes_from_the_days_before_the_account(site):
 def test_a_users_strategy_is_never_run_and_takes_its_history_from_a_stored_replay(tmp_path):
     (code := tmp_path / "mine.py").write_text(
         "from carrysim import Strategy\nclass Mine(Strategy):\n    def decide(self, today, account):\n"
-        "        return {'EUR': 1} if today.starts_month else None\n"
+        "        return {'EUR': 1} if today.date.weekday() == 3 else None\n"
     )
     history, strategies = random_history(days=280, pairs=4), {"mine": {"kind": f"{code}:Mine"}}
     account = Account(tmp_path, str(tmp_path / "l.db"), 5, history, strategies=strategies)
@@ -142,6 +142,27 @@ def test_a_users_strategy_is_never_run_and_takes_its_history_from_a_stored_repla
         account.edit(fill_delay=1)
         succeeds(*replay)
         assert basis() == f"The history is from 2015-01-05 to {history.spot.index[-6].date()}, in run 3."
+        code.write_text(code.read_text().replace("'EUR': 1", "'EUR': -9"))
+        succeeds(*replay)
+        assert basis().endswith("in run 3.")
+        succeeds("delete", 3, "--yes", "--ledger", account.ledger)
+        assert basis().startswith("Run 4 has the same settings, but mostly decided otherwise")
+
+
+def test_only_the_days_under_a_strategys_present_settings_are_judged(tmp_path):
+    plain, ledger = {"kind": "long_short", "size": 2}, str(tmp_path / "l.db")
+    account = Account(
+        tmp_path, ledger, 9, random_history(days=280, pairs=4), strategies={"a": plain, "ab": plain}
+    )
+    account.wake(4)
+    account.edit(strategies={"a": plain, "ab": plain | {"leverage": 5}})
+    succeeds(*account.once(-1, "--accept-changes"))
+    with serving(ledger) as client:
+        found = client.get("/api/runs/1/expected").json()
+    for name, first in (("a", 0), ("ab", 4)):
+        over_cash = account.sql(f"SELECT equity / cash FROM equity WHERE strategy = '{name}' ORDER BY date")
+        assert found[name]["so_far"] == approx(100 * (over_cash[-1][0] / over_cash[first][0] - 1))
+        assert (f"changed after {account.days[4]}" in found[name]["basis"]) == (name == "ab")
 
 
 def test_a_past_that_ends_in_ruin_is_told_as_such(tmp_path):
