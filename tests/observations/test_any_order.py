@@ -43,7 +43,7 @@ class Witness(Strategy):
 EPOCH, START = dt.date(2023, 1, 1), dt.date(2024, 2, 1)
 DAY = dt.timedelta(days=1)
 WEEKDAYS = list(pd.bdate_range("2023-12-11", "2025-06-30").date)
-ECB_DAYS = [day for number, day in enumerate(WEEKDAYS) if number % 7 != 3]  # it has many holidays
+ECB_DAYS = [day for number, day in enumerate(WEEKDAYS) if number % 7 != 5]  # many holidays, but not START
 MONTHS = list(pd.date_range("2023-10-01", "2025-06-01", freq="MS").date)
 SOURCES = ("ecb", "oecd", "bis", "cboe", "ofr", "fred", "import", "file")
 # Each series' own dates, its lag in days, and the service in whose place it is fetched.
@@ -62,6 +62,11 @@ SERIES = {
 FILES = {"spot": ["EURUSD"], "rates": ["USD", "EUR"], "risk": ["vix", "credit"]}
 # The services that are down from now on; None changes nothing.
 OUTAGES = st.none() | st.sets(st.sampled_from(SOURCES[:6]), max_size=3) | st.just({"ofr", "oecd"})
+# A series, and the age of its newest value in days.
+IMPORTS = st.tuples(
+    st.sampled_from([("rate", "USD"), ("risk", "vix"), ("spot", "EURUSD")]),
+    st.sampled_from([300, 120, 40, 9, 3, 0]),
+)
 # The file, or the column of it, that is away for one wake. A file may also lose its last rows by an edit.
 LOSSES = st.none() | st.sampled_from([("risk", None), ("risk", "vix"), ("rates", "EUR")])
 
@@ -145,11 +150,9 @@ class AnyOrder(RuleBasedStateMachine):
         for ledger in ledgers:
             fetching.fetch(ledger, load_settings({}).sources, ["USD", "EUR"], evening_of(self.today))
 
-    @rule(
-        series=st.sampled_from([("rate", "USD"), ("risk", "vix"), ("spot", "EURUSD")]),
-        age=st.sampled_from([300, 120, 40, 9, 3, 0]),
-    )
-    def import_(self, series, age):
+    @rule(imported=IMPORTS)
+    def import_(self, imported):
+        series, age = imported
         days = [self.today - (age + back) * DAY for back in (2, 1, 0)]
         self.imports.append(download(SeriesKey(*series, "import"), days, 0))
         for ledger in (self.paper, self.research):
@@ -162,8 +165,11 @@ class AnyOrder(RuleBasedStateMachine):
             with suppress(DataError):  # a booked day has used it
                 correct(self.paper, key.name, dt.date.fromisoformat(date), value + 1e-6, key.source)
 
-    @rule(days=st.sampled_from([1, 5, 18]), down=OUTAGES)
-    def wake_on_the_store(self, days, down):
+    @rule(days=st.sampled_from([1, 5, 18]), down=OUTAGES, imported=IMPORTS | st.none())
+    def wake_on_the_store(self, days, down, imported=None):
+        """An import and a wake as two steps would meet too seldom in a short run."""
+        if imported:
+            self.import_(imported)
         self.go_on(days, down)
         self.wake("store")
         self.check_what_counted()
@@ -246,7 +252,8 @@ class AnyOrder(RuleBasedStateMachine):
 
     def teardown(self):
         try:
-            self.down = set()
+            # Whatever went before, old rates that arrive now must not count.
+            self.wake_on_the_store(5, set(), imported=(("rate", "USD"), 200))
             self.fetch_into(self.paper, self.research, self.clean)
             self.check_the_replays()
             for each in reversed(self.imports):
