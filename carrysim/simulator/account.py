@@ -2,7 +2,9 @@
 
 import datetime as dt
 import json
+from collections.abc import Callable
 from dataclasses import dataclass, field
+from functools import partial
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -26,6 +28,7 @@ class Account:
     `cash` is the equity of an account that never trades. `waiting` holds the weights of currencies whose
     part of an order found no fresh price. `rolls` holds the day numbers on which positions will roll.
     Equity over `units` is time-weighted. `value_dates` are those of `date`, if the broker uses them.
+    `shares` gives what each part owns of the positions and orders. It is a function, since few replays need that.
     """
 
     currencies: tuple[str, ...]
@@ -44,6 +47,7 @@ class Account:
     units: float = 1.0
     value_dates: dict[str, str] = field(default_factory=dict)
     parts: dict[str, "PartAccount"] = field(default_factory=dict)
+    shares: Callable[[], dict[str, Any]] = dict
 
     @classmethod
     def open(cls, currencies: tuple[str, ...], capital: float, first_day: dt.date) -> Self:
@@ -66,6 +70,8 @@ class Account:
                 name: vars(part) | {"account": part.account._plain(strategy)}
                 for name, part in self.parts.items()
             }
+        if shares := self.shares():
+            plain["shares"] = shares
         return {"date": self.date.isoformat(), "orders": self.orders, **arrays, **plain}
 
     @classmethod
@@ -86,24 +92,21 @@ class Account:
         fields: dict[str, Any] = arrays | {name: saved[name] for name in _PLAIN}
         fields |= {name: saved[name] for name in _OPTIONAL if name in saved}
         fields["parts"] = {
-            name: PartAccount(**part | {"account": cls._from_plain(part["account"], currencies)})
+            name: PartAccount(cls._from_plain(part["account"], currencies), part["weights"], part["decided"])
             for name, part in saved.get("parts", {}).items()
         }
+        fields["shares"] = partial(dict, saved.get("shares", {}))
         orders = [PendingOrder(*order) for order in saved["orders"]]
         return cls(currencies, dt.date.fromisoformat(saved["date"]), orders=orders, **fields)
 
 
 @dataclass
 class PartAccount:
-    """A part of a blend or an overlay: its own account, and its newest `weights` with their date.
-
-    `factors` says what the whole multiplies those by, each from a day number of the whole's on.
-    """
+    """A part of a blend or an overlay: its own account, and its newest `weights` with their date."""
 
     account: Account
     weights: dict[str, float] = field(default_factory=dict)
     decided: str | None = None
-    factors: list[tuple[int, float]] = field(default_factory=list)
 
 
 _ARRAYS = ("balances", "marks", "daily_rates")

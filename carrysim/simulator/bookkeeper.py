@@ -49,6 +49,9 @@ class Bookkeeper:
         self.period = period_of(context.market, rows, account, context.terms.has_value_dates)
         self.books = blank_books(self.days, len(account.currencies), spare)
         self.ready = 0
+        self.unfilled: list[
+            int
+        ] = []  # once finished, the day on which each of the account's orders was given
         self._delay = context.settings.fill_delay
         self._is_compiled, self._is_part = compiled, is_part
         self._booked = self._orders = 0
@@ -131,8 +134,8 @@ class Bookkeeper:
             from carrysim.simulator.compiling import run_days
 
             self._run_days = run_days
-        else:  # Python reads a number from a memoryview several times as fast as from an array
-            self._arrays = tuple(type(each)._make(map(_as_view, each)) for each in self._arrays)
+        else:
+            self._arrays = with_views(*self._arrays)
 
     def _day_of(self, number: int) -> int:
         """The row of the account's trading day `number`. One that is overdue falls on the first."""
@@ -234,16 +237,23 @@ class Bookkeeper:
             for due in later
             if agenda.order[due] != NO_ORDER and agenda.decided[due] >= books.void_before[day]
         ]
+        pending.sort(key=agenda.decided.item)
+        self.unfilled = [agenda.decided.item(due) for due in pending]
         account.orders = [
             PendingOrder(
                 first_number + due, by_currency(codes, agenda.weights[agenda.order[due]] * agenda.scale[due])
             )
-            for due in sorted(pending, key=agenda.decided.item)
+            for due in pending
         ]
 
 
 def by_currency(currencies: tuple[str, ...], weights: Floats) -> dict[str, float]:
     return {code: weight for code, weight in zip(currencies, weights.tolist(), strict=True) if weight}
+
+
+def with_views(*arrays: Any) -> tuple[Any, ...]:
+    """Python reads a number from a memoryview several times as fast as from an array."""
+    return tuple(type(each)._make(map(_as_view, each)) for each in arrays)
 
 
 def _as_view(value: object) -> object:

@@ -14,7 +14,7 @@ def pay_interest(day: int, span: Span, terms: Terms, books: Books) -> None:
     if terms.has_value_dates:
         _move_home_legs(day, span, books)
     if terms.has_markup:
-        _charge_markup(day, span, terms, books)
+        charge_markup(day, span, terms, books)
 
 
 def _move_home_legs(day: int, span: Span, books: Books) -> None:
@@ -28,7 +28,7 @@ def _move_home_legs(day: int, span: Span, books: Books) -> None:
         _charge(day, 0, extra * span.accruals[day, 0] / calendar_days, books)
 
 
-def _charge_markup(day: int, span: Span, terms: Terms, books: Books) -> None:
+def charge_markup(day: int, span: Span, terms: Terms, books: Books) -> None:
     if terms.crosses:
         value_positions(day - 1, span, books)
         match_crosses(books.values, terms.markup_order)

@@ -4,7 +4,7 @@ import datetime as dt
 from collections.abc import Iterator
 from functools import cached_property
 from operator import itemgetter
-from typing import NamedTuple
+from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
@@ -38,6 +38,9 @@ from carrysim.simulator.margin import margin_on
 from carrysim.strategies.events import Caution, Notice, RiskState, Signal
 from carrysim.strategies.table import DueRows
 
+if TYPE_CHECKING:
+    from carrysim.simulator.shares import Shares
+
 # The order of a day's events.
 _OPENING, _DECIDING_FIRST, _TRADING, _DECIDING_LAST, _CLOSING = range(5)
 
@@ -52,10 +55,9 @@ class Profit(NamedTuple):
 
 
 class PartJournal(NamedTuple):
-    """`factors` multiplied the part's weights in the whole, on each of the whole's days and the one before."""
+    """`decisions` are the part's own, and the one that sells it if it is ruined."""
 
     journal: "Journal"
-    factors: Floats
     decisions: list[Decision]
 
 
@@ -74,6 +76,7 @@ class Journal:
         self.signals: list[Signal] = []
         self.decided: list[Decision] = []
         self.parts: dict[str, PartJournal] = {}
+        self.shares: Shares | None = None
         self.risk_states: dict[dt.date, RiskState] = {}
         self.idle_reasons: list[tuple[dt.date, str]] = []
         self._table: DueRows | None = None

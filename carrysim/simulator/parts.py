@@ -1,17 +1,14 @@
 """The parts of a blend or an overlay: each trades an account of its own, and its decisions go to the whole."""
 
 import datetime as dt
-import json
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from carrysim.feeds.market import Floats
 from carrysim.simulator.account import PartAccount
 from carrysim.simulator.events import Decision, MarginCloseOut, PartNotice, Ruin
 from carrysim.simulator.journal import Journal, PartJournal
+from carrysim.simulator.shares import as_dict
 from carrysim.strategies.account_view import PartDecision, Standing
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.events import Caution, Notice
@@ -59,7 +56,7 @@ class PartsInRun:
             part.weights, part.decided = decision.weights, decision.date.isoformat()
         return {
             name: PartDecision(
-                part.weights, part.decided, _as_dict(today[name].reasons) if name in today else None
+                part.weights, part.decided, as_dict(today[name].reasons) if name in today else None
             )
             for name, part in self._accounts.items()
         }
@@ -69,32 +66,12 @@ class PartsInRun:
         last = journal.keeper.date_of(journal.days)
         for name, runner in self._runners.items():
             own = runner.journal
-            journal.parts[name] = PartJournal(own, self._factors(name, journal), self._decisions[name])
+            journal.parts[name] = PartJournal(own, self._decisions[name])
             journal.notices += [_as_part(name, each) for each in _notices(own) if each.date <= last]
             journal.signals += [
                 each._replace(name=f"{name}/{each.name}") for each in own.signals if each.date <= last
             ]
         journal.signals.sort(key=lambda signal: signal.date)
-
-    def _factors(self, name: str, journal: Journal) -> Floats:
-        """What the part's weights were multiplied by in the whole's newest order that was due, by the journal's day."""
-        keeper, part = journal.keeper, self._accounts[name]
-        number_of_row_0 = keeper.account.days_booked - journal.days - 1
-        dates, due = keeper.period.dates[1:], part.factors
-        for decision in journal.decisions:
-            reasons = _as_dict(decision.reasons)
-            factor = reasons.get("parts", {}).get(name, {}).get("factor", 0.0) * reasons.get("leverage", 1.0)
-            day = 1 + int(np.searchsorted(dates, np.datetime64(decision.date)))
-            number = number_of_row_0 + day + keeper.context.settings.fill_delay
-            while due and due[-1][0] >= number:  # an older order that a shortened delay has overtaken
-                due.pop()
-            due.append((number, factor))
-        factors = np.zeros(journal.days + 1)
-        for number, factor in due:
-            factors[max(number - number_of_row_0, 0) :] = factor
-        last = number_of_row_0 + journal.days
-        part.factors = [(last, factors.item(-1)), *(each for each in due if each[0] > last)]
-        return factors
 
 
 def _notices(journal: Journal) -> list[Notice]:
@@ -108,13 +85,5 @@ def _as_part(name: str, notice: Notice) -> Notice:
         return replace(notice, message=f"{name}: {notice.message}")
     message = f"{name}: {notice.kind.replace('_', ' ')} on its own account. {notice.message}"
     if isinstance(notice, MarginCloseOut):
-        message += (
-            " That does not sell it in the real account, but its gain and cost are 0 until it trades again. "
-            "To avoid that, lower its size and raise its share."
-        )
+        message += " That does not sell it in the real account."
     return (Caution if isinstance(notice, Ruin | MarginCloseOut) else PartNotice)(notice.date, message)
-
-
-def _as_dict(reasons: str | dict[str, Any]) -> dict[str, Any]:
-    found: dict[str, Any] = json.loads(reasons) if isinstance(reasons, str) else reasons
-    return found

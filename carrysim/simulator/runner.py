@@ -16,6 +16,7 @@ from carrysim.simulator.decisions import Decider, check_market, failure, idle_re
 from carrysim.simulator.journal import Journal
 from carrysim.simulator.memory import OwnCopy, settle_state
 from carrysim.simulator.parts import PartsInRun
+from carrysim.simulator.shares import Shares
 from carrysim.strategies.account_view import AccountView
 from carrysim.strategies.base import Composed, Strategy, Weights, decision_days_of, is_built_in, parts_of
 from carrysim.strategies.table import WeightsTable
@@ -124,6 +125,9 @@ class StrategyRunner:
             journal.close(keeper, keeper.finish(self.name))
         if parts:
             parts.report_to(journal)
+            if not self._is_part:
+                journal.shares = Shares(journal, self.account.shares())
+                self.account.shares = journal.shares.saved
         if change := self._own.change():
             journal.warn(self.account.date, change)
 

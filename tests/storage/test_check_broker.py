@@ -137,9 +137,11 @@ def test_a_trade_in_two_halves_fails_although_the_sums_agree(tmp_path):
 @pytest.mark.parametrize("part", ["s", "s/inner", "s/inner/a"])
 @pytest.mark.parametrize("column", ["factor", "equity", "gain", "cost", "netting_saved"])
 def test_any_figure_of_a_part_that_is_changed_fails(blend, part, column):
-    where = f"part = '{part}' AND date = '{DAYS[5]}'"
+    # Of a part's own account, the ledger keeps only how it stands at the end.
+    day = DAYS[-1 if column == "equity" and part != "s" else 5]
+    where = f"part = '{part}' AND date = '{day}'"
     assert execute(blend, f"UPDATE parts SET {column} = {column} + 0.01 WHERE {where}")
-    assert DAYS[5] in problems(blend)
+    assert day in problems(blend)
 
 
 @pytest.mark.parametrize(

@@ -109,9 +109,7 @@ def test_opposite_trades_net_and_the_ledger_says_what_that_saved_and_what_each_p
     # Apart they trade 600,000 and 400,000 at 10 bp; together, 200,000. AUD then rises by a tenth.
     assert totals["cost"].to_dict() == pytest.approx({"s": 200, "s/long": 600, "s/short": 400})
     assert totals.loc["s", "netting_saved"] == pytest.approx(800)
-    assert totals["gain"].to_dict() == pytest.approx(
-        {"s": 20_000, "s/long": 60_000, "s/short": -40_000}, rel=1e-3
-    )
+    assert totals["gain"].to_dict() == pytest.approx({"s": 20_000, "s/long": 60_000, "s/short": -40_000})
 
 
 def test_a_part_that_is_ruined_is_sold_and_named():
@@ -239,7 +237,7 @@ def test_a_blend_cannot_be_called_from_another_strategy():
         run_on(FLAT, Wrapper())
 
 
-def test_the_parts_of_a_ruined_blend_have_no_later_rows_on_paper_or_in_a_replay(tmp_path):
+def test_the_parts_of_a_ruined_blend_have_rows_until_they_are_sold_on_paper_and_in_a_replay(tmp_path):
     history = flat_history({"AUDUSD": [0.8] * 3 + [0.7] * 7, "EURUSD": 1.25}, NO_RATES, DAYS)
     calm = {"kind": "fixed", "weights": {"AUD": 1}, "share": 1}
     wild = {"kind": "blend", "parts": {"calm": calm}, "leverage": 10, "share": 0.1}
@@ -247,7 +245,10 @@ def test_the_parts_of_a_ruined_blend_have_no_later_rows_on_paper_or_in_a_replay(
     account = Account(tmp_path, tmp_path / "l.db", 10, history, strategies=strategies)
     account.wake(9)
     account.equals_replay()
-    assert account.sql("SELECT MAX(date) FROM parts WHERE part = 's/wild/calm'") == [(str(account.days[3]),)]
+    # It is ruined on day 3. The sale is ordered on day 4, and filled on day 5.
+    last = "SELECT MAX(date) FROM parts WHERE part = 's/wild/calm'"
+    assert account.sql(last) == [(str(account.days[5]),)]
+    assert account.sql(f"{last} AND equity <> 0") == [(str(account.days[3]),)]
 
 
 def test_a_parts_factor_ignores_an_order_that_a_shortened_delay_has_overtaken(tmp_path):

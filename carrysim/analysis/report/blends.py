@@ -56,8 +56,8 @@ def _table(account: ReportedAccount, whole: str, parts: list[str], daily: dict[s
     if whole != account.name:
         return Block(f"Within {whole.removeprefix(f'{account.name}/')}", content=CellTable(header, rows))
     text = (
-        "Over cash, each as if traded apart at the size and side that it had in this account. The remainder is "
-        "drift between orders, lots and margin limits, and the cost of an overlay's flips and stops."
+        "Over cash. Each part has the gain on its share of this account's positions, and the costs of trading that "
+        "share apart. The remainder comes from rounding to lots."
     )
     return Block("What each part added", text, CellTable(header, rows))
 

@@ -14,6 +14,7 @@ from carrysim.storage.ledger import Ledger
 from carrysim.storage.reconcile.balances import check_balances, check_equity, check_saved_balances
 from carrysim.storage.reconcile.charges import check_fill_costs, check_interest
 from carrysim.storage.reconcile.deposits import check_deposits
+from carrysim.storage.reconcile.due_trades import DueTrades
 from carrysim.storage.reconcile.margin import check_margin
 from carrysim.storage.reconcile.orders import check_orders
 from carrysim.storage.reconcile.parts import check_parts
@@ -74,8 +75,8 @@ def _problems(
     yield from check_equity(rows)
     yield from check_fill_costs(rows)
     yield from check_saved_balances(rows)
-    yield from check_orders(rows)
-    yield from check_parts(rows, strategy, tables["parts"], tables["decisions"]["reasons"])
+    yield from check_orders(rows, due := DueTrades(rows))
+    yield from check_parts(rows, due, strategy, tables)
     # Results are read up to the run's last day. A ruined account, or one taken off paper trading, ends sooner.
     last_day = rows.dates[-1].date()
     runs_to_end = run.kind == "replay" and not rows.is_ruined

@@ -20,7 +20,7 @@ def check_interest(rows: AccountRows) -> Iterator[str]:
     held, days, rate = rows.held, accrual_days(rows), day_before(rows.daily_rate, 0.0)
     yesterday = rows.opening * day_before(rows.price, 1.0)
     cash_interest = yesterday.sum(axis=1) * rows.home_return
-    markup = _markup(rows, yesterday, days)
+    markup = markup_on(rows, rows.opening, yesterday, days)
     markup[:, 0] += cash_interest * ~rows.pays_cash
     yield from rows.compare("markup_cost", held["markup_cost"], markup, because=BY_SETTINGS)
 
@@ -59,10 +59,10 @@ def fill_costs(rows: AccountRows, kind: str, days: np.ndarray, columns: np.ndarr
     return cost
 
 
-def _markup(rows: AccountRows, yesterday: Floats, days: Floats) -> Floats:
+def markup_on(rows: AccountRows, opening: Floats, yesterday: Floats, days: Floats) -> Floats:
     """It is charged in each currency, on the positions of the day before, and shown at today's prices."""
     percent = rows.setting_by_currency(_markup_percent)
-    with_home = np.abs(rows.opening) * np.maximum(percent, percent[:, :1]) / 100 / rows.basis * days
+    with_home = np.abs(opening) * np.maximum(percent, percent[:, :1]) / 100 / rows.basis * days
     with_home[:, 0] = 0.0
     daily, then = percent / 100 / rows.basis, day_before(rows.price, 1.0)
     matched = paying_side(rows, yesterday, daily, days) * daily

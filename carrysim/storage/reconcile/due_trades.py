@@ -1,6 +1,7 @@
 """What each day should have traded, from the balances that it opened with."""
 
 import math
+from collections import defaultdict
 
 import numpy as np
 from numpy.typing import NDArray
@@ -43,6 +44,11 @@ class DueTrades:
         self.waiting: dict[int, float] = {}
         # Waiting parts that needed no trade, and so may have been met without a trace.
         self.perhaps_met: set[int] = set()
+        # By day: the order taken (the day of its decision, what it was divided by, and the columns that it
+        # concerns), and the columns that were "filled", "forced" to close or "perhaps" met.
+        self.taken: dict[int, tuple[int, float, list[int]]] = {}
+        self.outcomes: dict[int, list[tuple[int, str]]] = defaultdict(list)
+        self._decided: list[int] = []
         self._walk()
 
     def _walk(self) -> None:
@@ -56,14 +62,16 @@ class DueTrades:
             if day in self.rolls:
                 self.roll_days.append(day)
             if self.is_closed_out[day]:
-                self.orders, self.waiting, self.perhaps_met = [], {}, set()
+                self.orders, self._decided, self.waiting, self.perhaps_met = [], [], {}, set()
             if day in rows.decisions:
                 self.orders.append((day + rows.settings_on(day).fill_delay, rows.decisions[day]))
+                self._decided.append(day)
             if equity <= self._cost_of_close_out(day):
                 continue
             self._take_due_order(day)
             for column in forced.get(day, ()):
                 self.ordered[day, column] = -self._before[day, column]
+                self.outcomes[day].append((column, "forced"))
             for column in [column for column in self.waiting if column not in forced.get(day, ())]:
                 self._fill(day, column, equity)
             if day in self.rolls:
@@ -111,7 +119,9 @@ class DueTrades:
                 self.waiting = dict.fromkeys(np.flatnonzero(self._before[day]).tolist(), 0.0)
                 self.waiting |= {self._column[code]: weight / needed for code, weight in weights.items()}
                 self.waiting.pop(0, None)
-                self.orders, self.perhaps_met = self.orders[at + 1 :], set()
+                self.taken[day] = self._decided[at], needed, list(self.waiting)
+                self.orders, self._decided = self.orders[at + 1 :], self._decided[at + 1 :]
+                self.perhaps_met = set()
                 return
 
     def _fill(self, day: int, column: int, equity: float) -> None:
@@ -125,13 +135,16 @@ class DueTrades:
         )
         if self._fill_counts[day, column] > self._fills_to_close(day, column, target):
             self.ordered[day, column] = trade
+            self.outcomes[day].append((column, "filled"))
             del self.waiting[column]
         elif self._moved[day, column]:
             if column not in self.perhaps_met:
                 self.ordered[day, column] = trade
+                self.outcomes[day].append((column, "filled"))
             del self.waiting[column]
         elif is_needless:
             self.perhaps_met.add(column)
+            self.outcomes[day].append((column, "perhaps"))
 
     def _target(self, day: int, column: int, value: float) -> float:
         """The balance that is worth `value`, in whole lots of the pair's base currency."""

@@ -10,8 +10,7 @@ from carrysim.storage.reconcile.due_trades import DueTrades
 from carrysim.storage.reconcile.rows import TOLERANCE, AccountRows
 
 
-def check_orders(rows: AccountRows) -> Iterator[str]:
-    due = DueTrades(rows)
+def check_orders(rows: AccountRows, due: DueTrades) -> Iterator[str]:
     yield from due.problems[:1]
     yield from _check_spot_fills(rows, due)
     yield from _check_swaps(rows, due)

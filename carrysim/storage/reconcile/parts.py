@@ -1,7 +1,6 @@
 """The table `parts` follows from the account's books and decisions.
 
-The ledger has no books of a part's own account. So a part's weights are taken as given, and its gain and
-cost are held to the change in its equity.
+The ledger has no books of a part's own account. So a part's weights and its equity are taken as given.
 """
 
 import json
@@ -12,8 +11,9 @@ import numpy as np
 import pandas as pd
 
 from carrysim.feeds.market import Floats
-from carrysim.storage.reconcile.deposits import deposits_due
-from carrysim.storage.reconcile.rows import TOLERANCE, AccountRows, UnreadableError, day_before
+from carrysim.storage.reconcile.due_trades import DueTrades
+from carrysim.storage.reconcile.rows import TOLERANCE, AccountRows, UnreadableError
+from carrysim.storage.reconcile.shares import Ordered, rebuild_share
 
 
 class _Part(NamedTuple):
@@ -33,10 +33,13 @@ class _Decided(NamedTuple):
     leverage: float
     factors: dict[str, float]
     weights: dict[str, dict[str, float]]
+    dates: dict[str, str | None]
 
 
-def check_parts(rows: AccountRows, name: str, table: pd.DataFrame, reasons: pd.Series) -> Iterator[str]:
-    """`reasons` are those of the account's decisions."""
+def check_parts(
+    rows: AccountRows, due: DueTrades, name: str, tables: dict[str, pd.DataFrame]
+) -> Iterator[str]:
+    table, reasons = tables["parts"], tables["decisions"]["reasons"]
     if not rows.saved["part_equities"]:
         if len(table):
             yield "parts: it has rows, but is no blend or overlay"
@@ -51,12 +54,19 @@ def check_parts(rows: AccountRows, name: str, table: pd.DataFrame, reasons: pd.S
     }
     yield from _check_whole(rows, parts[name])
     yield from _check_decisions(rows, name, decided)
+    inner = tables["inner_decisions"]
+    inner = inner[inner["weights"].notna() & inner["part"].isin({path.rpartition("/")[0] for path in parts})]
+    within = {
+        (path, str(date)[:10]): _decided(text)
+        for path, date, text in inner[["part", "date", "reasons"]].to_numpy()
+    }
+    orders = {day: dict(_ordered(name, decision, 1.0, within)) for day, decision in decided.items()}
     for path, part in parts.items():
         yield from _check_netting(rows, path, parts)
         if path != name:
-            yield from _check_own_account(rows, path, part)
-        if path.rpartition("/")[0] == name:
-            yield from _check_factor(rows, path, part, decided)
+            own = {day: order[path] for day, order in orders.items() if path in order}
+            yield from _check_share(rows, due, path, part, own)
+        yield from _check_sum(rows, name, path, parts)
         # The parts of an account that was ruined may have run on.
         is_running = not rows.is_ruined and parts.get(path.rpartition("/")[0], part).equity[-1] > 0
         if is_running and saved.get(path, 0) > 0 and saved[path] != part.equity[-1]:
@@ -75,6 +85,7 @@ def _decided(text: str) -> _Decided:
             float(reasons.get("leverage", 1)),
             {name: float(part["factor"]) for name, part in parts.items()},
             {name: {code: float(x) for code, x in part["weights"].items()} for name, part in parts.items()},
+            {name: part["decided"] and str(part["decided"]) for name, part in parts.items()},
         )
     except (ValueError, KeyError, TypeError, AttributeError):
         raise UnreadableError(f"decisions: a row's reasons are malformed: {text}") from None
@@ -95,11 +106,11 @@ def _check_whole(rows: AccountRows, whole: _Part) -> Iterator[str]:
 
 
 def _check_decisions(rows: AccountRows, name: str, decided: dict[int, _Decided]) -> Iterator[str]:
-    table = rows.run.settings.get("strategies", {}).get(name, {})
-    if table.get("kind") not in ("blend", "overlay"):  # a user's subclass may combine its parts as it likes
+    if not _is_built_in(rows, name, name):
         return
+    table = rows.run.settings["strategies"][name]
     shares = {part: each.get("share") for part, each in table.get("parts", {}).items()}
-    for day, (leverage, factors, weights) in decided.items():
+    for day, (leverage, factors, weights, _) in decided.items():
         # The ledger keeps only the newest settings of a strategy.
         if shares and rows.period[day] == rows.last_period and factors != shares:
             yield f"{rows.place(day)}: the parts' shares are {factors}, but the settings give {shares}"
@@ -113,16 +124,45 @@ def _check_decisions(rows: AccountRows, name: str, decided: dict[int, _Decided])
                 return
 
 
-def _check_factor(rows: AccountRows, path: str, part: _Part, decided: dict[int, _Decided]) -> Iterator[str]:
-    """It is that of the newest order that has fallen due, if the part has been there since it was given."""
-    factors, given = np.zeros((2, len(rows.dates)))
-    for day, decision in decided.items():
-        due = day + rows.settings_on(day).fill_delay
-        factors[due:] = decision.leverage * decision.factors.get(path.rpartition("/")[2], 0.0)
-        given[due:] = day
-    last_absent = np.maximum.accumulate(np.where(part.has_row, -1, np.arange(len(factors))))
-    expected = np.where(given > last_absent, factors, 0.0)
-    yield from rows.compare(f"the factor of '{path}'", part.factor, expected, TOLERANCE * np.abs(expected))
+def _ordered(
+    path: str, decision: _Decided, above: float, within: dict[tuple[str, str], _Decided]
+) -> Iterator[tuple[str, Ordered]]:
+    """`within` has the decisions of the parts that have parts, by path and date."""
+    for name, factor in decision.factors.items():
+        own, times = f"{path}/{name}", above * decision.leverage * factor
+        yield own, Ordered(times, decision.weights[name])
+        if inner := within.get((own, decision.dates[name] or "")):
+            yield from _ordered(own, inner, times, within)
+
+
+def _check_share(
+    rows: AccountRows, due: DueTrades, path: str, part: _Part, ordered: dict[int, Ordered]
+) -> Iterator[str]:
+    share = rebuild_share(rows, due, ordered)
+    factor = share.factor * part.has_row
+    yield from rows.compare(f"the factor of '{path}'", part.factor, factor, TOLERANCE * np.abs(factor))
+    for what, recorded, rebuilt in (("gain", part.gain, share.gain), ("cost", part.cost, share.cost)):
+        expected = np.where(np.isnan(rebuilt), recorded, rebuilt)
+        yield from rows.compare(f"the {what} of '{path}'", recorded, expected, rows.slack)
+
+
+def _check_sum(rows: AccountRows, name: str, path: str, parts: dict[str, _Part]) -> Iterator[str]:
+    """Unless lots have rounded the real positions, the parts' gains add up, also where a price is not recorded."""
+    within = [part.gain for each, part in parts.items() if each.rpartition("/")[0] == path]
+    has_lots = path == name and rows.setting(lambda settings: bool(settings.broker.lot)).any()
+    if within and not has_lots and _is_built_in(rows, name, path):
+        total = np.sum(within, axis=0)
+        yield from rows.compare(
+            f"the gain of '{path}'", parts[path].gain, total, rows.slack, "its parts give"
+        )
+
+
+def _is_built_in(rows: AccountRows, name: str, path: str) -> bool:
+    """A user's subclass may combine its parts as it likes."""
+    table = rows.run.settings.get("strategies", {}).get(name, {})
+    for part in path.removeprefix(name).split("/")[1:]:
+        table = table.get("parts", table).get(part, {})
+    return table.get("kind") in ("blend", "overlay")
 
 
 def _check_netting(rows: AccountRows, path: str, parts: dict[str, _Part]) -> Iterator[str]:
@@ -132,23 +172,3 @@ def _check_netting(rows: AccountRows, path: str, parts: dict[str, _Part]) -> Ite
     is_alone = (sum(part.has_row for part in within) <= 1) & (own.netting_saved == 0)
     expected = np.where(is_alone | (not within), 0.0, saved)
     yield from rows.compare(f"netting_saved of '{path}'", own.netting_saved, expected, rows.slack)
-
-
-def _check_own_account(rows: AccountRows, path: str, part: _Part) -> Iterator[str]:
-    size = day_before(rows.equity["equity"].to_numpy(), rows.run.capital)
-    held, traded = day_before(part.factor, 0.0) * size, np.abs(part.factor) * size
-    for what, recorded, scale in (("gain", part.gain, held), ("cost", part.cost, traded)):
-        yield from rows.compare(f"the {what} of '{path}'", recorded, np.where(scale, recorded, 0.0), 0.0)
-
-    opening = day_before(part.equity, 0.0)
-    is_told = (held != 0) & (traded != 0) & (part.equity > 0)
-    gain, cost = (
-        np.divide(amount, scale, out=np.zeros(len(size)), where=is_told)
-        for amount, scale in ((part.gain, held), (part.cost, traded))
-    )
-    grown, due = opening * (1 + rows.home_return * rows.pays_cash + gain - cost), deposits_due(rows)
-    slack = TOLERANCE * (np.abs(opening) + np.abs(part.equity))
-    # A part's own account may skip a withdrawal.
-    is_skipped = (due < 0) & (np.abs(part.equity - grown) <= slack)
-    expected = np.where(is_told & ~is_skipped, grown + due, part.equity)
-    yield from rows.compare(f"the equity of '{path}'", part.equity, expected, slack, "its gain and cost give")

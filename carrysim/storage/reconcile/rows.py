@@ -16,7 +16,7 @@ from carrysim.storage.reconcile.past_settings import PastSettings
 from carrysim.storage.reconcile.past_settings import UnreadableError as UnreadableError
 from carrysim.storage.runs import Run
 
-TABLES = ("equity", "positions", "fills", "decisions", "events", "parts")
+TABLES = ("equity", "positions", "fills", "decisions", "events", "parts", "inner_decisions")
 # Of the largest gross position so far: a hundredth of a cent in a million.
 TOLERANCE = 1e-10
 BY_SETTINGS = "the settings give"
