@@ -1,10 +1,11 @@
 import os
 import signal
-import uuid
 from pathlib import Path
 
 import pytest
 from hypothesis import HealthCheck, settings
+
+from tests.support.databases import new_database
 
 settings.register_profile(
     "seeded",
@@ -49,13 +50,5 @@ def ledger_address(request, tmp_path):
 
 @pytest.fixture
 def postgres_address():
-    server = os.environ.get("CARRYSIM_TEST_POSTGRES")
-    if not server:
-        pytest.skip("CARRYSIM_TEST_POSTGRES names no server")
-    import psycopg
-
-    name = f"carrysim_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-        yield f"{server.rpartition('/')[0]}/{name}"
-        admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
+    with new_database() as address:
+        yield address

@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.broker import BrokerSettings
+from carrysim.config.calendars import Days
 from carrysim.config.settings import Settings
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.simulator.arrays import Integers, Terms
 from carrysim.simulator.broker_terms import terms_in

@@ -32,7 +32,7 @@ from carrysim.storage import schema
 from carrysim.storage.bulk import typed_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.paper import PaperAccount, list_paper_accounts
+from carrysim.storage.paper import paper_account_of
 from carrysim.storage.runs import (
     Run,
     account_states,
@@ -73,10 +73,6 @@ def result_from_ledger(ledger: Ledger, run_id: int | None = None) -> Result:
 
     result = Result(run, strategies, read, summarise, paper, calibration, retail_close_out)
     return result
-
-
-def paper_account_of(connection: Connection, run: int) -> PaperAccount | None:
-    return next((each for each in list_paper_accounts(connection).values() if each.run == run), None)
 
 
 def summarise_stored(connection: Connection, run: Run, strategy: str, days: pd.DataFrame) -> Summary:

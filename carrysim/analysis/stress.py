@@ -8,7 +8,7 @@ from typing import Literal
 import numpy as np
 
 from carrysim.analysis.periods import CRISES, Crisis
-from carrysim.feeds.live.lags import Days
+from carrysim.config.calendars import Days
 from carrysim.feeds.market import Floats, Market
 from carrysim.simulator.arrays import Terms
 from carrysim.simulator.margin import margin_on

@@ -111,11 +111,15 @@ def summarise(days: pd.DataFrame, capital: float, close_outs: int | None = None)
     return summarise_closes(Timeline(days.index), Closes(**columns), capital, margin, close_outs)
 
 
+def is_ruined(summary: Mapping[str, Any]) -> bool:
+    return summary["final_equity"] is not None and summary["final_equity"] <= 0
+
+
 def mean_hides_loss(summary: Mapping[str, Any]) -> bool:
     """Whether the mean excess return is a gain, though the account was ruined or ended behind cash."""
     if (summary.get("excess") or 0.0) <= _NO_GAIN_PERCENT:
         return False
-    return bool(summary["final_equity"] <= 0 or (summary["excess_growth"] or 0.0) < 0)
+    return bool(is_ruined(summary) or (summary["excess_growth"] or 0.0) < 0)
 
 
 def sharpe_rank(summary: Mapping[str, Any]) -> float:

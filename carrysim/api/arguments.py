@@ -7,7 +7,7 @@ import re
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import AbstractContextManager, contextmanager, nullcontext
 from numbers import Integral
-from typing import Any, TypeAlias, TypedDict
+from typing import Any, SupportsIndex, TypeAlias, TypedDict
 
 import pandas as pd
 
@@ -130,3 +130,10 @@ def _strategy_from(name: str, given: object) -> Strategy:
         f"strategies[{name!r}] is {given!r}. Give a Strategy object, such as Momentum(), "
         'a DataFrame of weights, or {"kind": "irdav"}.'
     )
+
+
+def run_from(run: object) -> int | None:
+    if not isinstance(run, SupportsIndex | None):
+        raise SettingsError(f"run is {run!r}. Give a run's number, such as run=1.")
+    # An id taken from a table is a numpy integer, which SQLite would compare as bytes.
+    return None if run is None else int(run)

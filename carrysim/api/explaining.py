@@ -2,13 +2,12 @@
 
 import datetime as dt
 from contextlib import suppress
-from typing import SupportsIndex
 
 import numpy as np
 
 from carrysim.analysis.explanation import explain_day
 from carrysim.analysis.explanation.text import Explanation
-from carrysim.api.arguments import PathText, check_paths
+from carrysim.api.arguments import PathText, check_paths, run_from
 from carrysim.config.errors import SettingsError
 from carrysim.storage.ledger import Ledger
 
@@ -26,13 +25,9 @@ def explain(
     The result prints as `carrysim explain` does, and its `to_dict()` is that command's JSON.
     """
     check_paths(ledger=ledger)
-    if not isinstance(run, SupportsIndex | None):
-        raise SettingsError(f"run is {run!r}. Give a run's number, such as run=1.")
-    day = _day(date)
+    number, day = run_from(run), _day(date)
     with Ledger(ledger) as opened:
-        return explain_day(
-            opened, day, None if run is None else int(run), None if strategy is None else str(strategy)
-        )
+        return explain_day(opened, day, number, None if strategy is None else str(strategy))
 
 
 def _day(given: object) -> dt.date:

@@ -2,7 +2,7 @@
 
 import logging
 from collections.abc import Mapping
-from typing import SupportsIndex, Unpack
+from typing import Unpack
 
 from carrysim.analysis.results import Result, result_from_ledger, result_from_runners
 from carrysim.api.arguments import (
@@ -12,10 +12,10 @@ from carrysim.api.arguments import (
     TopLevelKeys,
     check_paths,
     ledger_from,
+    run_from,
     settings_from,
     strategies_from,
 )
-from carrysim.config.errors import SettingsError
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
 from carrysim.observations.loading import MarketData, load_history, load_market_data
@@ -67,11 +67,9 @@ def replay(
 def load_run(ledger: PathText | None = None, run: int | None = None) -> Result:
     """A stored run, by default the newest with results in the default ledger."""
     check_paths(ledger=ledger)
-    if run is not None and not isinstance(run, SupportsIndex):
-        raise SettingsError(f"run is {run!r}. Give a run's number, such as run=1.")
+    number = run_from(run)
     with Ledger(ledger) as opened:
-        # An id taken from a table is a numpy integer, which SQLite would compare as bytes.
-        return result_from_ledger(opened, None if run is None else int(run))
+        return result_from_ledger(opened, number)
 
 
 def run_replay(

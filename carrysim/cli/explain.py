@@ -5,7 +5,7 @@ from typing import Annotated
 
 import typer
 
-from carrysim.cli.options import JsonOption, LedgerOption, parse_date
+from carrysim.cli.options import JsonOption, LedgerOption, RunOption, parse_date
 from carrysim.cli.output import print_json, say
 
 
@@ -14,9 +14,7 @@ def explain(
         dt.date,
         typer.Option("--date", parser=parse_date, metavar="DATE", help="The day, such as 2008-10-24."),
     ],
-    run: Annotated[
-        int | None, typer.Option("--run", metavar="ID", help="Default: the newest run with booked days.")
-    ] = None,
+    run: RunOption = None,
     strategy: Annotated[
         str | None, typer.Option("--strategy", metavar="NAME", help="Default: every strategy of the run.")
     ] = None,

@@ -3,21 +3,17 @@
 import csv
 from collections.abc import Callable
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from carrysim.cli.options import JsonOption
+from carrysim.cli.options import JsonOption, option
 from carrysim.cli.output import figure, print_json, print_table, say, warn
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet, read_options
 from carrysim.config.errors import SettingsError
 
 if TYPE_CHECKING:
     from carrysim.strategies.swarm.optimize import Portfolio
-
-
-def _option(flag: str, metavar: str, text: str) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text)
 
 
 def optimize(
@@ -29,38 +25,30 @@ def optimize(
         ),
     ],
     risk_free: Annotated[
-        float, _option("--risk-free", "RATE", "In the unit and period of the means: for returns, per row.")
+        float, option("--risk-free", "RATE", "In the unit and period of the means: for returns, per row.")
     ] = 0.0,
     short: Annotated[bool, typer.Option("--short", help="Allow short sales.")] = False,
     min_weight: Annotated[
-        float | None, _option("--min-weight", "W", "Each weight's floor. Default: 0, or none with --short.")
+        float | None, option("--min-weight", "W", "Each weight's floor. Default: 0, or none with --short.")
     ] = None,
     max_weight: Annotated[
-        float | None, _option("--max-weight", "W", "Each weight's cap, such as 0.25.")
+        float | None, option("--max-weight", "W", "Each weight's cap, such as 0.25.")
     ] = None,
     bound: Annotated[
         list[str] | None,
-        _option(
-            "--bound", "NAME=LOW:HIGH", "An asset's or a group's own bounds, as in Gold=:0.1. Repeat it."
-        ),
+        option("--bound", "NAME=LOW:HIGH", "An asset's or a group's own bounds, as in Gold=:0.1. Repeat it."),
     ] = None,
     group: Annotated[
-        list[str] | None, _option("--group", "NAME=A,B,...", "Name a group of assets for --bound. Repeat it.")
+        list[str] | None, option("--group", "NAME=A,B,...", "Name a group of assets for --bound. Repeat it.")
     ] = None,
-    max_holdings: Annotated[int | None, _option("--max-holdings", "N", "Hold at most N assets.")] = None,
-    particles: Annotated[int, _option("--particles", "N", "The size of the swarm.")] = 30,
-    iterations: Annotated[int, _option("--iterations", "N", "The steps that each particle takes.")] = 3_000,
-    variant: Annotated[
-        str, _option("--variant", "reid|kendall", "Whose inertia and accelerations.")
-    ] = "reid",
-    repair: Annotated[
-        str, _option("--repair", "clip|reflect", "How to lift a weight to its floor.")
-    ] = "clip",
-    repeats: Annotated[
-        int, _option("--repeats", "N", "Independent swarms, on all cores; the best wins.")
-    ] = 1,
+    max_holdings: Annotated[int | None, option("--max-holdings", "N", "Hold at most N assets.")] = None,
+    particles: Annotated[int, option("--particles", "N", "The size of the swarm.")] = 30,
+    iterations: Annotated[int, option("--iterations", "N", "The steps that each particle takes.")] = 3_000,
+    variant: Annotated[str, option("--variant", "reid|kendall", "Whose inertia and accelerations.")] = "reid",
+    repair: Annotated[str, option("--repair", "clip|reflect", "How to lift a weight to its floor.")] = "clip",
+    repeats: Annotated[int, option("--repeats", "N", "Independent swarms, on all cores; the best wins.")] = 1,
     polish: Annotated[bool, typer.Option("--polish/--no-polish", help="Refine the swarm's answer.")] = True,
-    seed: Annotated[int, _option("--seed", "N", "The same seed gives the same answer.")] = 0,
+    seed: Annotated[int, option("--seed", "N", "The same seed gives the same answer.")] = 0,
     as_json: JsonOption = False,
     date_order: DateOrder = None,
     date_column: DateColumn = None,

@@ -2,9 +2,13 @@
 
 import datetime as dt
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
+
+
+def option(flag: str, metavar: str, text: str, **limits: Any) -> Any:
+    return typer.Option(flag, metavar=metavar, help=text, **limits)
 
 
 def parse_date(text: str) -> dt.date:
@@ -40,5 +44,6 @@ StartOption = Annotated[
 EndOption = Annotated[
     dt.date | None, typer.Option("--end", parser=parse_date, metavar="DATE", help="The last day.")
 ]
+RunOption = Annotated[int | None, option("--run", "ID", "Default: the newest run with booked days.")]
 JsonOption = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 CsvOption = Annotated[bool, typer.Option("--csv", help="Print CSV.")]

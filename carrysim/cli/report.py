@@ -8,7 +8,7 @@ from typing import Annotated
 
 import typer
 
-from carrysim.cli.options import LedgerOption
+from carrysim.cli.options import LedgerOption, RunOption
 from carrysim.cli.output import say, warn
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, Sheet, read_options
 from carrysim.config.errors import SettingsError
@@ -30,9 +30,7 @@ def _collector_paused() -> Iterator[None]:
 def report(
     out: Annotated[Path, typer.Option("--out", metavar="FILE.html", help="The page to write.")],
     ledger: LedgerOption = None,
-    run: Annotated[
-        int | None, typer.Option("--run", metavar="ID", help="Default: the newest run with booked days.")
-    ] = None,
+    run: RunOption = None,
     compare: Annotated[
         list[int] | None,
         typer.Option("--compare", metavar="ID", help="Another run to show beside it. Repeat for more."),

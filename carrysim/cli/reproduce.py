@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from carrysim.cli.options import DataOption, EndOption, JsonOption, LedgerOption, StartOption
+from carrysim.cli.options import DataOption, EndOption, JsonOption, LedgerOption, StartOption, option
 from carrysim.cli.output import Figure, figure, print_json, print_table, progress_bar, say, warn
 from carrysim.cli.reading import DateColumn, DateOrder, Decimal, Encoding, RateUnit, Sheet, read_options
 
@@ -19,46 +19,42 @@ if TYPE_CHECKING:
 _TEXT_WIDTH = 110
 
 
-def _option(flag: str, metavar: str, text: str, **limits: Any) -> Any:
-    return typer.Option(flag, metavar=metavar, help=text, **limits)
-
-
 def reproduce(
     paper: Annotated[str, typer.Argument(metavar="PAPER", help="ackermann, caglayan, reid or kendall.")],
     tables: Annotated[
-        list[str] | None, _option("--table", "NUMBER", "Only this table, such as 3 or III. Repeatable.")
+        list[str] | None, option("--table", "NUMBER", "Only this table, such as 3 or III. Repeatable.")
     ] = None,
     data: DataOption = None,
     rates: Annotated[
-        Path | None, _option("--rates", "FILE", "Interest rates, in place of the market's.")
+        Path | None, option("--rates", "FILE", "Interest rates, in place of the market's.")
     ] = None,
     start: StartOption = None,
     end: EndOption = None,
     fill_delay: Annotated[
-        int | None, _option("--fill-delay", "DAYS", "In place of the paper's.", min=0, max=250)
+        int | None, option("--fill-delay", "DAYS", "In place of the paper's.", min=0, max=250)
     ] = None,
     assets: Annotated[
         Path | None,
-        _option(
+        option(
             "--assets", "FILE", "ackermann: dated prices of other assets. kendall: a file as for optimize."
         ),
     ] = None,
     level: Annotated[
         list[str] | None,
-        _option("--level", "COLUMN", "ackermann: a column of --assets that is not a price. Repeatable."),
+        option("--level", "COLUMN", "ackermann: a column of --assets that is not a price. Repeatable."),
     ] = None,
     indices: Annotated[
-        Path | None, _option("--indices", "FILE", "caglayan: dated risk indices; higher is more stress.")
+        Path | None, option("--indices", "FILE", "caglayan: dated risk indices; higher is more stress.")
     ] = None,
     evaluations: Annotated[
         int | None,
-        _option("--evaluations", "N", "caglayan: for each training span. Default: 130,000.", max=10**8),
+        option("--evaluations", "N", "caglayan: for each training span. Default: 130,000.", max=10**8),
     ] = None,
     seeds: Annotated[
-        int | None, _option("--seeds", "N", "reid: independent runs. Default: 30.", min=1, max=1_000)
+        int | None, option("--seeds", "N", "reid: independent runs. Default: 30.", min=1, max=1_000)
     ] = None,
     workers: Annotated[
-        int | None, _option("--workers", "N", "reid: processes. Default: one a core.", min=1, max=256)
+        int | None, option("--workers", "N", "reid: processes. Default: one a core.", min=1, max=256)
     ] = None,
     ledger: LedgerOption = None,
     as_json: JsonOption = False,

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from carrysim.cli.options import DataOption, JsonOption, LedgerOption
+from carrysim.cli.options import DataOption, JsonOption, LedgerOption, RunOption
 from carrysim.cli.output import figure, print_json, print_notes, print_table, say, warn
 from carrysim.config.errors import SettingsError
 
@@ -15,9 +15,7 @@ if TYPE_CHECKING:
 
 
 def stress(
-    run: Annotated[
-        int | None, typer.Option("--run", metavar="ID", help="Default: the newest run with booked days.")
-    ] = None,
+    run: RunOption = None,
     name: Annotated[str | None, typer.Option(help="A paper account, in place of --run.")] = None,
     strategy: Annotated[str | None, typer.Option(metavar="NAME", help="One strategy. Default: all.")] = None,
     worst: Annotated[int, typer.Option(min=1, max=100, metavar="N", help="How many days, and weeks.")] = 3,

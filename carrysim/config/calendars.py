@@ -4,7 +4,7 @@ import datetime as dt
 import warnings
 from collections.abc import Callable, Iterable
 from functools import lru_cache
-from typing import Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
@@ -61,6 +61,7 @@ def _country(code: str, *categories: str, region: str | None = None) -> tuple[_S
     return (_Source(code, region, ("public", *categories)),)
 
 
+# Each is within ten days of QuantLib's from 2000 to 2025.
 _TESTED = {
     "USD": _Recipe((_Source("US", moves_off_weekends=False),), _federal_reserve),
     "EUR": _Recipe((_Source("XECB"),)),
@@ -94,14 +95,9 @@ _APPROXIMATE = {
 }
 
 
-def calendar_quality(currency: str) -> Literal["tested", "approximate", "missing"]:
-    """A tested calendar is within ten days of QuantLib's from 2000 to 2025. A missing one has weekends only."""
-    return "tested" if currency in _TESTED else "approximate" if currency in _APPROXIMATE else "missing"
-
-
 @lru_cache(maxsize=256)
 def bank_holidays(currency: str, first_year: int, last_year: int) -> Days:
-    """The weekdays of those years on which the currency's banks are shut, in order."""
+    """The weekdays of those years on which the currency's banks are shut, in order. Empty if it has no calendar."""
     shut: set[dt.date] = set()
     if recipe := _TESTED.get(currency) or _APPROXIMATE.get(currency):
         by_year: dict[int, _Names] = {year: {} for year in range(first_year, last_year + 1)}

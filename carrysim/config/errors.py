@@ -41,6 +41,10 @@ class LedgerError(CarrysimError):
     """The ledger cannot be opened, read or written."""
 
 
+def ignore_warning(message: str) -> None:
+    """The `Warn` of a trial, or of work whose warnings have been given."""
+
+
 def is_about_settings(note: str) -> bool:
     return note.startswith(CHECK_SETTINGS)
 

@@ -29,3 +29,8 @@ def _library_folders() -> tuple[Path, ...]:
 def is_installed(file: Path) -> bool:
     """Whether a resolved path is part of Python, of a library or of carrysim."""
     return any(file.is_relative_to(folder) for folder in _library_folders())
+
+
+def draft_beside(target: Path) -> Path:
+    """A new name in the same folder, so that renaming it to `target` is one step."""
+    return target.with_name(f".carrysim-{os.urandom(6).hex()}.tmp")

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import split_pair
-from carrysim.config.errors import DataError, SettingsError, Warn, suggest
+from carrysim.config.errors import DataError, SettingsError, Warn, ignore_warning, suggest
 from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
 from carrysim.config.settings import MARKET_FILES, DataSettings
 from carrysim.feeds.frames import PlainFrame, Source, open_source
@@ -119,7 +119,7 @@ def _with_all_needs(
         return read(options, warn)
     except OptionNeeded as first:
         needs = all_needs(
-            first, lambda needs: read(reduce(ReadOptions.given, needs, options), lambda _: None)
+            first, lambda needs: read(reduce(ReadOptions.given, needs, options), ignore_warning)
         )
         if len(needs) == 1:
             raise

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.currencies import REAL_CODES, split_pair
-from carrysim.config.errors import DataError, SettingsError, Warn, suggest
+from carrysim.config.errors import DataError, SettingsError, Warn, ignore_warning, suggest
 from carrysim.config.reading import OptionNeeded, ReadOptions, all_needs
 from carrysim.feeds.kinds import BLANK, evident_kind, which_kind
 from carrysim.feeds.series import IMPORTED, KINDS, UNSTATED_UNIT, Download, Kind, SeriesKey
@@ -97,7 +97,7 @@ def understand(
                 asked = (
                     replace(asked, lag_days=int(value)) if need.key == "lag" else replace(asked, kind=value)
                 )
-        _understand(path, asked, settled, today, lambda _: None, is_trial=True)
+        _understand(path, asked, settled, today, ignore_warning, is_trial=True)
 
     try:
         return _understand(path, request, options, today, warn)

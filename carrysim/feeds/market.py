@@ -11,6 +11,7 @@ from carrysim.config.currencies import G10, day_basis
 from carrysim.config.errors import DataError, SettingsError, suggest
 from carrysim.config.limits import MAX_CURRENCIES
 from carrysim.feeds.alignment import Aligned, day_numbers, frozen, gaps_in
+from carrysim.feeds.alignment import Floats as Floats
 from carrysim.feeds.crosses import cross_prices
 from carrysim.feeds.forwards import Forwards
 from carrysim.feeds.history import FirstAndLastDay, History
@@ -18,8 +19,6 @@ from carrysim.feeds.indicators import ScoreFaults, z_scores
 from carrysim.feeds.spacing import RISK_CARRY_DAYS as RISK_CARRY_DAYS
 from carrysim.feeds.spacing import STALE_DAYS as STALE_DAYS
 from carrysim.feeds.spacing import DayNumbers, Pace, is_weekend
-
-Floats = NDArray[np.float64]
 
 PRICE_CARRY_TRADING_DAYS = 5
 # From a Thursday before a holiday to the Sunday. A weekly or monthly price is no repeat, even if it is equal.

@@ -7,7 +7,7 @@ from typing import TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from carrysim.feeds.live.lags import Days
+from carrysim.config.calendars import Days
 from carrysim.feeds.market import Floats
 from carrysim.feeds.series import SeriesKey
 

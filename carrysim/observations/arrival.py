@@ -9,8 +9,8 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 from numpy.typing import NDArray
 
+from carrysim.config.calendars import Days
 from carrysim.config.currencies import split_pair
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.observed import DAY, Observed, Rows, is_among
 from carrysim.feeds.series import IMPORTED, SeriesKey, forward_currencies
 from carrysim.storage.paper import Booked

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from carrysim.config.errors import Warn
+from carrysim.config.errors import Warn, ignore_warning
 from carrysim.config.sources import SourceSettings
 from carrysim.feeds.history import FirstAndLastDay, History
 from carrysim.feeds.market import STALE_DAYS
@@ -58,7 +58,7 @@ def _with_stand_ins_placed(
         if not len(rows):
             continue
         if sources := rivals.get(("risk", primary)):
-            spans = fallbacks.standby(rows["known"].min(), sources, chosen(sources, settings, lambda _: None))
+            spans = fallbacks.standby(rows["known"].min(), sources, chosen(sources, settings, ignore_warning))
             if spans and spans[0][0] == dt.date.min and spans[0][1] >= last.item():
                 continue
             end = min(own).item() if own else dt.date.max

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from carrysim.config.calendars import Days
 from carrysim.feeds.history import no_series
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 
 

@@ -10,8 +10,8 @@ from dataclasses import replace
 
 import numpy as np
 
+from carrysim.config.calendars import Days
 from carrysim.feeds.history import FirstAndLastDay
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.observed import DAY, Mask, Observed, is_among
 from carrysim.feeds.series import IMPORTED, SeriesKey
 from carrysim.feeds.spacing import carry_days

@@ -8,9 +8,9 @@ from functools import partial
 import numpy as np
 from sqlalchemy import Connection
 
+from carrysim.config.calendars import Days
 from carrysim.config.errors import DataError
 from carrysim.feeds.indicators import FRANC_BASKET
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.feeds.observed import DAY, Rows, is_among, rows_of
 from carrysim.feeds.series import IMPORTED, UNSTATED_UNIT, Download, SeriesKey

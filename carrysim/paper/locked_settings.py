@@ -15,7 +15,7 @@ from typing import Any, TypeAlias
 from pydantic import BaseModel
 from pydantic_core import to_jsonable_python
 
-from carrysim.config.errors import SettingsError
+from carrysim.config.errors import SettingsError, ignore_warning
 from carrysim.config.model import validate
 from carrysim.config.secrets import masked
 from carrysim.config.settings import MARKET_FILES, DataSettings, Settings
@@ -117,7 +117,7 @@ def _deposit_terms(settings: Settings) -> Terms:
 
 def _row_terms(file: Path, settings: Settings) -> Terms:
     """A digest of each row of weights, from the one that the account's first day takes."""
-    table = read_weights(file, settings.data, lambda message: None).sort_index(axis=1)
+    table = read_weights(file, settings.data, ignore_warning).sort_index(axis=1)
     days, codes = [str(day)[:10] for day in table.index], list(table.columns)
     first = max(bisect_right(days, str(settings.start or "")) - 1, 0)
     held = (

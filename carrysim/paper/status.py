@@ -11,7 +11,7 @@ from sqlalchemy import Connection
 
 from carrysim.config.broker import Deposit
 from carrysim.config.currencies import market_pair, split_pair
-from carrysim.config.errors import LedgerError, suggest
+from carrysim.config.errors import LedgerError
 from carrysim.config.loading import load_settings
 from carrysim.config.settings import Settings
 from carrysim.feeds.live.catalog import YEN_CALL_RATE_SOURCE, dead_after_days, preferred_sources
@@ -28,7 +28,7 @@ from carrysim.simulator.events import MarginCloseOut
 from carrysim.simulator.outlook import DailyInterest, Margin, closing_move, daily_interest, margin_of
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import newest_dates
-from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
+from carrysim.storage.paper import PaperAccount, find_paper_account, list_paper_accounts, own_feed
 from carrysim.storage.runs import Run, account_states, count_events, find_run, sum_deposits
 from carrysim.strategies.risk_managed import SIDE_NAMES
 
@@ -124,11 +124,8 @@ def read_status(
             raise LedgerError(
                 f"The ledger {ledger.location} has no paper account. `carrysim paper` opens one."
             )
-        if name is not None and name not in accounts:
-            raise LedgerError(f"There is no paper account named '{name}'. {suggest(name, accounts)}")
-        return [
-            _status(connection, each, now, as_of) for each in accounts.values() if name in (None, each.name)
-        ]
+        chosen = accounts.values() if name is None else [find_paper_account(connection, name)]
+        return [_status(connection, each, now, as_of) for each in chosen]
 
 
 def warnings_about(run: Run, account: PaperAccount, now: dt.datetime) -> list[str]:

@@ -7,9 +7,9 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from carrysim.analysis.margin import RETAIL_PRESET, retail_terms
-from carrysim.analysis.results import no_books, paper_account_of
+from carrysim.analysis.results import no_books
 from carrysim.analysis.stress import Scenario, Stress
-from carrysim.config.errors import DataError, LedgerError, Warn, suggest
+from carrysim.config.errors import DataError, LedgerError, Warn, ignore_warning, suggest
 from carrysim.config.loading import load_settings, with_options
 from carrysim.config.settings import Settings
 from carrysim.feeds.history import History
@@ -23,7 +23,7 @@ from carrysim.simulator.account import Account
 from carrysim.simulator.broker_terms import recorded_terms
 from carrysim.simulator.outlook import position_values
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.paper import list_paper_accounts
+from carrysim.storage.paper import find_paper_account, paper_account_of
 from carrysim.storage.runs import Run, account_states, find_run
 
 _GAPS_NAMED = 3
@@ -68,9 +68,7 @@ def stress_run(
     """Run `run_id`, or the paper account named `paper`, or else the newest run with booked days."""
     with ledger.reading() as connection:
         if paper is not None:
-            if paper not in (accounts := list_paper_accounts(connection)):
-                raise LedgerError(f"There is no paper account named '{paper}'. {suggest(paper, accounts)}")
-            run_id = accounts[paper].run
+            run_id = find_paper_account(connection, paper).run
         run = find_run(connection, run_id)
         assert run.id is not None
         states, account = account_states(connection, run.id), paper_account_of(connection, run.id)
@@ -104,7 +102,7 @@ def _history(
     if run.data_source.startswith(SAMPLE_SOURCE):  # data may have been stored since
         settings = settings.model_copy(update={"data": settings.data.model_copy(update={"source": "sample"})})
     try:
-        history = load_history(settings, ledger, lambda message: None)  # the run has warned of its data
+        history = load_history(settings, ledger, ignore_warning)  # the run has warned of its data
     except DataError as error:
         raise DataError(f"The market of run {run.id} cannot be read again. {error} {_GIVE_DATA}") from None
     if history.source != run.data_source:

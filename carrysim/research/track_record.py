@@ -13,7 +13,7 @@ from sqlalchemy import Connection, select
 
 from carrysim.analysis.results import result_from_runners
 from carrysim.analysis.statistics import excess_index
-from carrysim.config.errors import DataError, SettingsError, StrategyError
+from carrysim.config.errors import DataError, SettingsError, StrategyError, ignore_warning
 from carrysim.config.loading import load_settings
 from carrysim.config.nesting import with_nested
 from carrysim.config.settings import Settings
@@ -62,7 +62,7 @@ def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
         if len(days := days[days >= rated.min()]) <= FEWEST_DAYS:
             return _too_short()
         settings = settings.model_copy(update={"start": days[0].date(), "end": days[-1].date()})
-        plan = plan_replay(settings, history, _ignore)
+        plan = plan_replay(settings, history, ignore_warning)
         result = result_from_runners(*replay(plan, {name: build_strategy(name, table)}, None))
     except (DataError, SettingsError, StrategyError) as error:
         return f"Its past could not be replayed: {error} {_ADVICE}"
@@ -161,11 +161,11 @@ def account_history(ledger: Ledger, run: Run, settings: Settings) -> History:
     with ledger.reading() as connection:
         account = next(each for each in list_paper_accounts(connection).values() if each.run == run.id)
         own = load_series(connection, own_feed(account.name))
-    from_files = history_of(own, settings.sources, _ignore)
+    from_files = history_of(own, settings.sources, ignore_warning)
     if account.feed != SHARED_FEED:
         return replace(from_files, unseen={})
     parts = [part for part, kind in KINDS.items() if any(series.key.kind == kind for series in own)]
-    return replace(with_parts(stored_history(settings, ledger, _ignore), from_files, parts), unseen={})
+    return replace(with_parts(stored_history(settings, ledger, ignore_warning), from_files, parts), unseen={})
 
 
 def _record(days: pd.DataFrame, source: str) -> TrackRecord | None:
@@ -181,7 +181,3 @@ def _record(days: pd.DataFrame, source: str) -> TrackRecord | None:
 
 def _too_short() -> str:
     return f"It has fewer than {FEWEST_DAYS} trading days of history before the account's start: too few to judge by."
-
-
-def _ignore(message: str) -> None:
-    """The account's own wakes give the warnings that matter."""

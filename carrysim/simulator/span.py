@@ -5,7 +5,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
-from carrysim.feeds.live.lags import Days
+from carrysim.config.calendars import Days
 from carrysim.feeds.market import Floats, Market
 from carrysim.simulator.account import Account
 from carrysim.simulator.arrays import Flags, Span

@@ -1,7 +1,6 @@
 """Copy a ledger that may be in use. It is never opened as a `Ledger`, which would upgrade its format."""
 
 import os
-import secrets
 import shutil
 import sqlite3
 import subprocess
@@ -11,12 +10,10 @@ from pathlib import Path
 from sqlalchemy import URL, func, inspect, select
 
 from carrysim.config.errors import LedgerError
-from carrysim.config.paths import real_path
+from carrysim.config.paths import draft_beside, real_path
 from carrysim.storage import engines, schema
 from carrysim.storage.faults import explained
-from carrysim.storage.location import Location
-
-_BESIDE = ("-wal", "-shm", "-journal")
+from carrysim.storage.location import SQLITE_ENDINGS, Location, is_part_of
 
 
 def back_up(ledger: Location, file: Path, *, overwrite: bool = False) -> int:
@@ -24,7 +21,7 @@ def back_up(ledger: Location, file: Path, *, overwrite: bool = False) -> int:
     target = real_path(file)
     _check_target(ledger, target, overwrite)
     runs = _count_runs(ledger)
-    draft = target.with_name(f".carrysim-{secrets.token_hex(6)}.tmp")
+    draft = draft_beside(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         draft.touch(0o600, exist_ok=False)
@@ -39,7 +36,7 @@ def back_up(ledger: Location, file: Path, *, overwrite: bool = False) -> int:
             _check_target(ledger, target, overwrite)  # the copy may have taken minutes
             draft.replace(target)
         finally:
-            for ending in ("", *_BESIDE):
+            for ending in SQLITE_ENDINGS:
                 Path(f"{draft}{ending}").unlink(missing_ok=True)
     except OSError as error:
         raise LedgerError(f"The backup {target} cannot be written: {error.strerror}.") from None
@@ -47,10 +44,8 @@ def back_up(ledger: Location, file: Path, *, overwrite: bool = False) -> int:
 
 
 def _check_target(ledger: Location, target: Path, overwrite: bool) -> None:
-    if ledger.path is not None:
-        for own in (Path(f"{real_path(ledger.path)}{ending}") for ending in ("", *_BESIDE)):
-            if target == own or (target.exists() and own.exists() and target.samefile(own)):
-                raise LedgerError(f"{target} is the ledger itself, or part of it. Name another file.")
+    if is_part_of(ledger, target):
+        raise LedgerError(f"{target} is the ledger itself, or part of it. Name another file.")
     if target.exists() and not target.is_file():
         raise LedgerError(f"{target} is not a plain file. Name one, such as {target / 'backup.db'}.")
     if target.exists() and not overwrite:

@@ -23,7 +23,7 @@ from sqlalchemy import (
 )
 
 from carrysim.config.errors import LedgerError
-from carrysim.storage.schema import metadata, run_column
+from carrysim.storage.schema import metadata, optional, required, run_column
 
 Method = Literal["split", "rolling", "expanding"]
 Verdict = Literal["edge", "unclear", "no_edge"]
@@ -119,44 +119,36 @@ def _table(name: str, key: str | None, *columns: Column[Any]) -> Table:
     return Table(name, metadata, run, *([Column(key, Integer, primary_key=True)] if key else []), *columns)
 
 
-def _required(kind: Any, *names: str) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name in names]
-
-
-def _figures(*names: str) -> list[Column[Any]]:
-    return [Column(name, Double) for name in names]
-
-
 calibrations = _table(
     "calibrations",
     None,
-    *_required(Text, "strategy", "method", "bounds", "parameters", "verdict", "sentence"),
-    *_required(BigInteger, "evaluations"),
-    *_figures("deflated_sharpe", "overfit_probability", "p_against_cash", "p_against_passive"),
+    *required(Text, "strategy", "method", "bounds", "parameters", "verdict", "sentence"),
+    *required(BigInteger, "evaluations"),
+    *optional(Double, "deflated_sharpe", "overfit_probability", "p_against_cash", "p_against_passive"),
 )
 scores = _table(
     "calibration_scores",
     "ordinal",
-    *_required(Text, "role"),
+    *required(Text, "role"),
     Column("seed", BigInteger),
-    *_figures("train_ratio", "test_ratio"),
+    *optional(Double, "train_ratio", "test_ratio"),
 )
 folds = _table(
     "calibration_folds",
     "fold",
-    *_required(Date, "train_start", "train_end", "test_start", "test_end"),
-    *_required(BigInteger, "evaluations"),
-    *_figures("luck_sharpe", "deflated_sharpe", "overfit_probability"),
+    *required(Date, "train_start", "train_end", "test_start", "test_end"),
+    *required(BigInteger, "evaluations"),
+    *optional(Double, "luck_sharpe", "deflated_sharpe", "overfit_probability"),
     Column("shuffles", Integer),
 )
 candidates = _table(
     "calibration_candidates",
     "ordinal",
-    *_required(Integer, "fold"),
-    *_required(Text, "role"),
+    *required(Integer, "fold"),
+    *required(Text, "role"),
     Column("seed", BigInteger),
-    *_required(Text, "parameters"),
-    *_figures("train_ratio", "test_ratio"),
+    *required(Text, "parameters"),
+    *optional(Double, "train_ratio", "test_ratio"),
 )
 
 _AS_JSON = ("bounds", "parameters")

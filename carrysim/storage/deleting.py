@@ -10,7 +10,7 @@ from carrysim.storage import schema
 from carrysim.storage.disk_space import Turns, give_back, size_of
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.mirror import mirrors
-from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed
+from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed, paper_account_of
 from carrysim.storage.runs import Run, find_run
 
 
@@ -45,7 +45,7 @@ def runs_to_delete(ledger: Ledger, ids: Sequence[int], *, with_paper: bool) -> l
 
 def _doomed(connection: Connection, run: int) -> Doomed:
     found = find_run(connection, run)
-    paper = next((each for each in list_paper_accounts(connection).values() if each.run == run), None)
+    paper = paper_account_of(connection, run)
     traded = mirrors.select().where(mirrors.c.run == run, mirrors.c.last_transaction.is_not(None))
     return Doomed(found, paper, sorted({row.account for row in connection.execute(traded)}))
 

@@ -14,7 +14,7 @@ from carrysim.storage.dictionary import documented_tables
 from carrysim.storage.engines import open_sqlite
 from carrysim.storage.faults import explained
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.query import allow_only_reads
+from carrysim.storage.query import allow_only_reads, was_refused
 
 SECONDS = 5.0
 MAX_ROWS = 100_000
@@ -103,7 +103,7 @@ def _on_sqlite(ledger: Ledger, query: str, deadline: float) -> Generator[Row, No
                 raise _too_slow() from None
             if code == "SQLITE_TOOBIG":
                 raise _too_large() from None
-            if code.startswith(("SQLITE_AUTH", "SQLITE_READONLY")) or "not authorized" in str(error):
+            if was_refused(error):
                 raise QueryError(_ONLY_READS) from None
             raise QueryError(f"The query failed: {str(error).rstrip('.')}.") from None
 

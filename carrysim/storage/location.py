@@ -11,9 +11,11 @@ from sqlalchemy import URL, make_url
 from sqlalchemy.exc import ArgumentError
 
 from carrysim.config.errors import LedgerError
-from carrysim.config.paths import user_path
+from carrysim.config.paths import real_path, user_path
 
 _EXPECTED = "Give a file path, or postgresql://user:password@host:5432/database"
+
+SQLITE_ENDINGS = ("", "-wal", "-shm", "-journal")
 
 
 @dataclass(frozen=True)
@@ -64,3 +66,11 @@ def locate(given: str | os.PathLike[str] | None = None) -> Location:
     if text.count("@") > 1 or ("@" in text and url.username is None):
         raise LedgerError("The ledger's address is ambiguous. In a password write @ as %40 and / as %2F.")
     return Location(url=url.set(drivername="postgresql+psycopg"))
+
+
+def is_part_of(ledger: Location, file: Path) -> bool:
+    """Whether a real path is the ledger's file, one of its logs, or a hard link to either."""
+    if ledger.path is None:
+        return False
+    own = (Path(f"{real_path(ledger.path)}{ending}") for ending in SQLITE_ENDINGS)
+    return any(file == each or (file.exists() and each.exists() and file.samefile(each)) for each in own)

@@ -29,7 +29,7 @@ from sqlalchemy import (
 from carrysim.config.paths import real_path
 from carrysim.storage.faults import explained
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.schema import metadata, run_column
+from carrysim.storage.schema import metadata, optional, required, run_column
 
 UNSETTLED = ("sent", "accepted")
 """The states of an order that may yet be filled."""
@@ -128,14 +128,6 @@ class Valuation:
     paper_cash_interest: float = 0.0
 
 
-def _required(kind: Any, names: str) -> list[Column[Any]]:
-    return [Column(name, kind, nullable=False) for name in names.split()]
-
-
-def _optional(kind: Any, names: str) -> list[Column[Any]]:
-    return [Column(name, kind) for name in names.split()]
-
-
 def _mirror_table(name: str, key: Column[Any], *columns: Column[Any]) -> Table:
     owner = Column("mirror", Integer, ForeignKey("mirrors.id", ondelete="CASCADE"), primary_key=True)
     return Table(name, metadata, run_column(), owner, key, *columns)
@@ -146,46 +138,47 @@ mirrors = Table(
     metadata,
     Column("id", Integer, primary_key=True),
     run_column(),
-    *_required(Text, "account"),
-    *_required(Integer, "revision"),
-    *_optional(Text, "currency paper_fill problem last_attempt"),
-    *_optional(BigInteger, "last_transaction"),
-    *_required(JSON, "positions targets notes"),
+    *required(Text, "account"),
+    *required(Integer, "revision"),
+    *optional(Text, "currency", "paper_fill", "problem", "last_attempt"),
+    *optional(BigInteger, "last_transaction"),
+    *required(JSON, "positions", "targets", "notes"),
 )
 orders = _mirror_table(
     "mirror_orders",
     Column("client_id", Text, primary_key=True),
-    *_required(Date, "date"),
-    *_required(Text, "time instrument"),
-    *_required(Double, "units target price_bound"),
-    *_required(Text, "state"),
-    *_optional(Text, "reason"),
-    *_optional(BigInteger, "broker_id"),
+    *required(Date, "date"),
+    *required(Text, "time", "instrument"),
+    *required(Double, "units", "target", "price_bound"),
+    *required(Text, "state"),
+    *optional(Text, "reason"),
+    *optional(BigInteger, "broker_id"),
 )
 transactions = _mirror_table(
     "mirror_transactions",
     Column("id", BigInteger, primary_key=True),
-    *_required(Text, "time kind"),
-    *_optional(Text, "reason client_id"),
-    *_optional(BigInteger, "broker_order"),
-    *_optional(Text, "instrument"),
-    *_optional(Double, "units price spread"),
-    *_required(Double, "profit conversion_cost financing commission transfer"),
-    *_optional(Double, "balance"),
-    *_optional(JSON(none_as_null=True), "by_instrument"),
+    *required(Text, "time", "kind"),
+    *optional(Text, "reason", "client_id"),
+    *optional(BigInteger, "broker_order"),
+    *optional(Text, "instrument"),
+    *optional(Double, "units", "price", "spread"),
+    *required(Double, "profit", "conversion_cost", "financing", "commission", "transfer"),
+    *optional(Double, "balance"),
+    *optional(JSON(none_as_null=True), "by_instrument"),
 )
 valuations = _mirror_table(
     "mirror_valuations",
     Column("number", Integer, primary_key=True),
-    *_required(Text, "strategy"),
-    *_required(Date, "date"),
-    *_required(Text, "time"),
-    *_required(BigInteger, "last_transaction"),
-    *_required(
-        Double, "value balance transfer broker_profit broker_price_gain broker_spread broker_financing"
+    *required(Text, "strategy"),
+    *required(Date, "date"),
+    *required(Text, "time"),
+    *required(BigInteger, "last_transaction"),
+    *required(Double, "value", "balance", "transfer"),
+    *required(Double, "broker_profit", "broker_price_gain", "broker_spread", "broker_financing"),
+    *required(
+        Double, "paper_profit", "paper_price_gain", "paper_spread", "paper_financing", "paper_cash_interest"
     ),
-    *_required(Double, "paper_profit paper_price_gain paper_spread paper_financing paper_cash_interest"),
-    *_required(Double, "paper_share home_value"),
+    *required(Double, "paper_share", "home_value"),
 )
 
 _Row = TypeVar("_Row", MirrorState, BrokerOrder, BrokerTransaction, Valuation)

@@ -23,8 +23,8 @@ from sqlalchemy import (
     update,
 )
 
+from carrysim.config.calendars import Days
 from carrysim.config.errors import LedgerError
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats
 from carrysim.feeds.observed import ROW, Observed, Rows
 from carrysim.feeds.series import SeriesKey, forward_currencies

@@ -7,6 +7,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, insert, select, update
 
+from carrysim.config.errors import LedgerError, suggest
 from carrysim.storage.schema import paper_accounts, runs
 
 
@@ -40,6 +41,16 @@ def own_feed(name: str) -> str:
 def list_paper_accounts(connection: Connection) -> dict[str, PaperAccount]:
     rows = connection.execute(select(paper_accounts).order_by(paper_accounts.c.run))
     return {row.name: PaperAccount(**row._asdict()) for row in rows}
+
+
+def paper_account_of(connection: Connection, run: int) -> PaperAccount | None:
+    return next((each for each in list_paper_accounts(connection).values() if each.run == run), None)
+
+
+def find_paper_account(connection: Connection, name: str) -> PaperAccount:
+    if name not in (accounts := list_paper_accounts(connection)):
+        raise LedgerError(f"There is no paper account named '{name}'. {suggest(name, accounts)}")
+    return accounts[name]
 
 
 def insert_paper_account(connection: Connection, account: PaperAccount) -> None:

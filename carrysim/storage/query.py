@@ -39,10 +39,9 @@ def _on_sqlite(ledger: Ledger, query: str) -> Answer:
             cursor = connection.execute(query)
             return [column[0] for column in cursor.description or ()], cursor.fetchall()
         except (sqlite3.Error, ValueError) as error:
-            code = getattr(error, "sqlite_errorname", "")
-            if code == "SQLITE_INTERRUPT":
+            if getattr(error, "sqlite_errorname", "") == "SQLITE_INTERRUPT":
                 raise KeyboardInterrupt from None
-            if code.startswith(("SQLITE_AUTH", "SQLITE_READONLY")) or "not authorized" in str(error):
+            if was_refused(error):
                 raise LedgerError(_ONLY_READS) from None
             names = connection.execute("SELECT name FROM sqlite_master WHERE type <> 'index' ORDER BY 1")
             tables = ", ".join(name for (name,) in names if not name.startswith(("sqlite_", "alembic_")))
@@ -55,6 +54,12 @@ def allow_only_reads(action: int, subject: str | None, *_: str | None) -> int:
     # Opening a table-valued function such as json_each asks for this, and writes nothing.
     declares = action == sqlite3.SQLITE_UPDATE and subject == "sqlite_master"
     return sqlite3.SQLITE_OK if action in _READS or describes or declares else sqlite3.SQLITE_DENY
+
+
+def was_refused(error: Exception) -> bool:
+    """Whether SQLite stopped a statement because it does more than read."""
+    code = getattr(error, "sqlite_errorname", "")
+    return code.startswith(("SQLITE_AUTH", "SQLITE_READONLY")) or "not authorized" in str(error)
 
 
 def _on_postgresql(ledger: Ledger, query: str) -> Answer:

@@ -179,8 +179,7 @@ def read_rows(connection: Connection, table: str, run: int, strategy: str) -> pd
     """One account's rows of a table in the order written, without the columns that only identify them."""
     source = schema.metadata.tables[table]
     query = select(*book_columns(table)).where(source.c.run == run, source.c.strategy == strategy)
-    order = [source.c.date, source.c.id] if "id" in source.c else list(source.primary_key)
-    return read_frame(connection, query.order_by(*order))
+    return read_frame(connection, query.order_by(*schema.order_written(source)))
 
 
 def count_events(connection: Connection, run: Run, strategy: str, kind: str) -> int:

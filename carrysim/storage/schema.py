@@ -19,8 +19,12 @@ from sqlalchemy import (
 metadata = MetaData()
 
 
-def _required(kind: Any, *names: str) -> list[Column[Any]]:
+def required(kind: Any, *names: str) -> list[Column[Any]]:
     return [Column(name, kind, nullable=False) for name in names]
+
+
+def optional(kind: Any, *names: str) -> list[Column[Any]]:
+    return [Column(name, kind) for name in names]
 
 
 def run_column(*, primary_key: bool = False, unique: bool = False) -> Column[int]:
@@ -53,12 +57,12 @@ runs = Table(
     "runs",
     metadata,
     Column("id", Integer, primary_key=True),
-    *_required(Text, "kind", "status", "created", "version", "home"),
+    *required(Text, "kind", "status", "created", "version", "home"),
     Column("capital", Double, nullable=False),
     Column("fill_delay", Integer, nullable=False),
     Column("first_day", Date),
     Column("last_day", Date),
-    *_required(Text, "data_source", "data_fingerprint", "notes", "settings"),
+    *required(Text, "data_source", "data_fingerprint", "notes", "settings"),
     Column("error", Text),
     sqlite_autoincrement=True,
 )
@@ -80,8 +84,8 @@ equity = Table(
     metadata,
     *_account_columns(key=True),
     Column("date", Date, primary_key=True),
-    *_required(Double, "equity", "cash", "currency_gain", "carry", "cash_interest"),
-    *_required(Double, "spot_cost", "swap_cost", "markup_cost"),
+    *required(Double, "equity", "cash", "currency_gain", "carry", "cash_interest"),
+    *required(Double, "spot_cost", "swap_cost", "markup_cost"),
     *(
         Column(name, Double, nullable=False, server_default=text(str(value)))
         for name, value in NO_BROKER.items()
@@ -95,18 +99,18 @@ positions = Table(
     *_account_columns(key=True),
     Column("date", Date, primary_key=True),
     Column("currency", Text, primary_key=True),
-    *_required(Double, "balance", "price", "rate", "interest", "currency_gain", "carry", "markup_cost"),
+    *required(Double, "balance", "price", "rate", "interest", "currency_gain", "carry", "markup_cost"),
     Column("value_date", Date),
     sqlite_with_rowid=False,
 )
 
 fills = _log(
-    "fills", *_required(Text, "kind", "currency"), *_required(Double, "amount", "price", "cost", "spread_bp")
+    "fills", *required(Text, "kind", "currency"), *required(Double, "amount", "price", "cost", "spread_bp")
 )
 fills.append_column(Column("value_date", Date))
-decisions = _log("decisions", *_required(Text, "weights", "reasons"))
-events = _log("events", *_required(Text, "kind"), Column("currency", Text), *_required(Text, "message"))
-signals = _log("signals", *_required(Text, "name"), Column("currency", Text), *_required(Double, "value"))
+decisions = _log("decisions", *required(Text, "weights", "reasons"))
+events = _log("events", *required(Text, "kind"), Column("currency", Text), *required(Text, "message"))
+signals = _log("signals", *required(Text, "name"), Column("currency", Text), *required(Double, "value"))
 
 parts = Table(
     "parts",
@@ -115,7 +119,7 @@ parts = Table(
     Column("date", Date, primary_key=True),
     Column("part", Text, primary_key=True),
     Column("parent", Text),
-    *_required(Double, "factor", "equity", "gain", "cost", "netting_saved"),
+    *required(Double, "factor", "equity", "gain", "cost", "netting_saved"),
     sqlite_with_rowid=False,
 )
 
@@ -128,25 +132,25 @@ def _workings(name: str, *columns: Column[Any]) -> Table:
 
 risk_states = _workings(
     "risk_states",
-    *_required(Integer, "side", "days_to_wait"),
+    *required(Integer, "side", "days_to_wait"),
     Column("risk_metric", Double),
-    *_required(Double, "threshold", "excess_index", "peak", "trough", "stop_loss", "take_profit"),
+    *required(Double, "threshold", "excess_index", "peak", "trough", "stop_loss", "take_profit"),
 )
 z_scores = _workings(
     "z_scores",
     Column("indicator", Text, primary_key=True),
     Column("value", Double),
     Column("z_score", Double),
-    *_required(Double, "share"),
+    *required(Double, "share"),
 )
-inner_decisions = _workings("inner_decisions", Column("weights", Text), *_required(Text, "reasons"))
+inner_decisions = _workings("inner_decisions", Column("weights", Text), *required(Text, "reasons"))
 
 paper_accounts = Table(
     "paper_accounts",
     metadata,
     Column("name", Text, primary_key=True),
     run_column(unique=True),
-    *_required(Text, "feed", "terms"),
+    *required(Text, "feed", "terms"),
     Column("start", Date, nullable=False),
     Column("hold", Text),
     Column("last_wake", Text),
@@ -183,3 +187,8 @@ observations = Table(
     Column("booked_to", Date),
     sqlite_with_rowid=False,
 )
+
+
+def order_written(table: Table) -> list[Column[Any]]:
+    """The columns that sort one account's rows."""
+    return [table.c.date, table.c.id] if "id" in table.c else list(table.primary_key)

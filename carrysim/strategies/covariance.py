@@ -3,6 +3,7 @@
 import numpy as np
 
 from carrysim.feeds.market import Floats
+from carrysim.strategies.account_view import AccountView
 
 # Beyond this the inverse mostly magnifies noise: a peg, twin currencies, or too few days.
 MAX_CONDITION_NUMBER = 1e6
@@ -39,3 +40,8 @@ def is_well_conditioned(covariance: Floats) -> bool:
     eigenvalues = np.linalg.eigvalsh(covariance)
     # The floor is rounding noise: a daily move of one part in 1e12.
     return bool(eigenvalues[0] > max(eigenvalues[-1] / MAX_CONDITION_NUMBER, 1e-24))
+
+
+def report_singular(account: AccountView) -> None:
+    account.explain(fallback="cash: even the shrunk covariance is singular")
+    account.warn("The covariance is singular even when shrunk, as when no price moves. Holding cash.")

@@ -16,6 +16,7 @@ from carrysim.strategies.benchmarks import Monthly
 from carrysim.strategies.covariance import (
     ewma_covariance,
     is_well_conditioned,
+    report_singular,
     sample_covariance,
     shrunk_covariance,
 )
@@ -52,8 +53,7 @@ class MeanVariance(Monthly):
             account.explain(fallback=f"shrunk: the {self.covariance} matrix is singular or ill-conditioned")
             risk = inverted = shrunk_covariance(returns) * to_monthly
         if not is_well_conditioned(inverted):
-            account.explain(fallback="cash: even the shrunk covariance is singular")
-            account.warn("The covariance is singular even when shrunk, as when no price moves. Holding cash.")
+            report_singular(account)
             return {}
         if not mean.any():
             account.explain(cash="no currency is expected to differ from the home currency")

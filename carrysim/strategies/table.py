@@ -9,10 +9,10 @@ import pandas as pd
 from numpy.typing import NDArray
 from pydantic import ConfigDict, Field, PrivateAttr, field_validator, model_validator
 
+from carrysim.config.calendars import Days
 from carrysim.config.errors import DataError, Warn, suggest
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.frames import Frame
-from carrysim.feeds.live.lags import Days
 from carrysim.feeds.market import Floats, Market
 from carrysim.feeds.view import MarketView
 from carrysim.feeds.weights import read_weights

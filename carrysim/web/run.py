@@ -12,6 +12,7 @@ from carrysim.analysis.report.page import report_parts
 from carrysim.analysis.report.side_by_side import MOST_COMPARED, SideBySide
 from carrysim.analysis.results import loss_notes, no_books
 from carrysim.analysis.statistics import Figures
+from carrysim.config.errors import ignore_warning
 from carrysim.config.secrets import masked
 from carrysim.storage.calibrations import Calibration
 from carrysim.storage.ledger import Ledger
@@ -44,7 +45,7 @@ def _read_books(ledger: Ledger, number: object) -> ShownRun:
         run = asked_run(connection, number)
         if not account_states(connection, run.id or 0):
             raise HTTPException(404, str(no_books(run)))
-    report = read_reported_run(ledger, run.id, lambda message: None)
+    report = read_reported_run(ledger, run.id, ignore_warning)
     equity = {account.name: account.days["equity"] for account in report.accounts}
     return ShownRun(
         replace(report.run, settings=masked(report.run.settings)),

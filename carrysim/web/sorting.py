@@ -7,7 +7,7 @@ from typing import Any
 from starlette.datastructures import QueryParams
 
 from carrysim.analysis.report.parts import Cell, number
-from carrysim.analysis.summary import mean_hides_loss, sharpe_rank
+from carrysim.analysis.summary import is_ruined, mean_hides_loss, sharpe_rank
 from carrysim.web.site import link_with, one_of, whole_number
 
 ROWS_A_PAGE = 100
@@ -35,10 +35,6 @@ def figure_cell(record: Record, key: str) -> Cell:
     misleads = key in ("sharpe", "excess") and mean_hides_loss(record)
     note = "hides a loss" if misleads else "ruined" if key == "final_equity" and is_ruined(record) else ""
     return Cell(number(record[key], places), note)
-
-
-def is_ruined(record: Record) -> bool:
-    return record["final_equity"] is not None and record["final_equity"] <= 0
 
 
 def sorted_records(

@@ -8,7 +8,7 @@ from sqlalchemy import Connection
 from starlette.datastructures import QueryParams
 
 from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, shaded
-from carrysim.analysis.summary import mean_hides_loss
+from carrysim.analysis.summary import is_ruined, mean_hides_loss
 from carrysim.config.secrets import masked
 from carrysim.research.sweep.axes import show_value
 from carrysim.storage.runs import Run
@@ -18,7 +18,6 @@ from carrysim.web.sorting import (
     FIGURES,
     Record,
     figure_cell,
-    is_ruined,
     one_page,
     sorted_records,
     sorting_header,

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 import QuantLib
 
-from carrysim.config.calendars import bank_holidays, calendar_quality
+from carrysim.config.calendars import bank_holidays
 from carrysim.config.currencies import split_pair
 from carrysim.config.value_dates import forward_dates, spot_dates
 
@@ -74,7 +74,6 @@ def test_a_value_date_does_not_depend_on_the_other_days_asked_for(pair):
 
 
 def test_a_currency_without_a_calendar_has_weekends_only():
-    assert [calendar_quality(code) for code in ("AUD", "TRY", "XYZ")] == ["tested", "approximate", "missing"]
     assert not len(bank_holidays("XYZ", 2024, 2024))
 
 
@@ -106,7 +105,6 @@ def test_quantlib_has_the_same_holidays_but_for_a_few_known_days(currency, calen
     differing = {day.ISO() for day in theirs} ^ set(bank_holidays(currency, 2000, 2025).astype(str))
     assert len(differing) <= unlike, sorted(differing)
     assert currency != "AUD" or max(differing, default="") < "2011"
-    assert calendar_quality(currency) == "tested"
 
 
 def test_every_count_of_days_that_brokers_published(shared):

@@ -1,8 +1,6 @@
 """The dashboard on loopback, in a thread, and ledgers worth showing in it."""
 
-import os
 import threading
-import uuid
 from contextlib import contextmanager
 
 import httpx
@@ -34,22 +32,6 @@ def serving(ledger, host="127.0.0.1"):
     finally:
         server.should_exit = True
         thread.join()
-
-
-@contextmanager
-def new_database():
-    server = os.environ.get("CARRYSIM_TEST_POSTGRES")
-    if not server:
-        pytest.skip("CARRYSIM_TEST_POSTGRES names no server")
-    import psycopg
-
-    name = f"carrysim_{uuid.uuid4().hex}"
-    with psycopg.connect(server, autocommit=True) as admin:
-        admin.execute(f"CREATE DATABASE {name}")
-        try:
-            yield f"{server.rpartition('/')[0]}/{name}"
-        finally:
-            admin.execute(f"DROP DATABASE {name} WITH (FORCE)")
 
 
 def filled(folder, ledger):

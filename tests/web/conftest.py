@@ -1,6 +1,7 @@
 import pytest
 
-from tests.support.dashboard import filled, new_database, serving
+from tests.support.dashboard import filled, serving
+from tests.support.databases import new_database
 
 
 @pytest.fixture(scope="package")

@@ -41,7 +41,7 @@ class AccountRecord:
         self, table: Table, *conditions: ColumnElement[bool], newest: int | None = None
     ) -> list[Row[Any]]:
         """In the order written, or else the `newest` so many, newest first."""
-        order = [table.c.date, table.c.id] if "id" in table.c else list(table.primary_key)
+        order = schema.order_written(table)
         query = select(table).where(table.c.run == self.run.id, table.c.strategy == self.name, *conditions)
         if newest:
             query = query.order_by(*(column.desc() for column in order)).limit(newest)

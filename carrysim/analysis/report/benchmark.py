@@ -6,12 +6,11 @@ import pandas as pd
 
 from carrysim.analysis.benchmark import against_benchmark, paired_months
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
-from carrysim.analysis.report.figures import dated_figure, line, panel
+from carrysim.analysis.report.figures import dated_figure, line, needs_log_scale, panel
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import GREY, Block, Cell, CellTable, Chart, Key, Section, number
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
 
-_LOG_SCALE_FROM = 3
 _ROWS = {
     "excess": "Excess return, % a year",
     "benchmark_excess": "The benchmark's, % a year",
@@ -44,7 +43,7 @@ def _growth(accounts: Sequence[ReportedAccount], values: pd.Series) -> Block:
             )
     levels = [level for trace in traces if len(trace["y"]) for level in (trace["y"].min(), trace["y"].max())]
     axis = panel("", autorangeoptions={"clipmin": 0})
-    if min(levels) > 0 and max(levels) / min(levels) > _LOG_SCALE_FROM:
+    if needs_log_scale(min(levels), max(levels)):
         axis = panel("Log scale", type="log", minorloglabels="complete", tickformat="~s")
     legend = [*(Key(each.name, each.colour, each.name) for each in accounts), Key(str(values.name), GREY, "")]
     text = (

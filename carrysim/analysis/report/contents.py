@@ -12,7 +12,6 @@ from carrysim.analysis.report.parts import colour_of
 from carrysim.analysis.results import (
     Result,
     no_books,
-    paper_account_of,
     stored_retail_close_out,
     summarise_stored,
 )
@@ -28,7 +27,7 @@ from carrysim.storage import schema
 from carrysim.storage.bulk import read_frame
 from carrysim.storage.calibrations import Calibration, read_calibration
 from carrysim.storage.ledger import Ledger
-from carrysim.storage.paper import PaperAccount
+from carrysim.storage.paper import PaperAccount, paper_account_of
 from carrysim.storage.runs import Run, account_states, find_run, read_rows
 
 _READ_WHOLE = ("equity", "fills", "decisions", "events", "signals", "parts")

@@ -1,25 +1,22 @@
 """Where a report may go, and writing it there whole or not at all."""
 
 import os
-import secrets
 import shutil
 from pathlib import Path
 
 from carrysim.config.errors import SettingsError
-from carrysim.storage.location import Location
+from carrysim.config.paths import draft_beside, real_path
+from carrysim.storage.location import Location, is_part_of
 
 _SQLITE = b"SQLite format 3\0"
-_LEDGER_FILES = ("", "-wal", "-shm", "-journal")
 
 
 def check_destination(path: Path, ledger: Location | None) -> None:
     """A report replaces only an HTML file, so that a slip of the shell cannot cost a ledger or data."""
     advice = "Name another file for the report, such as report.html."
-    target = Path(os.path.realpath(path))
-    if ledger is not None and ledger.path is not None:
-        for own in (Path(os.path.realpath(ledger.path) + ending) for ending in _LEDGER_FILES):
-            if target == own or (target.exists() and own.exists() and target.samefile(own)):
-                raise SettingsError(f"{path} is the ledger, or part of it. {advice}")
+    target = real_path(path)
+    if ledger is not None and is_part_of(ledger, target):
+        raise SettingsError(f"{path} is the ledger, or part of it. {advice}")
     if not target.exists():
         folder = next(parent for parent in target.parents if parent.exists())
         if not folder.is_dir():
@@ -36,8 +33,8 @@ def check_destination(path: Path, ledger: Location | None) -> None:
 
 def write_page(page: str, path: Path, ledger: Location | None) -> None:
     check_destination(path, ledger)
-    target = Path(os.path.realpath(path))
-    draft = target.with_name(f".carrysim-{secrets.token_hex(6)}.tmp")
+    target = real_path(path)
+    draft = draft_beside(target)
     try:
         target.parent.mkdir(parents=True, exist_ok=True)
         try:

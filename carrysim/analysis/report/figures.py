@@ -17,6 +17,11 @@ Figure = dict[str, Any]
 
 _GAP = 0.07
 _FEW_POINTS = 30
+_LOG_SCALE_FROM = 3
+
+
+def needs_log_scale(least: float, most: float) -> bool:
+    return least > 0 and most / least > _LOG_SCALE_FROM
 
 
 def label(text: str) -> str:

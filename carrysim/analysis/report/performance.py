@@ -10,7 +10,7 @@ from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
 from carrysim.analysis.report.accounts import shown_sources
 from carrysim.analysis.report.contents import Curve, ReportedAccount, ReportedRun
-from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, panel
+from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, needs_log_scale, panel
 from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.report.parts import (
     GREY,
@@ -28,7 +28,6 @@ from carrysim.analysis.statistics import rolling_sharpe
 from carrysim.analysis.summary import cost_share
 from carrysim.analysis.timeline import Timeline
 
-_LOG_SCALE_FROM = 3
 _MONTHS_FOR_LONG_WINDOW = 72
 
 
@@ -54,7 +53,7 @@ def equity(accounts: Sequence[Curve]) -> Section:
 
     def view(title: str, curves: list[Trace]) -> Figure:
         least, most = min(each["y"].min() for each in curves), max(each["y"].max() for each in curves)
-        if least > 0 and most / least > _LOG_SCALE_FROM:
+        if needs_log_scale(least, most):
             upper = panel(f"{title}, log scale", 0.7, type="log", minorloglabels="complete")
             if most < 1e9:  # labels of one size, but a billion would be written G
                 upper["tickformat"] = "~s"

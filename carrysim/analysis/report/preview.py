@@ -10,13 +10,13 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from carrysim.analysis.report.figures import needs_log_scale
 from carrysim.analysis.report.parts import colour_of, interval, number
 from carrysim.analysis.summary import Summary, total_cost
 from carrysim.feeds.market import Floats
 from carrysim.storage.runs import Run
 
 _LEFT, _RIGHT, _TOP, _BOTTOM = 56, 730, 26, 256
-_LOG_SCALE_FROM = 3
 _MOST_TICKS = 8
 # Each is shown only if some strategy has it.
 _BROKER_COLUMNS = (
@@ -69,7 +69,7 @@ def _cells(summary: Summary) -> dict[str, str]:
 def _chart(levels: pd.DataFrame) -> str:
     values = levels.clip(lower=0).to_numpy()  # a ruined account's overshoot would flatten the others
     least, most = min(np.nanmin(values), 99.9), max(np.nanmax(values), 100.1)
-    is_log = least > 0 and most / least > _LOG_SCALE_FROM
+    is_log = needs_log_scale(least, most)
     scale = np.log if is_log else np.asarray
     days = levels.index.to_numpy().astype("M8[D]").astype(float)
 

@@ -7,9 +7,9 @@ counts from the next.
 from collections.abc import Callable
 
 import numpy as np
-from numpy.typing import NDArray
 
-Days = NDArray[np.datetime64]
+from carrysim.config.calendars import Days
+
 Lag = Callable[[Days], Days]
 
 

@@ -26,20 +26,20 @@ def poll(
     `newest` is the newest own date stored of each series. Such a series is fetched from 35 days before it,
     and any other whole. A service's fault goes into `failures` and is never raised.
     """
-    harvest = PollResults(settings, newest, today)
+    gathered = PollResults(settings, newest, today)
     for currency in set(currencies) - WITH_HISTORY:
-        harvest.warn(f"No live source has prices and rates for {currency}. Import them from files.")
+        gathered.warn(f"No live source has prices and rates for {currency}. Import them from files.")
     key = os.environ.get(fred.KEY_VARIABLE, "").strip()
     services = {name: Service(name, settings) for name in DEFAULT_URLS}
     services["fred_api"] = Service("fred_api", settings, key, fred.API_SPACING_SECONDS)
-    plan = PollPlan(settings, services, harvest, sorted(WITH_HISTORY.intersection(currencies)), today)
+    plan = PollPlan(settings, services, gathered, sorted(WITH_HISTORY.intersection(currencies)), today)
     if _in_event_loop():
         # A notebook has a loop running already, and a thread can hold only one.
         with ThreadPoolExecutor(1) as thread:
             thread.submit(asyncio.run, _run(plan)).result()
     else:
         asyncio.run(_run(plan))
-    result = harvest.result(ended=[YEN_CALL_RATE])
+    result = gathered.result(ended=[YEN_CALL_RATE])
     for note in result.notes:
         logging.getLogger("carrysim").info("Note: %s", note)
     return result

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 from numpy.typing import NDArray
 
-from carrysim.config.errors import DataError, Warn
+from carrysim.config.errors import DataError, Warn, ignore_warning
 from carrysim.config.reading import OptionNeeded, ReadOptions
 from carrysim.feeds.tables.dates import CLOCK, Dates, is_date, is_date_number, parse_dates
 from carrysim.feeds.tables.grid import Column, keyword, listing, quote
@@ -92,7 +92,7 @@ def _agree(first: Column, other: Column, order: str | None) -> bool:
     if (first.cells == other.cells).all():
         return True
     try:
-        own, theirs = (parse_dates(column, order, lambda _: None) for column in (first, other))
+        own, theirs = (parse_dates(column, order, ignore_warning) for column in (first, other))
     except DataError:
         return False
     unit = "datetime64[M]" if theirs.months else "datetime64[D]"

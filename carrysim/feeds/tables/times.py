@@ -6,15 +6,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from carrysim.config.errors import Warn
+from carrysim.config.calendars import Days
+from carrysim.config.errors import Warn, ignore_warning
 from carrysim.config.reading import ReadOptions, how_to_set
 from carrysim.feeds.tables.dates import Dates
 
 _DAY, _HOUR = np.timedelta64(1, "D"), np.timedelta64(1, "h")
 _MONDAY, _THURSDAY, _FRIDAY, _SATURDAY, _SUNDAY = 0, 3, 4, 5, 6
 _IF_CLOSING = f"If the stamps mark the close, say so with {how_to_set('stamped_at', 'close')}."
-
-Days = NDArray[np.datetime64]
 
 
 @dataclass(frozen=True)
@@ -35,7 +34,7 @@ def trading_days(dates: Dates, are_bars: bool, options: ReadOptions, warn: Warn)
     step = float(np.median(np.diff(distinct) / _DAY)) if len(distinct) > 1 else 1.0
     if step < 0.8 and len(distinct) > len(np.unique(dates.days)):
         return _of_intraday_rows(stamps, dates.offsets, are_bars, options, warn)
-    tell = warn if options.stamped_at is None else lambda _: None
+    tell = warn if options.stamped_at is None else ignore_warning
     weekdays = _weekdays(dates.days)
     if options.stamped_at != "open" and step < 7 and _close_the_day_before(dates, stamps, are_bars):
         tell(
@@ -90,7 +89,7 @@ def _of_intraday_rows(
             "day ends at their midnight. To end it at 17:00 in New York, give their zone, as in "
             f"{how_to_set('timezone', 'Europe/Athens')}."
         )
-        return TradingDays(_without_weekends(stamps.astype("M8[D]"), lambda _: None), stamps)
+        return TradingDays(_without_weekends(stamps.astype("M8[D]"), ignore_warning), stamps)
     opens = options.stamped_at == "open" if options.stamped_at else are_bars
     if not options.timezone and not options.stamped_at:
         taken, other = ("opening", "close") if opens else ("close", "open")
@@ -98,7 +97,7 @@ def _of_intraday_rows(
             "there are several rows a day, so each day's last close by 17:00 in New York was read. Each time "
             f"was taken for its row's {taken}. If it is not, give {how_to_set('stamped_at', other)}."
         )
-    days = _without_weekends(_days_in_new_york(moments, opens), lambda _: None)
+    days = _without_weekends(_days_in_new_york(moments, opens), ignore_warning)
     return TradingDays(days, moments.tz_convert(None).to_numpy())
 
 

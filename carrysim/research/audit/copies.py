@@ -15,7 +15,7 @@ from typing import Any, Literal, NamedTuple
 import numpy as np
 import pandas as pd
 
-from carrysim.config.errors import DataError
+from carrysim.config.errors import DataError, ignore_warning
 from carrysim.config.limits import MAX_FILE_BYTES
 from carrysim.config.reading import ReadOptions
 from carrysim.feeds.tables.dated import known_days, open_dated
@@ -141,7 +141,7 @@ def _dates(rows: dict[int, list[str]], order: str | None) -> dict[int, dt.date]:
         column = Column(Origin(""), "", np.array([*cells.values()], dtype=object), np.array([*cells]))
         for tried in dict.fromkeys((None, order)):
             try:
-                parsed = parse_dates(column, tried, lambda message: None)
+                parsed = parse_dates(column, tried, ignore_warning)
             except DataError:
                 continue
             for line, day in zip(cells, _known_on(parsed.days, parsed.months), strict=True):
@@ -153,7 +153,7 @@ def _dates(rows: dict[int, list[str]], order: str | None) -> dict[int, dt.date]:
 def _dates_as_a_market_file(file: Path, order: str | None) -> dict[int, dt.date]:
     """For dates that only a table's layout reveals: 201901, a serial number, or columns of year and month."""
     try:
-        table = open_dated(file, ReadOptions.model_validate({"date_order": order}), lambda message: None)
+        table = open_dated(file, ReadOptions.model_validate({"date_order": order}), ignore_warning)
         dated_lines = [
             (day, line - 1)
             for series in ([] if table.origin.is_transposed else table.series())

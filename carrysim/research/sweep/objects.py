@@ -2,17 +2,15 @@
 
 from collections.abc import Mapping, Sequence
 from contextlib import suppress
-from typing import Any, TypeVar
+from typing import Any
 
 from pydantic import BaseModel
 
 from carrysim.config.errors import SettingsError
-from carrysim.config.model import validate
+from carrysim.config.model import AnyModel, validate
 from carrysim.research.process_pool import packed
 from carrysim.strategies.base import Strategy
 from carrysim.strategies.composed import Part
-
-AnyModel = TypeVar("AnyModel", bound=BaseModel)
 
 OBJECT = "<object>"
 """The `kind` of a point's table that holds only the changes to an object, each under its `flat_key`."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from carrysim.analysis.overfitting import BLOCKS, overfit_probability_of_blocks
 from carrysim.analysis.statistics import returns_of
-from carrysim.feeds.live.lags import Days
+from carrysim.config.calendars import Days
 from carrysim.simulator.journal import Journal
 
 _STORED = np.dtype("<f8")

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.analysis.margin import RETAIL_WORDS
-from carrysim.analysis.summary import sharpe_rank
+from carrysim.analysis.summary import is_ruined, sharpe_rank
 from carrysim.research.sweep.grid import Point
 from carrysim.storage.runs import Run
 
@@ -42,7 +42,7 @@ class SweepResults:
     @property
     def best(self) -> int | None:
         """The number of the point with the highest Sharpe ratio, of those not ruined and whose mean hides no loss."""
-        survivors = (row for row in self.rows if not _is_ruined(row) and math.isfinite(sharpe_rank(row)))
+        survivors = (row for row in self.rows if not is_ruined(row) and math.isfinite(sharpe_rank(row)))
         return best["point"] if (best := max(survivors, key=sharpe_rank, default=None)) else None
 
     def failures(self) -> list[str]:
@@ -66,7 +66,7 @@ class SweepResults:
             lines.append(
                 f"At {unchecked} of {total} points a retail broker would have closed the account's positions."
             )
-        if ruined := sum(map(_is_ruined, self.rows)):
+        if ruined := sum(map(is_ruined, self.rows)):
             lines.append(
                 f"At {ruined} of {total} points the account lost all its equity. Their figures end there."
             )
@@ -90,7 +90,3 @@ class SweepResults:
         table = pd.DataFrame(columns, index=index)
         table.attrs = {"run": self.run.id, "best": self.best, "overfit_probability": self.overfit_probability}
         return table
-
-
-def _is_ruined(row: Row) -> bool:
-    return row["final_equity"] is not None and row["final_equity"] <= 0

@@ -13,7 +13,7 @@ import pandas as pd
 from carrysim.analysis.margin import retail_note
 from carrysim.analysis.results import journal_retail_close_out, summarise_journal
 from carrysim.analysis.summary import Summary
-from carrysim.config.errors import CarrysimError, Warn
+from carrysim.config.errors import CarrysimError, Warn, ignore_warning
 from carrysim.config.model import validate
 from carrysim.config.nesting import with_nested
 from carrysim.config.settings import Settings
@@ -112,13 +112,13 @@ class Study:
             return strategy
 
         def build(*, afresh: bool) -> Strategy:
-            return self._build(name, table, settings, load if afresh else self._like_loaded, _ignore)
+            return self._build(name, table, settings, load if afresh else self._like_loaded, ignore_warning)
 
         # No point may depend on the modules that its worker imported for those before it.
         forgetting = forgetting_imports() if self.has_user_code else nullcontext()
         with _ONE_AT_A_TIME, forgetting, ExitStack() as stack:
             try:
-                plan = self._plans.of(settings, _ignore)
+                plan = self._plans.of(settings, ignore_warning)
                 return self._outcome(self._replays.run(plan, settings, build, compiled=self.compiled))
             except Exception as error:
                 message = str(error) if isinstance(error, CarrysimError) else explain_failure(error, None)
@@ -179,7 +179,3 @@ class Study:
             (*warnings_of([runner]), *idle_warnings([runner]), *([retail_note(closed)] if closed else [])),
             self.blocks.moments(journal),
         )
-
-
-def _ignore(message: str) -> None:
-    """For the warnings that `check` has given."""

@@ -8,7 +8,12 @@ from pydantic import Field
 from carrysim.config.model import Number
 from carrysim.feeds.market import Floats
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.covariance import is_well_conditioned, sample_covariance, shrunk_covariance
+from carrysim.strategies.covariance import (
+    is_well_conditioned,
+    report_singular,
+    sample_covariance,
+    shrunk_covariance,
+)
 from carrysim.strategies.swarm.funded import NO_POSITIVE_MEAN, FundedPortfolio, Outlook
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import ROUNDING, Problem, RisklessError
@@ -26,8 +31,7 @@ class Swarm(SearchOptions, FundedPortfolio):
             return None
         solved = self._solve_with_fallback(outlook, account)
         if solved is None:
-            account.explain(fallback="cash: even the shrunk covariance is singular")
-            account.warn("The covariance is singular even when shrunk, as when no price moves. Holding cash.")
+            report_singular(account)
             return None
         problem, solution = solved
         if solution.score <= 0 and not self._can_gain_before_penalty(problem, account):
