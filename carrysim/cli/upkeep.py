@@ -14,7 +14,7 @@ from carrysim.config.errors import LedgerError, SettingsError
 from carrysim.config.paths import user_path
 
 if TYPE_CHECKING:
-    from carrysim.storage.deleting import Doomed
+    from carrysim.storage.deleting import RunToDelete
 
 
 def delete(
@@ -41,7 +41,7 @@ def delete(
     say(f"The ledger went from {_megabytes(sizes.before)} to {_megabytes(sizes.after)}.")
 
 
-def _cautions(doomed: "Doomed") -> Iterator[str]:
+def _cautions(doomed: "RunToDelete") -> Iterator[str]:
     run, paper, broker_accounts = doomed
     if run.status == "running":
         yield f"Run {run.id} is still running, unless it was killed. Deleting it makes it fail."

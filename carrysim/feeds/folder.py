@@ -28,7 +28,7 @@ from carrysim.feeds.tables.meaning import (
     warn_of_names,
 )
 from carrysim.feeds.tables.names import currency_named, pair_named
-from carrysim.feeds.tables.plausibility import Doubts
+from carrysim.feeds.tables.plausibility import PlausibilityCheck
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Two or three values dated the 1st are more likely changes than a series of averages.
@@ -166,7 +166,7 @@ def _read_pairs(folder: Path, options: ReadOptions, warn: Warn) -> pd.DataFrame:
 def _table(file: DatedFile | PlainFrame, kind: Kind, options: ReadOptions, warn: Warn) -> pd.DataFrame:
     names = _standard_names(file, kind, warn)
     named = [(names[series.name], series) for series in file.series(names)]
-    columns = interpret(kind, named, options, Doubts(warn, may_be_made_up=True))
+    columns = interpret(kind, named, options, PlausibilityCheck(warn, may_be_made_up=True))
     if not file.period_months and kind != "extra":
         _warn_of_averages(file.origin, columns, "use `carrysim import --lag`", warn)
     return dated_columns(columns, file.period_months)

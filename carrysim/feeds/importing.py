@@ -27,7 +27,7 @@ from carrysim.feeds.tables.meaning import (
     warn_of_names,
 )
 from carrysim.feeds.tables.names import pair_named
-from carrysim.feeds.tables.plausibility import Doubts
+from carrysim.feeds.tables.plausibility import PlausibilityCheck
 from carrysim.feeds.tables.units import is_dated_at_period_start
 
 # Headers that say nothing of what the series is.
@@ -175,7 +175,7 @@ def _understand(
         return []
     understood = []
     for (name, values), (_, series) in zip(
-        interpret(kind, named, options, Doubts(warn)).items(), named, strict=True
+        interpret(kind, named, options, PlausibilityCheck(warn)).items(), named, strict=True
     ):
         present = values.notna().to_numpy()
         dates = pd.DatetimeIndex(values.index[present])

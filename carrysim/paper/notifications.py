@@ -15,7 +15,7 @@ _MAX_LINES = 30
 _HEADLINES = (Flip, ReEntry, StopLoss, TakeProfit, ForcedClose, MarginCloseOut, MarginLimit, Ruin, Transfer)
 
 
-class News:
+class WakeNotification:
     """Gathers one wake's news. `lines` are for its notification."""
 
     def __init__(self, say: Callable[[str], None], warn: Warn) -> None:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 
 from carrysim.config.errors import CarrysimError, LedgerError, SettingsError
 from carrysim.config.settings import PaperSettings, Settings
-from carrysim.paper.notifications import News, notify
+from carrysim.paper.notifications import WakeNotification, notify
 from carrysim.paper.schedule import Alarm
 from carrysim.paper.stop_signals import Stopper
 from carrysim.paper.wake import Wake, WakeResult
@@ -38,7 +38,7 @@ class Trader:
 
     def wake(self, now: dt.datetime) -> WakeResult:
         """A failure is raised, and is also left in the ledger as the account's hold."""
-        news = News(self.say, _log.warning)
+        news = WakeNotification(self.say, _log.warning)
         try:
             settings = self.load()
             if (self.dry_run or self.take_over) and settings.paper.mirror is None:
@@ -95,7 +95,7 @@ class Trader:
                 self._hold = account.hold
                 update_paper_account(connection, account.name, hold=storable(hold), last_wake=_stamp(now))
 
-    def _add_hold(self, news: News, hold: str | None) -> None:
+    def _add_hold(self, news: WakeNotification, hold: str | None) -> None:
         """Retries meet the same trouble many times, and it is told once."""
         if hold and hold != self._hold:
             news.lines.append(f"Trading is held. {hold}")

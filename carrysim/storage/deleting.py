@@ -14,7 +14,7 @@ from carrysim.storage.paper import PaperAccount, list_paper_accounts, own_feed, 
 from carrysim.storage.runs import Run, find_run
 
 
-class Doomed(NamedTuple):
+class RunToDelete(NamedTuple):
     """A run that is to be deleted. `broker_accounts` are those in which its mirror has traded."""
 
     run: Run
@@ -29,7 +29,7 @@ class Sizes(NamedTuple):
     after: int
 
 
-def runs_to_delete(ledger: Ledger, ids: Sequence[int], *, with_paper: bool) -> list[Doomed]:
+def runs_to_delete(ledger: Ledger, ids: Sequence[int], *, with_paper: bool) -> list[RunToDelete]:
     """Raises, before anything is deleted, for a run that does not exist or is to be spared."""
     with ledger.reading() as connection:
         found = [_doomed(connection, each) for each in dict.fromkeys(ids)]
@@ -43,15 +43,15 @@ def runs_to_delete(ledger: Ledger, ids: Sequence[int], *, with_paper: bool) -> l
     return found
 
 
-def _doomed(connection: Connection, run: int) -> Doomed:
+def _doomed(connection: Connection, run: int) -> RunToDelete:
     found = find_run(connection, run)
     paper = paper_account_of(connection, run)
     traded = mirrors.select().where(mirrors.c.run == run, mirrors.c.last_transaction.is_not(None))
-    return Doomed(found, paper, sorted({row.account for row in connection.execute(traded)}))
+    return RunToDelete(found, paper, sorted({row.account for row in connection.execute(traded)}))
 
 
 def delete_runs(
-    ledger: Ledger, doomed: Sequence[Doomed], deleted: Callable[[Run], None], warn: Warn
+    ledger: Ledger, doomed: Sequence[RunToDelete], deleted: Callable[[Run], None], warn: Warn
 ) -> Sizes:
     """Each run goes in a transaction of its own, so that a wake never waits for more than one."""
     with ledger.reading() as connection:

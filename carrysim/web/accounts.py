@@ -11,7 +11,7 @@ from starlette.requests import Request
 
 from carrysim.analysis.attribution import profit_by_source
 from carrysim.analysis.report.contents import Curve
-from carrysim.analysis.report.parts import colour_of
+from carrysim.analysis.report.elements import colour_of
 from carrysim.paper.status import Status
 from carrysim.storage import schema
 from carrysim.storage.ledger import NoLedgerError

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 from typing import Any
 
 from carrysim.analysis.report import performance
-from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, number, shaded
+from carrysim.analysis.report.elements import Banner, Block, Cell, CellTable, Row, counted, number, shaded
 from carrysim.paper.status import Status, StrategyStatus
 from carrysim.paper.tickets import Ticket
 from carrysim.web import gauges, mirror

@@ -11,7 +11,7 @@ from starlette.requests import Request
 
 from carrysim.analysis.explanation import explain_day
 from carrysim.analysis.explanation.text import Explanation, Passage, StrategyExplanation
-from carrysim.analysis.report.parts import Block, Cell, CellTable, Row, Tab, colour_of, number
+from carrysim.analysis.report.elements import Block, Cell, CellTable, Row, Tab, colour_of, number
 from carrysim.storage import schema
 from carrysim.storage.runs import account_states
 from carrysim.web.site import Site, asked_date, asked_run

@@ -12,8 +12,8 @@ from starlette.exceptions import HTTPException
 from starlette.requests import Request
 
 from carrysim.analysis.expectation import LEVELS, drawn_totals
+from carrysim.analysis.report.elements import GREY, Block, Cell, CellTable, Chart, Key, Row, colour_of, number
 from carrysim.analysis.report.figures import Figure, dated_figure, line, panel
-from carrysim.analysis.report.parts import GREY, Block, Cell, CellTable, Chart, Key, Row, colour_of, number
 from carrysim.analysis.statistics import excess_index
 from carrysim.research.track_record import TrackRecord, last_change, replay_before, stored_replay
 from carrysim.storage.runs import account_states, read_rows

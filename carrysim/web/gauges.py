@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from carrysim.analysis.report.parts import counted, number
+from carrysim.analysis.report.elements import counted, number
 from carrysim.paper.status import RiskStatus, StrategyStatus
 
 

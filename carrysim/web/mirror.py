@@ -5,8 +5,7 @@ from dataclasses import asdict
 
 import pandas as pd
 
-from carrysim.analysis.report.figures import dated_figure, line, panel
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     BLUE,
     GREEN,
     GREY,
@@ -20,6 +19,7 @@ from carrysim.analysis.report.parts import (
     Row,
     number,
 )
+from carrysim.analysis.report.figures import dated_figure, line, panel
 from carrysim.paper.mirror.status import MirrorStatus
 
 _PARTS = {

@@ -8,7 +8,7 @@ from typing import Any
 from starlette.datastructures import QueryParams
 from starlette.requests import Request
 
-from carrysim.analysis.report.parts import Cell
+from carrysim.analysis.report.elements import Cell
 from carrysim.analysis.results import result_from_ledger
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures
 from carrysim.storage.ledger import Ledger

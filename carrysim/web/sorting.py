@@ -6,7 +6,7 @@ from typing import Any
 
 from starlette.datastructures import QueryParams
 
-from carrysim.analysis.report.parts import Cell, number
+from carrysim.analysis.report.elements import Cell, counted, number
 from carrysim.analysis.summary import is_ruined, mean_hides_loss, sharpe_rank
 from carrysim.web.site import link_with, one_of, whole_number
 
@@ -74,7 +74,7 @@ def pager(asked: QueryParams, shown: int, has_more: bool) -> Pager:
     first = (page - 1) * ROWS_A_PAGE
     text = f"Rows {first + 1:,} to {first + shown:,}" if shown else "No rows"
     if page == 1 and shown and not has_more:
-        text = f"{shown} row{'s' * (shown > 1)}"
+        text = counted(shown, "row")
     before = link_with(asked, page=page - 1) if page > 1 else None
     return Pager(text, before, link_with(asked, page=page + 1) if has_more else None)
 

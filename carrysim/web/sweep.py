@@ -7,7 +7,7 @@ from typing import Any
 from sqlalchemy import Connection
 from starlette.datastructures import QueryParams
 
-from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Row, counted, shaded
+from carrysim.analysis.report.elements import Banner, Block, Cell, CellTable, Row, counted, shaded
 from carrysim.analysis.summary import is_ruined, mean_hides_loss
 from carrysim.config.secrets import masked
 from carrysim.research.sweep.axes import show_value

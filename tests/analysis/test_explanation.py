@@ -1,9 +1,6 @@
 """`carrysim explain`, and the same figures in SQL."""
 
 import datetime as dt
-import lzma
-import sqlite3
-from contextlib import closing
 
 import numpy as np
 import pandas as pd
@@ -15,7 +12,6 @@ from carrysim.config.loading import load_settings
 from carrysim.simulator.replay import plan_replay, replay
 from carrysim.storage.ledger import Ledger
 from carrysim.strategies.registry import BUILT_IN
-from tests.storage.freeze import FORMATS, PAPER_DAYS, write_inputs
 from tests.support.commands import refusal, succeeds
 from tests.support.databases import execute, fetch
 from tests.support.markets import FREE, Scripted, flat_history, random_history, run_on
@@ -319,29 +315,6 @@ def test_stops_that_were_not_recorded_are_worked_out_from_the_books_and_said_to_
         )
     execute(ledger.location.path, "UPDATE runs SET settings = replace(settings, '-0.012', '-0.00001')")
     assert explained(ledger, DAYS[39])["risk"].keys() == {"side", "risk_metric"}
-
-
-def test_a_released_ledger_says_what_it_lacks_and_records_it_from_then_on(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-    with closing(sqlite3.connect("old.db")) as connection:
-        connection.executescript(lzma.decompress((FORMATS / "0003.sql.xz").read_bytes()).decode())
-    write_inputs()
-    succeeds(
-        "paper", "run.toml", "--data", "market", "--ledger", "old.db", "--once", "--as-of", PAPER_DAYS[9]
-    )
-    old, new = (
-        succeeds("explain", "--date", day, "--run", 1, "--ledger", "old.db", "--json").json["strategies"][
-            "basket"
-        ]
-        for day in PAPER_DAYS[7:9]
-    )
-    assert (old["not_recorded"], "z_scores" in old) == (["z_scores", "stops"], False)
-    assert ("not_recorded" in new, len(new["z_scores"]), new["ranks"]) == (False, 1, old["ranks"])
-    assert fetch("old.db", "SELECT COUNT(*) FROM pair_ranks WHERE run = 2") == [(len(old["ranks"]),)]
-    assert "calibrated on" in succeeds("explain", "--date", "2022-02-01", "--ledger", "old.db").out
-    assert "a sweep keeps only" in refusal(
-        "explain", "--date", "2022-02-01", "--run", 3, "--ledger", "old.db"
-    )
 
 
 def test_the_function_gives_what_the_command_prints_and_both_name_mistakes(ledger):

@@ -7,7 +7,7 @@ from typing import Any
 
 from sqlalchemy import Row
 
-from carrysim.analysis.explanation.record import AccountRecord, Choice, Subject
+from carrysim.analysis.explanation.record import AccountRecord, Choice, ExplainedStrategy
 from carrysim.analysis.explanation.strategy import explain_strategy
 from carrysim.analysis.explanation.text import Heading, Passage, StrategyExplanation, counted, listed, tabled
 from carrysim.storage import schema
@@ -48,7 +48,9 @@ def explain_account(record: AccountRecord, date: dt.date) -> StrategyExplanation
         "waiting": [each.to_dict() | {"days_to_fill": record.due(each.date) - number} for each in waiting],
     }
     section.passages.extend(_events(record, day, sale, section))
-    subject = Subject(record, record.name, record.run.settings["strategies"].get(record.name, {}), day)
+    subject = ExplainedStrategy(
+        record, record.name, record.run.settings["strategies"].get(record.name, {}), day
+    )
     explain_strategy(subject, filled, waiting[-1] if waiting else None, section, is_ruined=ruin is not None)
     return section
 

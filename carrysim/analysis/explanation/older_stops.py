@@ -3,14 +3,14 @@
 from math import nan
 from typing import Any
 
-from carrysim.analysis.explanation.record import Subject
+from carrysim.analysis.explanation.record import ExplainedStrategy
 from carrysim.storage import schema
 from carrysim.strategies.irdav_machine import NEUTRAL, advance
 
 _LIMITS = ("threshold", "stop_loss", "take_profit", "stop_loss_wait", "take_profit_wait")
 
 
-def rebuilt_states(subject: Subject) -> list[dict[str, Any]]:
+def rebuilt_states(subject: ExplainedStrategy) -> list[dict[str, Any]]:
     """The day's row of `risk_states`, after that of the stop if it has been neutral since an earlier day.
 
     There are none unless the settings are known, and give the side that was recorded on every day so far.

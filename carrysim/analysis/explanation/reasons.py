@@ -4,7 +4,7 @@ import json
 from collections.abc import Callable, Iterator
 from typing import Any
 
-from carrysim.analysis.explanation.record import Choice, Subject
+from carrysim.analysis.explanation.record import Choice, ExplainedStrategy
 from carrysim.analysis.explanation.text import Heading, Passage, beside, counted, listed, tabled, weights_text
 
 Reasons = dict[str, Any]
@@ -28,11 +28,11 @@ _SWARM_RULES = {
 }
 
 
-def is_built_in(subject: Subject) -> bool:
+def is_built_in(subject: ExplainedStrategy) -> bool:
     return subject.kind in _WRITERS
 
 
-def schedule_of(subject: Subject) -> Iterator[str]:
+def schedule_of(subject: ExplainedStrategy) -> Iterator[str]:
     if subject.kind in _SWARM_RULES:
         every = subject.setting("every")
         yield (
@@ -46,7 +46,7 @@ def schedule_of(subject: Subject) -> Iterator[str]:
         yield _SCHEDULES[subject.kind]
 
 
-def reasons_of(subject: Subject, choice: Choice) -> Passage:
+def reasons_of(subject: ExplainedStrategy, choice: Choice) -> Passage:
     sentences, left = (
         [f"On {choice.date} it chose {weights_text(choice.weights or {})}."],
         dict(choice.reasons),
@@ -93,7 +93,7 @@ def _sizing(left: Reasons) -> Iterator[str]:
         yield f"The weights include a leverage of {leverage:g}."
 
 
-def _equal_weight(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _equal_weight(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     if (count := left.pop("currencies", None)) is None:
         return Passage([])
     return Passage(
@@ -101,7 +101,7 @@ def _equal_weight(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     )
 
 
-def _long_short(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _long_short(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     rates, weights = left.pop("rates", {}), choice.weights or {}
     rows = [
         {"code": code, "rate": rates[code], "weight": weights.get(code, 0.0)}
@@ -115,7 +115,7 @@ def _long_short(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     return tabled(["It lends in the highest rates and borrows in the lowest."], rows, *headings)
 
 
-def _mean_variance(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _mean_variance(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     if "expected_return" not in left:
         return Passage([])
     mean, volatility, sharpe = (left.pop(f"expected_{name}") for name in ("return", "volatility", "sharpe"))
@@ -128,7 +128,7 @@ def _mean_variance(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     )
 
 
-def _funded(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _funded(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     sentences = []
     if "expected_return" in left:
         sentences.append(f"It borrows one currency and weights the others {_SWARM_RULES[subject.kind]}.")
@@ -156,7 +156,7 @@ def _funded(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     return tabled(sentences, rows, Heading("code", "currency"), *headings, Heading("weight", "weight", ".1%"))
 
 
-def _side(subject: Subject, choice: Choice, left: Reasons) -> Iterator[str]:
+def _side(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Iterator[str]:
     side, is_managed = left.pop("side", None), "threshold" in left
     metric, threshold = left.pop("risk_metric", None), left.pop("threshold", None)
     if side == "neutral":
@@ -174,7 +174,7 @@ def metric_text(metric: float | None, threshold: float) -> str:
     return f"the risk metric was {beside(metric, threshold)}, {place} the threshold of {threshold:g}"
 
 
-def _irdav(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _irdav(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     is_neutral, pairs = left.get("side") == "neutral", left.pop("pairs", None)
     sentences = list(_side(subject, choice, left))
     left.pop("ranks", None)
@@ -183,7 +183,7 @@ def _irdav(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     return Passage(sentences)
 
 
-def _overlay(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _overlay(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     decided = left.pop("parts", {}).get("strategy", {}).get("decided")
     basket = (
         f"the weights that its strategy chose on {decided}" if decided else "empty until its strategy decides"
@@ -191,7 +191,7 @@ def _overlay(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     return Passage([*_side(subject, choice, left), f"The basket is {basket}."])
 
 
-def _blend(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _blend(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     rows = [
         {**part, "part": name, "weights": weights_text(part["weights"])}
         for name, part in left.pop("parts", {}).items()
@@ -205,15 +205,15 @@ def _blend(subject: Subject, choice: Choice, left: Reasons) -> Passage:
     )
 
 
-def _fixed(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _fixed(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     return Passage(["That is its fixed basket, without any holding that lacked a price or a rate."])
 
 
-def _weights(subject: Subject, choice: Choice, left: Reasons) -> Passage:
+def _weights(subject: ExplainedStrategy, choice: Choice, left: Reasons) -> Passage:
     return Passage([f"That is the row of its table dated {left.pop('row')}."] if "row" in left else [])
 
 
-_WRITERS: dict[str, Callable[[Subject, Choice, Reasons], Passage]] = {
+_WRITERS: dict[str, Callable[[ExplainedStrategy, Choice, Reasons], Passage]] = {
     "equal_weight": _equal_weight,
     "long_short": _long_short,
     "mean_variance": _mean_variance,

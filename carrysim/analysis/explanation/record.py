@@ -88,7 +88,7 @@ class AccountRecord:
         return LedgerError(f"Strategy '{self.name}' of run {self.run.id} is damaged: {fault}.")
 
 
-class Subject(NamedTuple):
+class ExplainedStrategy(NamedTuple):
     """A strategy or one of its parts, on a booked day. `table` is its settings, if the run still has them."""
 
     record: AccountRecord
@@ -112,7 +112,7 @@ class Subject(NamedTuple):
         """None unless it is known to have held on the day."""
         return None if self.record.has_changed_settings else self.table.get(key)
 
-    def part(self, name: str) -> "Subject":
+    def part(self, name: str) -> "ExplainedStrategy":
         tables = {"strategy": self.table.get("strategy")} | (self.table.get("parts") or {})
         return self._replace(path=f"{self.path}/{name}", table=tables.get(name) or {})
 

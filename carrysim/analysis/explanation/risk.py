@@ -5,7 +5,7 @@ from typing import Any
 
 from carrysim.analysis.explanation.older_stops import rebuilt_states
 from carrysim.analysis.explanation.reasons import is_built_in, metric_text
-from carrysim.analysis.explanation.record import Subject
+from carrysim.analysis.explanation.record import ExplainedStrategy
 from carrysim.analysis.explanation.text import Heading, StrategyExplanation, counted, tabled
 from carrysim.storage import schema
 from carrysim.strategies.irdav_basket import SIX_MONTHS, RankedPair
@@ -16,7 +16,7 @@ State = dict[str, Any]
 """A row of `risk_states`."""
 
 
-def explain_risk(subject: Subject, section: StrategyExplanation) -> None:
+def explain_risk(subject: ExplainedStrategy, section: StrategyExplanation) -> None:
     states = schema.risk_states
     if rows := subject.record.rows(states, states.c.date == subject.day, states.c.part == subject.path):
         state = rows[0]._asdict()
@@ -31,7 +31,7 @@ def explain_risk(subject: Subject, section: StrategyExplanation) -> None:
         _explain_older_day(subject, section)
 
 
-def _stop_behind(subject: Subject) -> State | None:
+def _stop_behind(subject: ExplainedStrategy) -> State | None:
     """The first day of the wait. A paper account's may be from before the ledger kept these rows."""
     record, states = subject.record, schema.risk_states
     own = states.c.part == subject.path
@@ -40,7 +40,7 @@ def _stop_behind(subject: Subject) -> State | None:
     return next(iter(rebuilt_states(subject)), None)
 
 
-def _explain_older_day(subject: Subject, section: StrategyExplanation) -> None:
+def _explain_older_day(subject: ExplainedStrategy, section: StrategyExplanation) -> None:
     noted = {row["name"]: row["value"] for row in subject.signals(subject.day)}
     if "side" not in noted:  # managed = false
         return
@@ -64,7 +64,7 @@ def _side_text(state: State) -> str:
     return f"On {state['date']} its side was {SIDE_NAMES[state['side']]}, since {reading}."
 
 
-def _z_scores(subject: Subject, sentences: list[str], section: StrategyExplanation) -> None:
+def _z_scores(subject: ExplainedStrategy, sentences: list[str], section: StrategyExplanation) -> None:
     scores = schema.z_scores
     rows = section.figures["z_scores"] = [
         {"indicator": row.indicator, "value": row.value, "z_score": row.z_score, "share": row.share}
@@ -150,7 +150,7 @@ def _percent(fraction: float) -> str:
     return f"{100 * fraction:.4g}%"
 
 
-def explain_ranks(subject: Subject, section: StrategyExplanation) -> None:
+def explain_ranks(subject: ExplainedStrategy, section: StrategyExplanation) -> None:
     """The month's ranking is among the reasons of its first day, whether or not that day had an order."""
     record, pattern = subject.record, '%"ranks": [%'
     found = [subject.inner_choice(subject.day, schema.inner_decisions.c.reasons.like(pattern))]

@@ -5,7 +5,7 @@ import datetime as dt
 from sqlalchemy import func
 
 from carrysim.analysis.explanation.reasons import is_built_in, reasons_of, reasons_text, schedule_of
-from carrysim.analysis.explanation.record import Choice, Subject
+from carrysim.analysis.explanation.record import Choice, ExplainedStrategy
 from carrysim.analysis.explanation.risk import explain_ranks, explain_risk
 from carrysim.analysis.explanation.text import Heading, StrategyExplanation, tabled
 from carrysim.storage import schema
@@ -14,7 +14,7 @@ _WEIGHTS = schema.inner_decisions.c.weights
 
 
 def explain_strategy(
-    subject: Subject,
+    subject: ExplainedStrategy,
     used: Choice | None,
     newer: Choice | None,
     section: StrategyExplanation,
@@ -38,7 +38,7 @@ def explain_strategy(
         section.parts[name] = _part(subject, name, used, has_stopped=is_ruined, has_lost_all=equity <= 0)
 
 
-def _equity_of_parts(subject: Subject, used: Choice | None) -> dict[str, float]:
+def _equity_of_parts(subject: ExplainedStrategy, used: Choice | None) -> dict[str, float]:
     """That of each part's own account, which is 0 once it has no more rows."""
     parts = schema.parts.c
     rows = subject.record.rows(schema.parts, parts.date == subject.day, parts.parent == subject.path)
@@ -48,7 +48,7 @@ def _equity_of_parts(subject: Subject, used: Choice | None) -> dict[str, float]:
 
 
 def _part(
-    whole: Subject, name: str, order: Choice | None, *, has_stopped: bool, has_lost_all: bool
+    whole: ExplainedStrategy, name: str, order: Choice | None, *, has_stopped: bool, has_lost_all: bool
 ) -> StrategyExplanation:
     subject = whole.part(name)
     section = StrategyExplanation(f"Part {subject.path}")
@@ -80,14 +80,14 @@ def _part(
     return section
 
 
-def _idle_reasons(subject: Subject, choices: list[Choice], section: StrategyExplanation) -> None:
+def _idle_reasons(subject: ExplainedStrategy, choices: list[Choice], section: StrategyExplanation) -> None:
     idle = None if is_built_in(subject) else subject.inner_choice(subject.day, _WEIGHTS.is_(None))
     if idle and (not choices or choices[-1].date < idle.date):
         section.figures["kept"] = idle.to_dict()
         section.say(f"On {idle.date} it chose to keep its balances.", *reasons_text(idle.reasons))
 
 
-def _signals(subject: Subject, choices: list[Choice], section: StrategyExplanation) -> None:
+def _signals(subject: ExplainedStrategy, choices: list[Choice], section: StrategyExplanation) -> None:
     """A user's own numbers: those of its decisions, and the newest."""
     prefix = subject.signal_prefix
     own = func.substr(schema.signals.c.name, 1, len(prefix)) == prefix

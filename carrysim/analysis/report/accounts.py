@@ -10,8 +10,7 @@ from carrysim.analysis.drawdowns import worst_drawdowns
 from carrysim.analysis.periods import performance_by_year
 from carrysim.analysis.report.blends import part_blocks
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
-from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     BLUE,
     GREEN,
     GREY,
@@ -28,6 +27,7 @@ from carrysim.analysis.report.parts import (
     number,
     shaded,
 )
+from carrysim.analysis.report.figures import dated_figure, line, panel, spell_edges
 from carrysim.analysis.report.signals import signal_blocks
 
 _SOURCES = {"carry": ("Carry", GREEN), "currency_gain": ("Currency moves", BLUE), "costs": ("Costs", RED)}

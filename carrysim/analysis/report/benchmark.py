@@ -6,9 +6,9 @@ import pandas as pd
 
 from carrysim.analysis.benchmark import against_benchmark, paired_months
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
+from carrysim.analysis.report.elements import GREY, Block, Cell, CellTable, Chart, Key, Section, number
 from carrysim.analysis.report.figures import dated_figure, line, needs_log_scale, panel
 from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import GREY, Block, Cell, CellTable, Chart, Key, Section, number
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE
 
 _ROWS = {

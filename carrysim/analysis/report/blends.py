@@ -5,8 +5,8 @@ import math
 import pandas as pd
 
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
+from carrysim.analysis.report.elements import GREY, Block, Cell, CellTable, Chart, Key, Row, colour_of, number
 from carrysim.analysis.report.figures import dated_figure, line, panel
-from carrysim.analysis.report.parts import GREY, Block, Cell, CellTable, Chart, Key, Row, colour_of, number
 from carrysim.analysis.timeline import Timeline
 
 _NETTING = "Saved by netting"

@@ -7,9 +7,9 @@ import pandas as pd
 from carrysim.analysis.attribution import commissions
 from carrysim.analysis.margin import DAILY_PRICES, MarginDays, close_out_note, retail_note
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
+from carrysim.analysis.report.elements import Banner, Block, Cell, CellTable, Chart, Key, Row, Section, number
 from carrysim.analysis.report.figures import dated_figure, line, panel
 from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Chart, Key, Row, Section, number
 
 # A day far beyond a close-out would flatten all the others.
 _MOST_PERCENT_DRAWN = 400

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from carrysim.analysis.report.parts import counted, number
+from carrysim.analysis.report.elements import counted, number
 from carrysim.config.broker import DEFAULT, BrokerSettings, ByCurrency, CostSettings
 from carrysim.storage.runs import Run
 

@@ -2,8 +2,7 @@
 
 import numpy as np
 
-from carrysim.analysis.report.figures import Trace
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     BLUE,
     GREEN,
     GREY,
@@ -23,6 +22,7 @@ from carrysim.analysis.report.parts import (
     probability,
     setting,
 )
+from carrysim.analysis.report.figures import Trace
 from carrysim.storage.calibrations import Calibration
 
 _METHODS = {

@@ -8,7 +8,7 @@ import pandas as pd
 from sqlalchemy import Connection, func, literal, select, union
 
 from carrysim.analysis.attribution import profit_by_currency
-from carrysim.analysis.report.parts import colour_of
+from carrysim.analysis.report.elements import colour_of
 from carrysim.analysis.results import (
     Result,
     no_books,

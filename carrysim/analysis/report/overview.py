@@ -4,7 +4,7 @@ import pandas as pd
 
 from carrysim.analysis.report.broker_terms import terms_in_words
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     Banner,
     Block,
     Cell,

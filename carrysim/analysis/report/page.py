@@ -16,8 +16,8 @@ from markupsafe import Markup
 from carrysim.analysis.report import accounts, broker, calibration, overview, performance, tables
 from carrysim.analysis.report.benchmark import section as benchmark_section
 from carrysim.analysis.report.contents import ReportedRun
+from carrysim.analysis.report.elements import Cell, Chart
 from carrysim.analysis.report.figures import Arrays
-from carrysim.analysis.report.parts import Cell, Chart
 from carrysim.analysis.report.side_by_side import SideBySide, all_banners
 from carrysim.analysis.report.tables import OtherAssets
 from carrysim.config.secrets import redacted

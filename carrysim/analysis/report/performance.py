@@ -10,9 +10,7 @@ from carrysim.analysis.drawdowns import drawdowns
 from carrysim.analysis.periods import CRISES, Crisis, performance_between
 from carrysim.analysis.report.accounts import shown_sources
 from carrysim.analysis.report.contents import Curve, ReportedAccount, ReportedRun
-from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, needs_log_scale, panel
-from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     GREY,
     Block,
     Cell,
@@ -24,6 +22,8 @@ from carrysim.analysis.report.parts import (
     number,
     shaded,
 )
+from carrysim.analysis.report.figures import Figure, Trace, dated_figure, line, needs_log_scale, panel
+from carrysim.analysis.report.overview import name_cell
 from carrysim.analysis.statistics import rolling_sharpe
 from carrysim.analysis.summary import cost_share
 from carrysim.analysis.timeline import Timeline

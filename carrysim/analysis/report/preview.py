@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
+from carrysim.analysis.report.elements import colour_of, interval, number
 from carrysim.analysis.report.figures import needs_log_scale
-from carrysim.analysis.report.parts import colour_of, interval, number
 from carrysim.analysis.summary import Summary, total_cost
 from carrysim.feeds.market import Floats
 from carrysim.storage.runs import Run

@@ -6,7 +6,7 @@ from typing import Any
 
 from carrysim.analysis.report import accounts, broker, calibration, overview
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
-from carrysim.analysis.report.parts import Banner, Block, Cell, CellTable, Section, colour_of, setting
+from carrysim.analysis.report.elements import Banner, Block, Cell, CellTable, Section, colour_of, setting
 from carrysim.config.secrets import masked
 
 MOST_COMPARED = 10

@@ -15,8 +15,7 @@ from carrysim.analysis.conditional import (
 )
 from carrysim.analysis.correlations import correlation
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
-from carrysim.analysis.report.figures import Trace, dated_figure, label, line, panel, spell_edges
-from carrysim.analysis.report.parts import (
+from carrysim.analysis.report.elements import (
     BLUE,
     GREEN,
     GREY,
@@ -33,6 +32,7 @@ from carrysim.analysis.report.parts import (
     interval,
     number,
 )
+from carrysim.analysis.report.figures import Trace, dated_figure, label, line, panel, spell_edges
 from carrysim.analysis.statistics import Figures
 
 _SIDES = {1: ("Long", BLUE), 0: ("Neutral", GREY), -1: ("Short", ORANGE)}

@@ -10,8 +10,8 @@ from carrysim.analysis.correlations import asset_correlations
 from carrysim.analysis.distribution import describe_months
 from carrysim.analysis.indicators import reid_indicators
 from carrysim.analysis.report.contents import ReportedAccount, ReportedRun
+from carrysim.analysis.report.elements import Block, Cell, CellTable, Section, counted, number, probability
 from carrysim.analysis.report.overview import name_cell
-from carrysim.analysis.report.parts import Block, Cell, CellTable, Section, counted, number, probability
 from carrysim.analysis.significance import sharpe_difference_test
 from carrysim.analysis.statistics import (
     FEWEST_FOR_INFERENCE,

@@ -5,7 +5,7 @@ import pandas as pd
 
 from carrysim.config.currencies import split_pair
 from carrysim.config.reading import OptionNeeded, ReadOptions, how_to_set
-from carrysim.feeds.tables.plausibility import Doubts
+from carrysim.feeds.tables.plausibility import PlausibilityCheck
 
 # Units for one US dollar: roughly the lowest and highest since the mid-1980s, with room for weak currencies.
 PER_DOLLAR = {
@@ -34,7 +34,9 @@ def far_from_usual(pair: str, level: float) -> str:
     return _usual(pair, level) if _beyond(pair, level) > _FAR else ""
 
 
-def check_level(pair: str, prices: pd.Series, options: ReadOptions, place: str, doubts: Doubts) -> None:
+def check_level(
+    pair: str, prices: pd.Series, options: ReadOptions, place: str, doubts: PlausibilityCheck
+) -> None:
     """Prices that fit only the inverse, or only a quote for 100 units or more, raise a doubt."""
     base, quote = split_pair(pair)
     low, high = _usual_range(pair)

@@ -14,7 +14,7 @@ from carrysim.feeds.tables.dated import FileSeries, Headed, check_distinct
 from carrysim.feeds.tables.direction import check_level, far_from_usual
 from carrysim.feeds.tables.grid import listing, quote
 from carrysim.feeds.tables.names import currency_named, made_up_pair, pair_named, unexplained_words
-from carrysim.feeds.tables.plausibility import Doubts
+from carrysim.feeds.tables.plausibility import PlausibilityCheck
 from carrysim.feeds.tables.units import (
     check_positive,
     rates_in_percent,
@@ -68,7 +68,7 @@ def warn_of_names(file: Headed, columns: list[str], names: dict[str, str], kind:
 
 
 def interpret(
-    kind: Kind, named: list[tuple[str, FileSeries]], options: ReadOptions, doubts: Doubts
+    kind: Kind, named: list[tuple[str, FileSeries]], options: ReadOptions, doubts: PlausibilityCheck
 ) -> dict[str, pd.Series]:
     """Values by standard name, in the order given. `quoted_as` may turn a pair's name round."""
     origin = named[0][1].cells.origin
@@ -101,7 +101,9 @@ def _as_quoted(pair: str, options: ReadOptions) -> str:
     return inverse if inverse in options.quoted_as else pair
 
 
-def _prices(kind: Kind, pair: str, series: FileSeries, options: ReadOptions, doubts: Doubts) -> pd.Series:
+def _prices(
+    kind: Kind, pair: str, series: FileSeries, options: ReadOptions, doubts: PlausibilityCheck
+) -> pd.Series:
     if series.percent:
         raise DataError(f"{series.place} has percent signs, so it holds no prices. Give prices of {pair}.")
     check_positive(

@@ -13,7 +13,7 @@ _VARIETY_OF_REAL_DATA = 10
 
 
 @dataclass(frozen=True)
-class Doubts:
+class PlausibilityCheck:
     """Real data is refused until an option settles it. A made-up market may hold any numbers it likes."""
 
     warn: Warn

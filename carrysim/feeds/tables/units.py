@@ -8,7 +8,7 @@ from carrysim.config.errors import DataError, Warn
 from carrysim.config.reading import OptionNeeded, how_to_set
 from carrysim.feeds.tables.dated import FileSeries
 from carrysim.feeds.tables.grid import quote
-from carrysim.feeds.tables.plausibility import Doubts
+from carrysim.feeds.tables.plausibility import PlausibilityCheck
 
 # The years in which short rates were near zero, generously. Elsewhere 0.05 is not a rate in percent.
 _NEAR_ZERO_YEARS = {
@@ -27,7 +27,9 @@ def check_positive(series: FileSeries, what: str) -> None:
     _refuse(series, series.values.to_numpy() <= 0, f"a {what} must be above zero")
 
 
-def rates_in_percent(rates: dict[str, FileSeries], unit: str | None, doubts: Doubts) -> dict[str, pd.Series]:
+def rates_in_percent(
+    rates: dict[str, FileSeries], unit: str | None, doubts: PlausibilityCheck
+) -> dict[str, pd.Series]:
     for series in rates.values():
         _refuse(series, series.values.to_numpy() <= _PLACEHOLDER_RATE, "it is no interest rate")
     if unit is None:
@@ -36,7 +38,7 @@ def rates_in_percent(rates: dict[str, FileSeries], unit: str | None, doubts: Dou
 
 
 def volatilities_in_percent(
-    vols: dict[str, FileSeries], unit: str | None, doubts: Doubts
+    vols: dict[str, FileSeries], unit: str | None, doubts: PlausibilityCheck
 ) -> dict[str, pd.Series]:
     bare = [series for series in vols.values() if not series.percent and series.values.count()]
     if unit is None and bare and max(series.values.max() for series in bare) < _SMALL_VOLATILITY:
@@ -60,7 +62,7 @@ def _refuse(series: FileSeries, wrong: NDArray[np.bool_], reason: str) -> None:
         )
 
 
-def _check_rate_sizes(rates: dict[str, FileSeries], doubts: Doubts) -> None:
+def _check_rate_sizes(rates: dict[str, FileSeries], doubts: PlausibilityCheck) -> None:
     sizes = {code: np.fmax.reduce(np.abs(series.values.to_numpy())) for code, series in rates.items()}
     largest = {code: size for code, size in sizes.items() if size > 0}
     all_small = all(

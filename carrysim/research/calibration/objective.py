@@ -13,7 +13,7 @@ from carrysim.feeds.market import Floats
 from carrysim.research.calibration.search import Objective
 from carrysim.research.calibration.simd_objective import LaneObjective, lanes_can_book, precompute_span
 from carrysim.research.calibration.simd_step import SETTINGS
-from carrysim.research.irdav_core.bookkeeper import IrdavKeeper
+from carrysim.research.irdav_core.bookkeeper import IrdavBookkeeper
 from carrysim.research.irdav_core.loop import RiskLimits
 from carrysim.research.irdav_core.shared_inputs import SharedInputs, Sized
 from carrysim.simulator.context import RunContext
@@ -35,7 +35,7 @@ class CoreObjective:
         return np.array([nan if ratio is None else ratio for ratio in ratios])
 
     def excess_indices(self, candidates: Floats) -> Floats:
-        keeper = IrdavKeeper(self.context, self.shared, compiled=True, marks=self.marks)
+        keeper = IrdavBookkeeper(self.context, self.shared, compiled=True, marks=self.marks)
         indices = np.empty((len(candidates), len(self.timeline.dates)))
         for index, candidate in zip(indices, candidates, strict=True):
             size, threshold, stop_loss, take_profit, *waits = candidate[: len(SETTINGS)].tolist()

@@ -28,7 +28,7 @@ def limits_of(strategy: Irdav, days: int) -> RiskLimits:
     )
 
 
-class IrdavKeeper(Bookkeeper):
+class IrdavBookkeeper(Bookkeeper):
     """`start` it, and then `finish` it or read its `excess_index`. After the latter it can be started again.
 
     `marks` take the place of the market's on the days that will be booked.

@@ -6,7 +6,7 @@ import numpy as np
 
 from carrysim.analysis.timeline import Timeline
 from carrysim.config.settings import Settings
-from carrysim.research.irdav_core.bookkeeper import IrdavKeeper, limits_of
+from carrysim.research.irdav_core.bookkeeper import IrdavBookkeeper, limits_of
 from carrysim.research.irdav_core.shared_inputs import SharedInputs
 from carrysim.research.shared_plans import market_key
 from carrysim.research.sweep.recording import Recording, can_record, with_books
@@ -80,7 +80,7 @@ class Replays:
         self, runner: StrategyRunner, strategy: Irdav, rows: range, *, compiled: bool
     ) -> StrategyRunner:
         shared = self._shared = self._shared or SharedInputs(runner.market, rows)
-        keeper = IrdavKeeper(runner.context, shared, compiled=compiled, spare=self._spare)
+        keeper = IrdavBookkeeper(runner.context, shared, compiled=compiled, spare=self._spare)
         sizing = shared.sizing(strategy)
         risk_weights = np.array(strategy.indicator_weights(runner.market.indicators), dtype=float)
         keeper.start(shared.baskets(strategy), sizing.leverage, limits_of(strategy, len(rows)), risk_weights)

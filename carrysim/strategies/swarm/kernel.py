@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 from carrysim.strategies.compiled import compiled
 from carrysim.strategies.swarm import moves, repairs, simd
-from carrysim.strategies.swarm.moves import Flock, Motion
+from carrysim.strategies.swarm.moves import Motion, ParticleArrays
 from carrysim.strategies.swarm.repairs import Bounds, Limits, repair
 from carrysim.strategies.swarm.simd import (
     WIDTH,
@@ -38,7 +38,7 @@ class RatioInputs(NamedTuple):
 # Nothing here allocates, so numba need not count references (_nrt).
 @compiled("the particle swarm", depends_on=[moves, repairs, simd], _nrt=False)
 def iterate(
-    flock: Flock,
+    flock: ParticleArrays,
     objective: RatioInputs,
     limits: Limits,
     bounds: Bounds,
@@ -92,7 +92,7 @@ def iterate(
 
 
 @inlined
-def _find_leader(flock: Flock, particles: int) -> int:
+def _find_leader(flock: ParticleArrays, particles: int) -> int:
     """The particle with the best record, the first of equals. Its best position becomes the goal."""
     leader, top = 0, -np.inf
     for particle in range(particles):

@@ -35,7 +35,7 @@ class Motion(NamedTuple):
     acceleration: float
 
 
-class Flock(NamedTuple):
+class ParticleArrays(NamedTuple):
     position: LaneTable  # (batches, assets, WIDTH), as are the next three
     velocity: LaneTable
     best: LaneTable
@@ -49,7 +49,9 @@ class Flock(NamedTuple):
 
 
 @inlined
-def accelerate(flock: Flock, batch: int, inertia: float, acceleration: float, in_common: bool) -> Lanes:
+def accelerate(
+    flock: ParticleArrays, batch: int, inertia: float, acceleration: float, in_common: bool
+) -> Lanes:
     """Eqs. 16 and 17. Returns each particle's distance from the goal before the move, summed over assets.
 
     With `in_common`, half of each random factor is the same for all assets, which keeps a step on its course.
@@ -76,7 +78,7 @@ def accelerate(flock: Flock, batch: int, inertia: float, acceleration: float, in
 
 
 @inlined
-def follow_difference(flock: Flock, batch: int) -> Lanes:
+def follow_difference(flock: ParticleArrays, batch: int) -> Lanes:
     """Step from the particle's best towards the goal, and along the difference of two bests of the batch before.
 
     Bests gather along the ridges that correlated assets make, so their differences point along those.
@@ -94,7 +96,7 @@ def follow_difference(flock: Flock, batch: int) -> Lanes:
 
 
 @inlined
-def restart_anywhere(flock: Flock, batch: int, spent: Lanes) -> None:
+def restart_anywhere(flock: ParticleArrays, batch: int, spent: Lanes) -> None:
     position, velocity, bits = flock.position[batch], flock.velocity[batch], flock.bits[batch]
     store(flock.best_score, batch, select(spent, -np.inf, load(flock.best_score, batch)))
     for asset in range(len(position)):
@@ -103,7 +105,7 @@ def restart_anywhere(flock: Flock, batch: int, spent: Lanes) -> None:
 
 
 @inlined
-def restart_nearby(flock: Flock, batch: int, spent: Lanes) -> None:
+def restart_nearby(flock: ParticleArrays, batch: int, spent: Lanes) -> None:
     """Restart at the goal with one weight changed. The particle keeps its record."""
     position, velocity = flock.position[batch], flock.velocity[batch]
     state = _next_bits(flock.column_bits, 0)
@@ -116,7 +118,7 @@ def restart_nearby(flock: Flock, batch: int, spent: Lanes) -> None:
 
 
 @inlined
-def mutate(flock: Flock, batch: int, lane: int) -> None:
+def mutate(flock: ParticleArrays, batch: int, lane: int) -> None:
     """Eq. 19. It multiplies, so a weight of 0 stays 0."""
     for asset in range(len(flock.goal)):
         mutation = flock.mutations[flock.bits[batch, asset, lane] % np.uint64(MUTATION_DRAWS)]
@@ -125,7 +127,9 @@ def mutate(flock: Flock, batch: int, lane: int) -> None:
 
 
 @inlined
-def transfer(flock: Flock, batch: int, lane: int, bounds: Bounds, previous: NDArray[np.float64]) -> None:
+def transfer(
+    flock: ParticleArrays, batch: int, lane: int, bounds: Bounds, previous: NDArray[np.float64]
+) -> None:
     """Try the goal with weight moved from one asset to another, which can bring back a weight of 0.
 
     The move stops at a bound or at a previous weight, where the penalty has a kink, as optima often lie there.

@@ -10,7 +10,7 @@ from carrysim.feeds.market import Floats
 from carrysim.strategies.swarm import kernel
 from carrysim.strategies.swarm.groups import nearest_within
 from carrysim.strategies.swarm.kernel import RatioInputs
-from carrysim.strategies.swarm.moves import MUTATION_DRAWS, Flock, Motion
+from carrysim.strategies.swarm.moves import MUTATION_DRAWS, Motion, ParticleArrays
 from carrysim.strategies.swarm.options import SearchOptions
 from carrysim.strategies.swarm.problem import Problem, without_dust
 from carrysim.strategies.swarm.simd import WIDTH, LaneTable, new_table
@@ -58,7 +58,7 @@ def _run(problem: Problem, options: SearchOptions, random: np.random.Generator, 
     return without_dust(nearest_within(problem.bounds, flock.goal))
 
 
-def new_flock(assets: int, particles: int, random: np.random.Generator) -> Flock:
+def new_flock(assets: int, particles: int, random: np.random.Generator) -> ParticleArrays:
     batches = -(-particles // WIDTH)
     mutations = random.normal(0.0, _MUTATION_DEVIATION, MUTATION_DRAWS)
     position = _by_batch(random.random((particles, assets)), batches)
@@ -68,7 +68,9 @@ def new_flock(assets: int, particles: int, random: np.random.Generator) -> Flock
     best_score[:], held[:] = -np.inf, 1.0
     column_bits = _by_batch(random.integers(1, 2**64, (WIDTH, 1), dtype=np.uint64), 1)[0]
     goal = np.zeros(assets)
-    return Flock(position, velocity, best, bits, best_score, held, goal, mutations, column_bits, new_table(1))
+    return ParticleArrays(
+        position, velocity, best, bits, best_score, held, goal, mutations, column_bits, new_table(1)
+    )
 
 
 def _by_batch(by_particle: LaneTable, batches: int) -> LaneTable:

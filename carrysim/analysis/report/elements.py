@@ -1,4 +1,4 @@
-"""What a page is made of. Parts hold plain text; only the templates write markup."""
+"""What a page is made of. Elements hold plain text; only the templates write markup."""
 
 import math
 from collections.abc import Sequence
