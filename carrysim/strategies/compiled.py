@@ -7,7 +7,8 @@ with the compiled functions and the constants that it uses, or name their module
 import hashlib
 import inspect
 import logging
-from collections.abc import Callable, Iterable
+import sys
+from collections.abc import Callable, Collection
 from types import ModuleType
 from typing import Any, TypeVar, cast
 
@@ -21,18 +22,18 @@ _shown: set[str] = set()
 
 
 def compiled(
-    purpose: str, depends_on: Iterable[ModuleType] = (), **options: Any
+    purpose: str, depends_on: Collection[ModuleType] = (), **options: Any
 ) -> Callable[[Function], Function]:
     """Like `numba.njit(**options)`, but cached, free of the GIL, and with numpy's division by zero.
 
     `purpose` completes "Compiling ...". Functions that share a purpose share one notice.
     """
     options = {"nogil": True, "error_model": "numpy", **options}
-    sources = "".join(map(inspect.getsource, depends_on))
 
     def decorate(function: Function) -> Function:
-        if sources:  # The cache's file is named after the function.
-            function.__qualname__ += "_" + hashlib.sha256(sources.encode()).hexdigest()[:12]
+        # The cache's file is named after the function. An older one may name a class that is gone.
+        sources = "".join(map(inspect.getsource, (sys.modules[function.__module__], *depends_on)))
+        function.__qualname__ += "_" + hashlib.sha256(sources.encode()).hexdigest()[:12]
         try:
             dispatcher = numba.njit(cache=True, **options)(function)
             outlook = "Later runs reuse the result."

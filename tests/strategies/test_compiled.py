@@ -58,3 +58,13 @@ def test_a_change_to_a_module_that_it_depends_on_compiles_it_afresh(tmp_path):
     for answer in ("1", "22"):
         (tmp_path / "constants.py").write_text(f"ANSWER = {answer}\n")
         assert subprocess.check_output([sys.executable, tmp_path / "program.py"], text=True).strip() == answer
+
+
+def test_a_cache_that_names_a_class_which_was_renamed_is_not_opened(tmp_path):
+    for name in ("Old", "Renamed"):
+        (tmp_path / "kinds.py").write_text(f"import typing\nclass {name}(typing.NamedTuple):\n    x: int\n")
+        (tmp_path / "program.py").write_text(
+            f"from kinds import {name}\nfrom carrysim.strategies.compiled import compiled\n"
+            f"print(compiled('the example')(lambda given: given.x)({name}(7)))\n"
+        )
+        assert subprocess.check_output([sys.executable, tmp_path / "program.py"], text=True) == "7\n"
