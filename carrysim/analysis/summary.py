@@ -74,18 +74,19 @@ def summarise_closes(
     return {
         "final_equity": float(closes.equity[-1]),
         "growth": percent(yearly_growth(equity[-1] / capital, timeline.calendar_days)),
-        "excess_growth": percent(yearly_growth(index[-1], timeline.calendar_days)),
         "excess": percent(yearly_mean(*monthly)),
         "volatility": percent(yearly_deviation(*monthly)),
         "sharpe": sharpe_ratio(*monthly),
         "sharpe_low": sharpe_low,
         "sharpe_high": sharpe_high,
-        "sortino": sortino_ratio(*monthly),
         "information_ratio": growth_over_volatility(index, timeline),
         "max_drawdown": max_drawdown(equity, capital),
+        **_yearly_costs(closes, timeline.years),
+        # Programs may read the columns by position, so a new figure goes last.
+        "excess_growth": percent(yearly_growth(index[-1], timeline.calendar_days)),
+        "sortino": sortino_ratio(*monthly),
         "expected_shortfall": percent(expected_shortfall(excess)),
         "peak_leverage": None if closes.leverage is None else float(closes.leverage.max()),
-        **_yearly_costs(closes, timeline.years),
         "deposits": 0.0 if closes.deposit is None else float(closes.deposit.sum()),
         **margin_figures(timeline.dates, margin, close_outs),
     }
