@@ -169,3 +169,9 @@ def test_the_retail_file_takes_the_locales_currency_and_says_so(tmp_path, monkey
     succeeds("init", tmp_path / "s.toml")
     assert [load_settings(tmp_path / name).home for name in ("r.toml", "s.toml")] == ["GBP", "USD"]
     assert "Did you mean 'EUR'" in refusal("init", tmp_path / "t.toml", "--home", "EURO")
+
+
+@pytest.mark.parametrize(("home", "capital"), [("EUR", 1e4), ("SEK", 1e5), ("JPY", 1e6), ("KRW", 1e7)])
+def test_the_retail_capital_is_worth_about_ten_thousand_dollars(tmp_path, home, capital):
+    succeeds("init", tmp_path / "r.toml", "--retail", "--home", home)
+    assert load_settings(tmp_path / "r.toml").capital == capital
