@@ -88,6 +88,8 @@ class MirrorRecord:
                     reason=transaction.reason if state in ("cancelled", "refused") else None,
                     broker_id=transaction.broker_order or order.broker_id,
                 )
+            if transaction.transfer:  # the targets were sized on another value
+                targets = dict.fromkeys(targets)
             if transaction.kind == "fill":
                 name = transaction.instrument or ""
                 before = held.get(name, 0.0)

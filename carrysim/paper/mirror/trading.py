@@ -124,7 +124,7 @@ class MirrorTrader:
                 return
 
     def plan(self, paper: PaperWeights, account: BrokerAccount) -> list[Trade]:
-        """An instrument that has reached its target is left alone until the paper account trades again."""
+        """An instrument that has reached its target is left alone until the paper account trades or money is moved."""
         state = self.record.state
         targets = dict(state.targets) if state.paper_fill == paper.newest_fill else None
         held = account.positions

@@ -35,7 +35,7 @@ def value_account(
     """A later valuation for the same paper day takes the place of the earlier one.
 
     `is_sizing` means that orders were just sized on `account`. The positions then stand for a new share of the paper
-    account's, which holds until either side trades again, whatever money is paid in meanwhile.
+    account's, which holds until either side trades again, whatever is paid in on paper.
     """
     share = max(account.value, 0.0) / home_value / paper.equity if paper.equity > 0 else 0.0
     opening = Valuation(

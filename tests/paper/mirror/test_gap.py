@@ -97,14 +97,21 @@ def test_a_simulation_with_the_brokers_terms_has_no_gap_whatever_is_deposited(
         broker_rules={"cash_interest": False},
     )
     mirror_each_day(mirrored, range(5))
-    broker.transfer(-40_000)
-    mirrored.wake(4, move_prices=False)
     gap = mirrored.mirror.gap
     # The rates are equal, so the dollar itself is one of the four quarters.
     assert gap.broker_profit == pytest.approx(-75_000 * (SPREAD_BP / 1e4 + MARKUP / 100 * 5 / 365), rel=1e-3)
     assert gap.paper_cash_interest == 0
     # The paper markup of 15.4 is for years of 360 days, which makes it 0.2 larger.
     assert [gap.gap, gap.timing, gap.spread, gap.financing, gap.rest] == pytest.approx([0] * 5, abs=0.3)
+
+    broker.transfer(-40_000)
+    mirrored.wake(4, move_prices=False)
+    mirrored.assert_in_line()
+    # The withdrawal is no loss. Selling two fifths of the positions costs their spread, at the broker alone.
+    after, spread = mirrored.mirror.gap, 0.4 * 75_000 * SPREAD_BP / 1e4
+    assert [after.broker_profit, after.spread] == pytest.approx(
+        [gap.broker_profit - spread, -spread], abs=0.3
+    )
 
 
 def test_another_price_is_timing_and_a_conversion_fee_is_the_rest(make_mirrored, broker):
@@ -175,7 +182,9 @@ def test_at_the_same_prices_there_is_no_timing(make_mirrored, broker, change):
     mirrored.wake(3)
     gap = mirrored.mirror.gap
     # Pounds for twice the account lost a fifth. In euros, which fell too, those dollars are worth a quarter more.
-    assert gap.paper_profit == pytest.approx(-50_000 if change == "euro account" else -40_000)
+    # After the transfer, 380,000 is sized afresh at the paper weight of 1.8 / 0.8, and the pound loses a ninth.
+    losses = {"euro account": 50_000, "broker deposit": 20_000 + 380_000 * 2.25 / 9}
+    assert gap.paper_profit == pytest.approx(-losses.get(change, 40_000))
     assert [gap.gap, gap.timing] == pytest.approx([0, 0], abs=0.5)
 
 
@@ -193,3 +202,18 @@ def test_a_paper_fill_in_a_pause_is_sized_without_the_paper_deposit(make_mirrore
     mirrored.wake(16)
     assert mirrored.sql("SELECT COUNT(*) FROM fills WHERE kind = 'spot'") == [(2,)]
     assert mirrored.mirror.gap.paper_profit == pytest.approx(-20_000)
+
+
+@pytest.mark.parametrize("amount", [-80_000, 300_000])
+def test_after_a_transfer_at_the_broker_the_next_wake_sizes_the_positions_afresh(
+    make_mirrored, broker, amount
+):
+    mirrored = make_mirrored()
+    mirrored.wake(1)
+    broker.transfer(amount)
+    mirrored.wake(2)
+    mirrored.assert_in_line(tolerance=1e-3)
+    sent = len(broker.orders)
+    mirrored.wake(3)
+    assert len(broker.orders) == sent
+    mirrored.assert_no_order_is_doubled_or_lost()
