@@ -125,6 +125,13 @@ def _outlook(strategy: "StrategyStatus", home: str) -> Iterator[str]:
     if strategy.closing_move is not None:
         outcome = "would close the account" if margin else "would take all its equity"
         yield f"A move of {strategy.closing_move:.1%} against every position at once {outcome}."
+    if refused := strategy.refused_withdrawal:
+        yield (
+            f"The wake for {refused.date} will refuse the withdrawal of {refused.amount:,.2f} and book nothing: "
+            f"at the last prices the account can spare {refused.spare:,.2f}. Withdraw less under [[deposits]]."
+            + " The orders below are sized without it."
+            * bool(strategy.orders)
+        )
     if strategy.close_outs:
         yield f"Close-outs so far: {strategy.close_outs}."
 

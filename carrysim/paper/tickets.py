@@ -11,7 +11,9 @@ from carrysim.config.currencies import market_pair
 from carrysim.feeds.market import Floats
 from carrysim.simulator.account import Account
 from carrysim.simulator.arrays import Terms
+from carrysim.simulator.day import is_overdrawn
 from carrysim.simulator.margin import margin_on
+from carrysim.simulator.outlook import position_values
 from carrysim.simulator.trading import target_balance
 
 LOT = 100_000
@@ -42,11 +44,44 @@ class Ticket:
     give_or_take: int
 
 
+@dataclass(frozen=True)
+class RefusedWithdrawal:
+    """`amount` is due on the trading day `date`, when the account can `spare` less, at the last prices."""
+
+    date: dt.date
+    amount: float
+    spare: float
+
+
+def refused_withdrawal(
+    account: Account, terms: Terms, deposits: Sequence[Deposit]
+) -> RefusedWithdrawal | None:
+    """The first that a wake will refuse, by the next trading day or the last waiting order's."""
+    orders = {days: weights for days, weights in _queue(account, terms) if days}
+    equity, values, before = account.equity, position_values(account), account.date
+    for days in range(1, 0 if account.ruined else max(orders, default=1) + 1):
+        day, needed = _trading_day(account.date, days), float(margin_on(values.copy(), terms))
+        amount = sum(each.amount for each in deposits if before < each.date <= day)
+        if amount < 0 and is_overdrawn(equity + amount, needed):
+            return RefusedWithdrawal(day, -amount, max(equity - needed, 0.0))
+        equity, before = equity + amount, day
+        for column, weight in orders.get(days, {}).items():
+            values[column] = weight * equity
+    return None
+
+
+def _trading_day(start: dt.date, days: int) -> dt.date:
+    return dt.date.fromisoformat(str(np.busday_offset(start, days, roll="backward")))
+
+
 def tickets_of(account: Account, terms: Terms, deposits: Sequence[Deposit]) -> list[Ticket]:
-    """Each order starts from the balances that the ones before it will leave."""
+    """Each order starts from the balances that the ones before it will leave. A refused withdrawal is left out."""
+    refused = refused_withdrawal(account, terms, deposits)
     balances, tickets = account.balances.copy(), []
     for days, weights in _queue(account, terms):
-        fill_day = dt.date.fromisoformat(str(np.busday_offset(account.date, days or 1, roll="backward")))
+        fill_day = _trading_day(account.date, days or 1)
+        if refused and fill_day >= refused.date:
+            fill_day = _trading_day(refused.date, -1)
         equity = account.equity + sum(
             each.amount for each in deposits if account.date < each.date <= fill_day
         )

@@ -83,11 +83,15 @@ def _carry_forward(day: int, books: Books) -> None:
             books.waiting[day, column] = books.waiting[day - 1, column]
 
 
+def is_overdrawn(equity_left: float, margin: float) -> bool:
+    return equity_left < margin or equity_left <= 0
+
+
 def _take_deposit(day: int, span: Span, terms: Terms, agenda: Agenda, books: Books) -> None:
     """Cash grows in the same proportion, so that the excess index does not move."""
     amount, before = agenda.deposits[day], books.equity[day]
     needed = required_margin(day, span, terms, books) if terms.has_margin else 0.0
-    if amount < 0 and (before + amount < needed or before + amount <= 0):
+    if amount < 0 and is_overdrawn(before + amount, needed):
         books.happened[day] |= OVERDRAWN
         return
     books.deposit[day] = amount

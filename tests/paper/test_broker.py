@@ -137,3 +137,29 @@ def test_it_equals_a_replay_through_restarts_close_outs_and_growing_settings(tmp
     assert "strategies.mix.parts.managed.strategy.leverage was the default" in refusal(*account.once(-1))
     account.edit(strategies=blend())
     account.equals_replay()
+
+
+@pytest.mark.parametrize(("amount", "is_refused"), [(7_000, False), (8_000, True)])
+def test_status_says_that_the_next_wake_will_refuse_a_withdrawal(tmp_path, amount, is_refused):
+    days = pd.bdate_range("2015-01-28", periods=6)
+    account = Account(
+        tmp_path,
+        tmp_path / "l.db",
+        6,
+        flat_history({"AUDUSD": 0.8}, {"USD": 0, "AUD": 0}, days),
+        strategies={"s": {"kind": "fixed", "weights": {"AUD": 5}}},
+        capital=10_000,
+        costs=FREE,
+        broker={"margin": 0.05},
+        deposits=[{"date": days[4].date(), "amount": -amount}],
+    )
+    succeeds(*account.once(3))
+    # 50,000 of AUD needs 2,500 as margin. February's order fills on the withdrawal's day.
+    said = " ".join(succeeds(*account.status(3)).out.split())
+    assert ("2015-02-03 will refuse the withdrawal of 8,000.00" in said) == is_refused
+    assert ("can spare 7,500.00" in said, "No order is waiting" in said) == (is_refused, is_refused)
+    if is_refused:
+        assert "more than the account can spare" in refusal(*account.once(4))
+    else:
+        assert "-43,750 AUD" in said  # 5 × 7,000 / 0.8
+        succeeds(*account.once(4))
