@@ -28,6 +28,7 @@ class Account:
     `cash` is the equity of an account that never trades. `waiting` holds the weights of currencies whose
     part of an order found no fresh price. `rolls` holds the day numbers on which positions will roll.
     Equity over `units` is time-weighted. `value_dates` are those of `date`, if the broker uses them.
+    `unsized` has the newest weights and their reasons, while a volatility target cannot yet be measured for them.
     `shares` gives what each part owns of the positions and orders. It is a function, since few replays need that.
     """
 
@@ -46,6 +47,7 @@ class Account:
     state: dict[str, Any] = field(default_factory=dict)
     units: float = 1.0
     value_dates: dict[str, str] = field(default_factory=dict)
+    unsized: dict[str, Any] = field(default_factory=dict)
     parts: dict[str, "PartAccount"] = field(default_factory=dict)
     shares: Callable[[], dict[str, Any]] = dict
 
@@ -65,6 +67,8 @@ class Account:
             name: dict(zip(self.currencies, getattr(self, name).tolist(), strict=True)) for name in _ARRAYS
         }
         plain = {name: getattr(self, name) for name in (*_PLAIN, *_OPTIONAL)}
+        if self.unsized:
+            plain["unsized"] = self.unsized
         if self.parts:
             plain["parts"] = {
                 name: vars(part) | {"account": part.account._plain(strategy)}
@@ -90,7 +94,7 @@ class Account:
         arrays = {name: np.array([saved[name].get(code, 0.0) for code in currencies]) for name in _ARRAYS}
         saved["waiting"] = {code: weight for code, weight in saved["waiting"].items() if code in currencies}
         fields: dict[str, Any] = arrays | {name: saved[name] for name in _PLAIN}
-        fields |= {name: saved[name] for name in _OPTIONAL if name in saved}
+        fields |= {name: saved[name] for name in (*_OPTIONAL, "unsized") if name in saved}
         fields["parts"] = {
             name: PartAccount(cls._from_plain(part["account"], currencies), part["weights"], part["decided"])
             for name, part in saved.get("parts", {}).items()

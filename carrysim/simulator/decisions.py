@@ -20,9 +20,11 @@ from carrysim.feeds.pairs import parse_pair
 from carrysim.feeds.view import MarketView
 from carrysim.simulator.events import Decision
 from carrysim.strategies.account_view import AccountView
-from carrysim.strategies.base import Strategy, is_built_in
+from carrysim.strategies.base import Composed, Strategy, is_built_in
+from carrysim.strategies.fixed import Fixed
 from carrysim.strategies.mistakes import explain_failure, place_in_method
 from carrysim.strategies.sizing import leverage_for
+from carrysim.strategies.table import WeightsTable
 
 
 def check_market(name: str, strategy: Strategy, today: MarketView) -> None:
@@ -37,11 +39,20 @@ def check_market(name: str, strategy: Strategy, today: MarketView) -> None:
 class Decider:
     """Turns a strategy's answers into decisions."""
 
-    def __init__(self, name: str, strategy: Strategy, account: AccountView) -> None:
+    def __init__(self, name: str, strategy: Strategy, account: AccountView, unsized: dict[str, Any]) -> None:
+        """`unsized` is the account's, and is kept up to date."""
         self._name = name
+        self._unsized = unsized
+        # These may never answer again. The others come back with new weights of their own.
+        self._is_reminded = isinstance(strategy, Fixed | WeightsTable | Composed)
         self._strategy = strategy
         self._account = account
         self._is_built_in = is_built_in(strategy)
+
+    def unsized(self, today: MarketView) -> dict[str, float]:
+        """The weights that still wait for their volatility, to be tried again with their reasons."""
+        self._account.explain(**self._unsized["reasons"])
+        return {code: weight for code, weight in self._unsized["weights"].items() if code in today.universe}
 
     def decision(self, answer: object, today: MarketView) -> Decision:
         try:
@@ -49,6 +60,10 @@ class Decider:
             if (leverage := leverage_for(self._strategy, weights, today, self._account)) != 1:
                 self._account.explain(leverage=leverage)
             reasons = self._account._take_reasons()
+            self._unsized.clear()
+            if not leverage and self._is_reminded and self._strategy.target_volatility is not None:
+                self._unsized.update(weights=weights, reasons=json.loads(reasons_json(reasons)))
+                del self._unsized["reasons"]["leverage"]
             return Decision(
                 today.date,
                 {code: weight * leverage for code, weight in weights.items() if weight * leverage},

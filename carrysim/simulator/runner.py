@@ -146,7 +146,7 @@ class StrategyRunner:
             account._risk_states = journal.risk_states
         if parts:
             account._parts, parts.standing = parts, standing
-        decider = Decider(self.name, strategy, account)
+        decider = Decider(self.name, strategy, account, unsized := self.account.unsized)
         days = _days_to_decide(strategy, keeper)
         is_daily, checks_state = len(days) == keeper.days, not is_built_in(strategy)
         starts_month = keeper.period.starts_month.data
@@ -163,6 +163,8 @@ class StrategyRunner:
                 answer = decide(today, account)
             except (Exception, SystemExit) as error:
                 raise failure(self.name, strategy, today, error) from error
+            if unsized and answer is None and starts_month[day]:
+                answer = decider.unsized(today)
             if answer is not None:
                 journal.decided.append(decision := decider.decision(answer, today))
                 keeper.order(day, decision.weights)

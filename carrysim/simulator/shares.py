@@ -109,7 +109,8 @@ class Shares:
         happened = books.happened[:days]
         void_before = np.where(happened & CLOSED_OUT, np.arange(days), np.roll(books.void_before[:days], 1))
         is_due: Flags = (agenda.order[:days] != NO_ORDER) & (agenda.decided[:days] >= void_before)
-        return is_due & (happened & RUINED == 0)
+        is_due &= happened & RUINED == 0
+        return is_due
 
     def _growth(self) -> Floats:
         """Interest makes a share grow as it does the real balance, so that the shares go on adding up to that."""
@@ -138,7 +139,8 @@ class Shares:
             earlier: Split = self._before.get("newest", {}).get(path, {})
             return earlier
         if (path, date) not in self._splits:
-            reasons, split = as_dict(decision.reasons), {}
+            reasons = as_dict(decision.reasons)
+            split: dict[str, tuple[float, Mapping[str, float]]] = {}
             for name, part in reasons.get("parts", {}).items():
                 own, factor = f"{path}/{name}", part["factor"] * reasons.get("leverage", 1.0)
                 within = (

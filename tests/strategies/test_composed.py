@@ -273,3 +273,21 @@ def test_a_table_of_weights_is_kept_as_it_was_when_its_strategy_was_made():
     blend = Blend(parts={"table": (frame, 0.5)})
     frame.iloc[0, 0] = -1
     assert decided(run_on(FLAT, blend)) == {DAYS[0]: {"AUD": 0.5}}
+
+
+ONCE = {"kind": "fixed", "weights": {"EUR": 1}, "rebalance": "never"}
+
+
+@pytest.mark.parametrize("table", [ONCE, {"kind": "blend", "parts": {"a": ONCE | {"share": 1}}}])
+def test_weights_given_once_are_bought_when_their_volatility_window_has_filled(tmp_path, table):
+    history = random_history(days=70, pairs=1)
+    strategies = {"s": table | {"target_volatility": 0.1, "volatility_window": 30}}
+    account = Account(tmp_path, tmp_path / "l.db", 70, history, strategies=strategies)
+    for day in (5, 30, 69):
+        account.wake(day, account.days[day])
+    account.equals_replay()
+    orders = decided(carrysim.load_run(account.ledger))
+    # February's first day has 22 returns behind it, and March's has 42. April needs no order.
+    assert [f"{day:%m-%d}" for day in orders] == ["01-01", "02-02", "03-02"]
+    volatility = history.spot["EURUSD"][:"2015-03-02"].pct_change().tail(30).std() * np.sqrt(252)
+    assert list(orders.values()) == [{}, {}, {"EUR": pytest.approx(0.1 / volatility)}]
