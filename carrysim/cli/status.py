@@ -53,6 +53,8 @@ def _print_account(account: "Status", now: dt.datetime) -> None:
     booked = f"booked to {account.last_day}" if account.last_day else "no day booked yet"
     verdict = f"BEHIND, as {account.due} should be booked" if account.behind else "up to date"
     say(f"Paper account '{account.name}' (run {account.run}): {booked}; {verdict}.")
+    if account.retired:
+        say("It is retired: its `end` is reached, so no waiting order will fill.")
     if account.hold:
         say(f"Trading is HELD. {account.hold}")
     say(f"Last wake: {local(account.last_wake) if account.last_wake else 'none has finished'}.")

@@ -97,7 +97,10 @@ class SeriesAge:
 
 @dataclass(frozen=True)
 class Status:
-    """`due` is the day that should be booked by now. `next_wake` is None unless a process is scheduled."""
+    """`due` is the day that should be booked by now. `next_wake` is None unless a process is scheduled.
+
+    A `retired` account is booked to its `end`, so its waiting orders will not fill.
+    """
 
     name: str
     run: int
@@ -113,6 +116,7 @@ class Status:
     strategies: dict[str, StrategyStatus]
     series: list[SeriesAge]
     mirror: MirrorStatus | None = None
+    retired: bool = False
 
 
 def read_status(
@@ -176,6 +180,9 @@ def _status(connection: Connection, account: PaperAccount, now: dt.datetime, as_
         },
         series=_ages(connection, account, settings, as_of or now.date()),
         mirror=read_mirror(connection, run),
+        retired=bool(
+            settings.end and run.last_day and due_day(settings.end, from_files=False) <= run.last_day
+        ),
     )
 
 

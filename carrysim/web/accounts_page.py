@@ -22,10 +22,15 @@ _CENTS_BELOW = 100_000
 # From here on, three amounts would not fit across a phone.
 _THOUSANDS_FROM = 10_000_000
 _EVENTS_UNFOLDED = 4
+_URGENCY = ("held", "behind", "healthy", "retired")
 
 
 def page(found: Accounts) -> dict[str, Any]:
-    return {"stamp": found.stamp, "accounts": [_account(each) for each in found.accounts.values()]}
+    """Accounts that need attention come first, and retired ones last."""
+    accounts = sorted(
+        map(_account, found.accounts.values()), key=lambda each: _URGENCY.index(each["standing"])
+    )
+    return {"stamp": found.stamp, "accounts": accounts}
 
 
 def _account(account: WatchedAccount) -> dict[str, Any]:
@@ -56,10 +61,13 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
     return {
         "status": status,
         "health": account.health,
+        "standing": "retired"
+        if status.retired and account.health.state == "healthy"
+        else account.health.state,
         "wakes": wakes,
         "notes": [Banner("caution", "Note", note) for note in status.notes],
         "cards": cards,
-        "order_count": counted(orders, "order") if orders else "",
+        "order_count": counted(orders, "order") if orders and not status.retired else "",
         "equity": performance.equity(account.curves).blocks if account.curves else [],
         "mirror": mirror.blocks(status.mirror) if status.mirror else [],
         "events": _events(account),
@@ -96,8 +104,8 @@ def _profit(periods: dict[str, PeriodProfit], status: Status, places: int) -> Ce
 def _remarks(account: WatchedAccount, name: str, places: int) -> Iterator[str]:
     strategy, profit = account.status.strategies[name], account.profit[name]["all"]
     if profit.deposits:
-        kind = "Deposits" if profit.deposits > 0 else "Withdrawals"
-        yield f"{kind} of {number(abs(profit.deposits), places)} in all are left out."
+        kind = "deposits" if profit.deposits > 0 else "withdrawals"
+        yield f"Net {kind} of {number(abs(profit.deposits), places)} are left out."
     if not account.pays_cash:
         yield "The broker keeps the cash interest, so it is in the costs too."
     if strategy.a_day and any(each.currency != account.status.home for each in strategy.positions):

@@ -36,7 +36,7 @@ def health_of(status: Status, now: dt.datetime) -> Health:
     if status.next_wake and is_missed(status.next_wake, now):
         due = local_time(status, status.next_wake)
         warnings.append(f"The wake of {due} did not come. Is `carrysim paper` still running?")
-    if dead := [f"{each.name} ({each.source})" for each in status.series if each.dead]:
+    if dead := [f"{each.name} ({each.source})" for each in status.series if each.dead and not status.retired]:
         warnings.append(f"No new values are coming for {', '.join(dead)}.")
     if status.mirror and status.mirror.problem:
         warnings.append(f"The practice account is not in line. {status.mirror.problem}")
@@ -46,7 +46,7 @@ def health_of(status: Status, now: dt.datetime) -> Health:
     if status.behind:
         advice = "" if status.next_wake else " No wake is scheduled: run `carrysim paper`."
         return Health("behind", f"{booked}, but {status.due:%a %d %b %Y} should be.{advice}", warnings)
-    return Health("healthy", f"{booked}.", warnings)
+    return Health("healthy", f"{booked}{', which is its end' * status.retired}.", warnings)
 
 
 def local_time(status: Status, moment: str) -> str:

@@ -12,6 +12,7 @@ from carrysim.analysis.report.elements import Cell
 from carrysim.analysis.results import result_from_ledger
 from carrysim.analysis.statistics import FEWEST_FOR_INFERENCE, Figures
 from carrysim.storage.ledger import Ledger
+from carrysim.storage.paper import list_paper_accounts
 from carrysim.storage.runs import Run, account_states, list_runs
 from carrysim.web.site import Site, one_of, version_of
 from carrysim.web.sorting import FIGURES, Record, figure_cell, one_page, sorted_records, sorting_header
@@ -26,7 +27,7 @@ _HEADINGS = {
     "data_source": Cell("Data", is_prose=True),
 }
 _DESCRIPTION = ("kind", "status", "created", "home", "first_day", "last_day", "data_source", "notes", "error")
-_SEARCHED = ("run", "strategy", "kind", "status", "home", "data_source", "created")
+_SEARCHED = ("run", "account", "strategy", "kind", "status", "home", "data_source", "created")
 
 
 @dataclass(frozen=True)
@@ -43,15 +44,22 @@ def read(site: Site, request: Request) -> RunList:
     with site.open() as ledger:
         with ledger.reading() as connection:
             runs = list_runs(connection)
+            names: dict[int | None, str] = {
+                each.run: name for name, each in list_paper_accounts(connection).items()
+            }
         for run in runs:
             if kind in ("all", run.kind):
                 figures = site.remembered(("figures", version_of(run)), partial(_figures, ledger, run))
-                about = {"run": run.id, **{name: getattr(run, name) for name in _DESCRIPTION}}
+                about = {
+                    "run": run.id,
+                    "account": names.get(run.id),
+                    **{name: getattr(run, name) for name in _DESCRIPTION},
+                }
                 records += [{**about, "strategy": name, **each} for name, each in figures.items()]
     found = [
         record
         for record in records
-        if all(any(word in str(record[key]).casefold() for key in _SEARCHED) for word in words)
+        if all(any(word in str(record[key] or "").casefold() for key in _SEARCHED) for word in words)
     ]
     return RunList(sorted_records(found, asked, list(_HEADINGS), "-run"), not runs, asked)
 

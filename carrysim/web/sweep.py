@@ -33,6 +33,7 @@ _MAPPED = {
 _MOST_CELLS = 2500
 # A varied key may share its name with a column, such as `home`.
 _VARIED = "parameters."
+Cells = dict[tuple[str, str], list[Record]]
 
 
 @dataclass(frozen=True)
@@ -66,9 +67,7 @@ def page(sweep: SweepPage) -> dict[str, Any]:
     if names:
         chosen["rows"] = one_of(asked, "rows", names)
         chosen["columns"] = one_of(asked, "columns", [*names[1:], names[0]])
-        for strategy in dict.fromkeys(point["strategy"] for point in sweep.points):
-            points = [point for point in sweep.points if point["strategy"] == strategy]
-            maps.append(_heat_map(strategy, points, **chosen))
+        maps = _heat_maps(sweep.points, **chosen)
     return {
         "run": run,
         "count": counted(len(sweep.points), "point"),
@@ -87,28 +86,49 @@ def _shown(point: Record, name: str) -> str:
     return show_value(point["parameters"][name]) if name in point["parameters"] else "n/a"
 
 
-def _heat_map(strategy: str, points: list[dict[str, Any]], figure: str, rows: str, columns: str) -> Block:
-    cells: dict[tuple[str, str], list[Record]] = {}
-    for point in points:
-        place = _shown(point, rows), "" if columns == rows else _shown(point, columns)
-        cells.setdefault(place, []).append(point)
+def _heat_maps(points: list[dict[str, Any]], figure: str, rows: str, columns: str) -> list[Block]:
+    """One for each strategy, all on one scale of colour."""
+    grids: dict[str, tuple[Cells, str, str]] = {}
+    for strategy in dict.fromkeys(point["strategy"] for point in points):
+        own = [point for point in points if point["strategy"] == strategy]
+        down, across, keys = rows, columns, list(own[0]["parameters"])
+        if keys and not {rows, columns} & {*keys}:  # the chosen keys are another strategy's
+            down, across = keys[0], keys[:2][-1]
+        cells: Cells = {}
+        for point in own:
+            place = _shown(point, down), "" if across == down else _shown(point, across)
+            cells.setdefault(place, []).append(point)
+        grids[strategy] = cells, down, across
+    sound = [within for cells, *_ in grids.values() for within in cells.values() if not _flaw(within, figure)]
+    scale = max((abs(_mean(within, figure) or 0.0) for within in sound), default=0.0)
+    return [_heat_map(strategy, *grid, figure, scale) for strategy, grid in grids.items()]
+
+
+def _mean(within: list[Record], figure: str) -> float | None:
+    values = [point[figure] for point in within if point[figure] is not None]
+    return fmean(values) if values else None
+
+
+def _flaw(within: list[Record], figure: str) -> str:
+    """Why a cell's mean would flatter. A ruined point may have no figure, and a failed one has none."""
+    counts = {
+        "ruined": sum(map(is_ruined, within)),
+        "failed": sum(bool(point.get("error")) for point in within),
+    }
+    if flaws := [word if len(within) == 1 else f"{count} {word}" for word, count in counts.items() if count]:
+        return ", ".join(flaws)
+    return "hides a loss" if figure == "sharpe" and any(map(mean_hides_loss, within)) else ""
+
+
+def _heat_map(strategy: str, cells: Cells, rows: str, columns: str, figure: str, scale: float) -> Block:
     down, across = (list(dict.fromkeys(place[axis] for place in cells)) for axis in (0, 1))
     if len(down) * len(across) > _MOST_CELLS:
         return Block(strategy, f"This map would have more than {_MOST_CELLS:,} cells. Choose other axes.")
-    means = {
-        place: fmean(values)
-        for place, within in cells.items()
-        if (values := [point[figure] for point in within if point[figure] is not None])
-    }
-    scale = max(map(abs, means.values()), default=0.0)
 
     def cell(place: tuple[str, str]) -> Cell:
-        within = cells.get(place, ())
-        if ruined := sum(map(is_ruined, within)):  # they may have no figure, and the mean would flatter
-            return shaded(means.get(place), 0, 2, "ruined" if len(within) == 1 else f"{ruined} ruined")
-        if figure == "sharpe" and any(map(mean_hides_loss, within)):
-            return shaded(means.get(place), 0, 2, "hides a loss")
-        return shaded(means.get(place), scale, 2)
+        within = cells.get(place, [])
+        flaw = _flaw(within, figure)
+        return shaded(_mean(within, figure), 0 if flaw else scale, 2, flaw)
 
     body: list[Row] = [[row, *(cell((row, column)) for column in across)] for row in down]
     corner = Cell(f"{rows}\N{NO-BREAK SPACE}↓", "" if columns == rows else f"{columns} →")

@@ -1,5 +1,6 @@
 """The dashboard on loopback, in a thread, and ledgers worth showing in it."""
 
+import datetime as dt
 import threading
 from contextlib import contextmanager
 
@@ -49,7 +50,10 @@ def filled(folder, ledger):
             "=1+1": {"kind": "long_short", "size": 2, "leverage": 8},
         },
     )
-    account.edit(deposits=[{"date": account.days[DEPOSIT_DAY], "amount": DEPOSIT}], end=account.days[-1])
+    end = account.days[-1] + dt.timedelta(
+        days=1
+    )  # a folder may be a day late, so it is neither behind nor retired
+    account.edit(deposits=[{"date": account.days[DEPOSIT_DAY], "amount": DEPOSIT}], end=end)
     succeeds(*account.once(-1))
     options = ("--data", account.market, "--ledger", ledger)
     for home, size in (("USD", 1), ("EUR", 2)):

@@ -11,7 +11,7 @@ import carrysim
 from carrysim.analysis.expectation import drawn_totals
 from carrysim.research.track_record import TrackRecord
 from carrysim.web.expected import compare
-from carrysim.web.sweep import _heat_map
+from carrysim.web.sweep import _heat_maps
 from tests.support.commands import succeeds
 from tests.support.dashboard import DEPOSIT, DEPOSIT_DAY, serving
 from tests.support.databases import execute, fetch
@@ -198,6 +198,7 @@ def test_runs_are_sorted_and_filtered_with_the_reports_figures(site):
 
     assert [each["run"] for each in listed()] == [4, 3, 2, 1, 1]
     assert [each["run"] for each in listed(kind="replay", find="eur")] == [3]
+    assert [each["account"] for each in listed()] == [None, None, None, LINK, LINK]
     *ranked, sweep = listed(sort="growth")
     assert sweep["kind"] == "sweep"
     assert [each["growth"] for each in ranked] == sorted(each["growth"] for each in ranked)
@@ -249,13 +250,41 @@ def test_a_sweep_of_margins_shows_its_close_outs(tmp_path):
     assert [int(points[str(point)]["Close-outs"]) for point in swept.index] == swept["close_outs"].tolist()
 
 
-def test_a_heat_map_does_not_hide_ruin_in_a_mean():
+def test_heat_maps_share_a_scale_and_do_not_hide_ruin_or_failure_in_a_mean():
     points = [
-        {"parameters": {"size": 1}, "growth": growth, "final_equity": equity}
-        for growth, equity in ((5.0, 200.0), (None, -3.0))
+        {"strategy": name, "parameters": keys, "growth": growth, "final_equity": equity, "error": error}
+        for name, keys, growth, equity, error in (
+            ("s", {"size": 1}, 50.0, 200.0, None),
+            ("s", {"size": 1}, None, -3.0, None),
+            ("s", {"size": 2}, 9.0, 200.0, None),
+            ("s", {"size": 2}, None, None, "It raised."),
+            ("s", {"size": 3}, 4.0, 200.0, None),
+            ("t", {"window": 5}, -1.0, 90.0, None),
+            ("t", {"window": 6}, 2.0, 110.0, None),
+        )
     ]
-    [[_, cell]] = _heat_map("s", points, "growth", "size", "size").content.rows
-    assert (cell.text, cell.note, cell.shade) == ("5.00", "1 ruined", 0)
+    maps = _heat_maps(points, "growth", "size", "size")
+    assert [
+        [(row, cell.text, cell.note, cell.shade) for row, cell in each.content.rows] for each in maps
+    ] == [
+        [("1", "50.00", "1 ruined", 0), ("2", "9.00", "1 failed", 0), ("3", "4.00", "", 1)],
+        [("5", "−1.00", "", -0.25), ("6", "2.00", "", 0.5)],
+    ]
+
+
+def test_a_retired_account_comes_last_and_has_no_order_to_place(tmp_path):
+    account = Account(tmp_path, str(tmp_path / "l.db"), days=3, paper={"name": "old"})
+    account.edit(end=account.days[0])
+    account.wake(0)
+    assert "It is retired" in succeeds(*account.status(-1)).out
+    with serving(account.ledger) as client:
+        assert "rders to place" not in read(client, "/", tmp_path).text
+        account.edit(end=None, paper={"name": "late"})
+        account.wake(0)
+        text = read(client, "/", tmp_path).text
+        assert text.index("late is behind") < text.index("Orders to place") < text.rindex("No order to place")
+        assert text.index("late is behind") < text.index("old is retired")
+        assert "<small>late</small>" in client.get("/runs").text
 
 
 def test_a_weekend_shows_the_fridays_explanation_fills_and_positions(site, tmp_path):
