@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from difflib import get_close_matches
 from math import inf
-from types import CodeType
+from types import CodeType, FunctionType
 from typing import Any, NamedTuple
 
 from pydantic import BaseModel
@@ -243,8 +243,10 @@ def _is_read_by_user(table: BaseModel, key: str) -> bool:
         sources = [code.source, *(source for _, source in code.files.values())]
         return any(f".{key}".encode() in source for source in sources)
     own = [base for base in type(table).__mro__ if not base.__module__.startswith(("carrysim.", "pydantic"))]
-    members = [getattr(member, "fget", member) for base in own for member in vars(base).values()]
-    return any(_names(getattr(member, "__code__", None), key) for member in members)
+    members = [member for base in own for member in vars(base).values()]
+    # Asking pydantic's stand-ins for an attribute would build the class's validator.
+    functions = [member.fget if isinstance(member, property) else member for member in members]
+    return any(_names(each.__code__, key) for each in functions if isinstance(each, FunctionType))
 
 
 def _names(code: object, key: str) -> bool:

@@ -143,11 +143,9 @@ def test_the_report_and_sql_show_each_part_and_what_netting_saved(ledger_address
         costs={"spot_bp": 10, "swap_bp": 0},
         ledger=ledger_address,
     )
-    # Apart they trade 600,000 and 400,000 at 10 bp; together, 200,000. AUD then rises by a tenth. A part's gain
-    # is a return on its own 999,000, scaled to the real account's 999,800.
-    long, short = 60_000 * 9998 / 9990 - 600, -40_000 * 9998 / 9990 - 400
-    rest = 19_800 - 800 - long - short
-    expected = {"long": long, "short": short, "Saved by netting": 800, "Remainder": rest, "Together": 19_800}
+    # Apart they trade 600,000 and 400,000 at 10 bp; together, 200,000. AUD then rises by a tenth.
+    long, short = 60_000 - 600, -40_000 - 400
+    expected = {"long": long, "short": short, "Saved by netting": 800, "Remainder": 0, "Together": 19_800}
     table = Page(result.report(tmp_path / "r.html")).table("What each part added")
     assert {name: figure(row["Profit USD"]) for name, row in table.items()} == pytest.approx(
         expected, abs=0.5
@@ -156,7 +154,7 @@ def test_the_report_and_sql_show_each_part_and_what_netting_saved(ledger_address
     view = carrysim.sql(
         "SELECT profit, netting_saved, remainder FROM profit_by_part ORDER BY part", ledger_address
     )
-    np.testing.assert_allclose(view, [[19_800, 800, rest], [long, 0, 0], [short, 0, 0]], atol=1e-6)
+    np.testing.assert_allclose(view, [[19_800, 800, 0], [long, 0, 0], [short, 0, 0]], atol=1e-6)
 
 
 def test_nested_parts_add_up_to_the_accounts_profit(stored, tmp_path):

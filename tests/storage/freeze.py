@@ -71,7 +71,7 @@ def freeze():
         write_inputs()
         succeeds("paper", *options, "--once", "--as-of", PAPER_DAYS[7])
         succeeds("replay", *options, "--end", PAPER_DAYS[3])
-        succeeds("sweep", *options, "--end", PAPER_DAYS[-1], "--vary", "fill_delay=1,2", "--workers", 1)
+        succeeds("sweep", *options, "--end", DAYS[-1].date(), "--vary", "fill_delay=1,2", "--workers", 1)
         spans = (
             "--train",
             f"{DAYS[130].date()}:{DAYS[255].date()}",

@@ -38,9 +38,7 @@ def test_every_row_of_every_table_and_view_is_still_there(frozen):
         for (name,) in original.execute(names).fetchall():
             before = original.execute(f"SELECT * FROM {name}")
             columns, rows = ", ".join(f'"{column[0]}"' for column in before.description), before.fetchall()
-            assert rows or name in ("forecasts", "sweep_moments"), (
-                name
-            )  # only an unfinished sweep has moments
+            assert rows or name == "forecasts", name
             assert sorted(opened.execute(f"SELECT {columns} FROM {name}"), key=repr) == sorted(rows, key=repr)
 
 

@@ -127,7 +127,7 @@ def test_implied_volatility_is_used_either_way_round_and_ties_go_by_name():
         ({"risk_weights": {"vix": 0}}, "needs a weight above 0"),
         ({"pairs": ["AUD/JPY"]}, "pairs lists AUDJPY"),
         ({"pairs": ["AUDUSD", "usd/aud"]}, "USDAUD is listed twice"),
-        ({"stop_loss": 0.025}, "stop_loss = 0.025: it should be less than 0"),
+        ({"stop_loss": 0.025}, "stop_loss = 0.025: it is a negative fraction.* write -0.025"),
         ({"treshold": 1}, "unknown key 'strategies.s.treshold'. Did you mean 'threshold'"),
     ],
 )

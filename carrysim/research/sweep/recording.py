@@ -92,15 +92,18 @@ class Recording(StrategyRunner):
         return decide
 
     def _unlevered_orders(self) -> tuple[Integers, Floats]:
-        strategy, answers = self.strategy, list(self._answers.values())
+        strategy, answers, dates = self.strategy, self._answers, self.journal.keeper.period.dates[1:]
         if strategy.target_volatility is not None:  # then the leverage is 1, and the sizing is kept
-            answers = [decision.weights for decision in self.journal.decisions]
+            answers = {
+                int(np.searchsorted(dates, np.datetime64(decision.date))) + 1: decision.weights
+                for decision in self.journal.decisions
+            }
         elif isinstance(strategy, WeightsTable):
-            due = strategy.due_rows(self.journal.keeper.period.dates[1:], {})
+            due = strategy.due_rows(dates, {})
             return due.days + 1, due.weights
         codes = self.market.currencies
-        weights = np.array([[float(answer.get(code, 0.0)) for code in codes] for answer in answers])
-        return np.array(list(self._answers), dtype=np.int64), weights.reshape(len(answers), len(codes))
+        weights = np.array([[float(answer.get(code, 0.0)) for code in codes] for answer in answers.values()])
+        return np.array(list(answers), dtype=np.int64), weights.reshape(len(answers), len(codes))
 
     @contextmanager
     def _watching_leverage(self) -> Iterator[None]:

@@ -173,5 +173,6 @@ def test_it_gives_the_reference_runs_ratios(shared):
 
 
 def test_the_cache_of_compiled_code_is_keyed_by_the_state_machines_source():
-    digest = hashlib.sha256(inspect.getsource(irdav_machine).encode()).hexdigest()
+    sources = inspect.getsource(simd_step) + inspect.getsource(irdav_machine)
+    digest = hashlib.sha256(sources.encode()).hexdigest()
     assert digest[:12] in simd_step._compiled_run._cache._cache_file._index_name
