@@ -100,7 +100,7 @@ def replay(
         return finished, simulate(plan, strategies, progress, compiled=compiled)
     with recording(ledger, run) as run_id:
         runners = simulate(plan, strategies, progress, compiled=compiled, for_ledger=True)
-        with ledger.writing() as connection:
+        with ledger.filling(run_id) as connection:
             for runner in runners:
                 write_runner(connection, run_id, runner)
             update_run(connection, run_id, status=finished.status, last_day=finished.last_day)

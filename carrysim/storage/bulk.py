@@ -8,14 +8,13 @@ import pandas as pd
 from sqlalchemy import Connection, Date, Double, Select, Table, Text, cast
 
 from carrysim.config.secrets import redacted
+from carrysim.storage import sqlite_inserts
 
 Columns: TypeAlias = dict[str, list[Any] | np.ndarray]
 """Lists go to the driver as they are, so their dates are ISO text. Arrays are converted."""
 
-# Binding many rows to one statement saves SQLite most of its work for each.
-_ROWS_A_STATEMENT = 64
 # Few enough that their values, as Python objects, stay in the processor's cache.
-_ROWS_A_BATCH = 32 * _ROWS_A_STATEMENT
+_ROWS_A_BATCH = 2048
 
 
 def storable(text: str | None) -> str | None:
@@ -27,56 +26,43 @@ def insert_columns(connection: Connection, table: Table, columns: Columns, **con
     """Insert a row for each entry of `columns`, each with the same `constants`."""
     if not (count := len(next(iter(columns.values())))):
         return
-    quote = connection.dialect.identifier_preparer.quote
-    target = f"{table.name} ({', '.join(quote(name) for name in (*constants, *columns))})"
     if not connection.in_transaction():
         raise RuntimeError("rows are inserted within Ledger.writing()")
-    batches = (
-        [_as_list(cells[first : first + _ROWS_A_BATCH]) for cells in columns.values()]
-        for first in range(0, count, _ROWS_A_BATCH)
-    )
+    if count > _ROWS_A_BATCH:
+        constants |= {name: 0.0 for name, cells in columns.items() if _is_all_zero(cells)}
+    arrays = {name: _as_array(cells) for name, cells in columns.items() if name not in constants}
+    quote = connection.dialect.identifier_preparer.quote
+    target = f"{table.name} ({', '.join(quote(name) for name in (*constants, *arrays))})"
     cursor: Any = connection.connection.cursor()
     try:
         if connection.dialect.name == "postgresql":
             with cursor.copy(f"COPY {target} FROM STDIN") as copy:
-                for batch in batches:
+                for first in range(0, count, _ROWS_A_BATCH):
+                    batch = [cells[first : first + _ROWS_A_BATCH].tolist() for cells in arrays.values()]
                     for row in zip(*batch, strict=True):
                         copy.write_row((*constants.values(), *row))
         else:
-            for batch in batches:
-                _insert_sqlite(cursor, target, batch, list(constants.values()))
+            is_by_day = table.name == "positions"
+            statements = sqlite_inserts.by_day if is_by_day else sqlite_inserts.by_row
+            for values, cells in statements(list(constants.values()), *arrays.values()):
+                # A failure undoes the whole transaction, so SQLite need not be ready to undo one statement.
+                cursor.execute(f"INSERT OR FAIL INTO {target} VALUES {values}", cells)
     finally:
         cursor.close()
 
 
-def _as_list(cells: list[Any] | np.ndarray) -> list[Any]:
+def _is_all_zero(cells: list[Any] | np.ndarray) -> bool:
+    return isinstance(cells, np.ndarray) and cells.dtype.kind == "f" and not cells.any()
+
+
+def _as_array(cells: list[Any] | np.ndarray) -> np.ndarray:
     if isinstance(cells, list):
+        return np.fromiter(cells, dtype=object, count=len(cells))
+    if cells.dtype.kind != "M":
         return cells
-    if cells.dtype.kind == "M" and len(cells) < _ROWS_A_STATEMENT:  # a paper day's few rows
-        cells = np.datetime_as_string(cells, unit="D")
-    elif cells.dtype.kind == "M":
-        days, places = np.unique(cells, return_inverse=True)
-        cells = np.datetime_as_string(days, unit="D").astype(object)[places]
-    values: list[Any] = cells.tolist()
-    return values
-
-
-def _insert_sqlite(cursor: Any, target: str, columns: Sequence[list[Any]], constants: list[Any]) -> None:
-    width, count = len(columns), len(columns[0])
-    cells: list[Any] = [None] * (width * count)
-    for offset, column in enumerate(columns):
-        cells[offset::width] = column
-    whole = count - count % _ROWS_A_STATEMENT
-    for first, stop, rows in ((0, whole, _ROWS_A_STATEMENT), (whole, count, 1)):
-        if first == stop:
-            continue
-        shared = [f"?{number + 1}" for number in range(len(constants))]
-        values = ", ".join([f"({', '.join([*shared, *'?' * width])})"] * rows)
-        starts = range(first * width, stop * width, rows * width)
-        cursor.executemany(
-            f"INSERT INTO {target} VALUES {values}",
-            (constants + cells[at : at + rows * width] for at in starts),
-        )
+    starts = np.flatnonzero(np.append(True, cells[1:] != cells[:-1]))
+    texts = np.datetime_as_string(cells[starts], unit="D").astype(object)
+    return np.repeat(texts, np.diff(starts, append=len(cells)))
 
 
 def read_frame(connection: Connection, query: Select[Any]) -> pd.DataFrame:

@@ -2,6 +2,8 @@
 
 import os
 import sqlite3
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path, PurePath
 from urllib.parse import quote
 
@@ -35,6 +37,21 @@ def open_sqlite(path: Path, *, read_only: bool = False) -> sqlite3.Connection:
         isolation_level=None,
         check_same_thread=False,
     )
+
+
+@contextmanager
+def without_foreign_keys(connection: Connection) -> Iterator[None]:
+    """For SQLite, which takes the change only outside a transaction. PostgreSQL goes on checking."""
+    driver = connection.connection.driver_connection
+    if not isinstance(driver, sqlite3.Connection):
+        yield
+        return
+    driver.execute("PRAGMA foreign_keys = OFF")
+    try:
+        yield
+    finally:
+        if not connection.invalidated:  # as Ctrl-C leaves it
+            driver.execute("PRAGMA foreign_keys = ON")
 
 
 def file_uri(path: PurePath) -> str:

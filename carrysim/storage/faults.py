@@ -55,7 +55,11 @@ def _message(location: Location, code: str, detail: str) -> str:
     if code.startswith("SQLITE_CORRUPT"):
         return f"The ledger {location} is damaged ({detail}). Restore it from a backup."
     if code in ("SQLITE_CONSTRAINT_FOREIGNKEY", "23503") and not detail.startswith("update or delete"):
-        return f"The run was deleted from the ledger {location} while it was still going, so it has stopped."
+        return run_was_deleted(location)
     if location.url is not None and (not code or code.startswith(("08", "57P"))):
         return f"The connection to the ledger {location} failed: {detail}"
     return f"The ledger {location} refused the operation: {detail}"
+
+
+def run_was_deleted(location: Location) -> str:
+    return f"The run was deleted from the ledger {location} while it was still going, so it has stopped."

@@ -9,7 +9,7 @@ from sqlalchemy import Connection, text
 
 from carrysim.config.errors import LedgerError
 from carrysim.storage import engines, upgrade
-from carrysim.storage.faults import explained
+from carrysim.storage.faults import explained, run_was_deleted
 from carrysim.storage.location import locate
 
 
@@ -55,6 +55,16 @@ class Ledger:
         with explained(self.location), self._engine.connect() as connection:
             connection.execution_options(**{engines.WRITES: True})
             with connection.begin():
+                yield connection
+
+    @contextmanager
+    def filling(self, run: int) -> Iterator[Connection]:
+        """Like `writing`, to add many rows to one run. SQLite then looks for that run once, and not for each row."""
+        with explained(self.location), self._engine.connect() as connection:
+            connection.execution_options(**{engines.WRITES: True})
+            with engines.without_foreign_keys(connection), connection.begin():
+                if connection.scalar(text("SELECT id FROM runs WHERE id = :run"), {"run": run}) is None:
+                    raise LedgerError(run_was_deleted(self.location))
                 yield connection
 
     @contextmanager
