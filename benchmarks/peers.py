@@ -23,7 +23,7 @@ from carrysim.feeds.crosses import prices_in
 from carrysim.feeds.history import History
 from tests.support.markets import FREE, random_history
 
-DAYS, CAPITAL, SIZE, ROUNDS = 7_000, 1_000_000.0, 5, 9
+DAYS, CAPITAL, SIZE, ROUNDS = 7_000, 1_000_000.0, 5, 27
 
 
 def monthly_weights(history: History, prices: pd.DataFrame) -> pd.DataFrame:
@@ -134,8 +134,8 @@ def main(folder: Path) -> None:
         "idle, every day": lambda: with_carrysim(data, EveryDay()),
         "idle, one day": lambda: with_carrysim(data, weights[:1] * 0),
     }
-    seconds = side_by_side(calls, 3 * ROUNDS)
-    show(f"With no ledger, median of {3 * ROUNDS}", seconds | first, "table", "long_short")
+    seconds = side_by_side(calls, ROUNDS)
+    show(f"With no ledger, median of {ROUNDS}", seconds | first, "table", "long_short")
     daily = (seconds["idle, every day"] - seconds["idle, one day"]) / DAYS
     print(f"A Python strategy that is called every day costs {1e6 * daily:.2f} µs a day.")
 
