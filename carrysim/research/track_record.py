@@ -3,7 +3,7 @@
 import datetime as dt
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from typing import Any, NamedTuple
 
@@ -23,8 +23,9 @@ from carrysim.feeds.sample import SAMPLE_SOURCE
 from carrysim.feeds.series import KINDS
 from carrysim.observations.assembly import history_of
 from carrysim.observations.loading import stored_history, with_parts
-from carrysim.simulator.events import SettingsChange
-from carrysim.simulator.replay import plan_replay, replay
+from carrysim.simulator.context import RunContext
+from carrysim.simulator.events import MarginCloseOut, SettingsChange
+from carrysim.simulator.replay import Plan, plan_replay, replay
 from carrysim.storage import schema
 from carrysim.storage.ledger import Ledger
 from carrysim.storage.observations import SHARED_FEED, load_series
@@ -34,13 +35,14 @@ from carrysim.strategies.registry import BUILT_IN, build_strategy
 
 FEWEST_DAYS = 250
 _MOST_YEARS = 20
+_YEAR_DAYS = 252
 # All else in a run's settings shapes its returns.
 _NOT_TERMS = ("start", "end", "data", "paper", "sources", "strategies", "deposits")
 _ADVICE = "Run `carrysim replay` into this ledger, with the same settings and an earlier `--start`."
 
 
 class TrackRecord(NamedTuple):
-    """Daily log returns over cash, from the strategy's first trade on."""
+    """Daily log returns over cash, from the strategy's first position to its last."""
 
     log_returns: Floats
     first_day: dt.date
@@ -48,7 +50,7 @@ class TrackRecord(NamedTuple):
     source: str
 
 
-def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | str:
+def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date, capital: float) -> TrackRecord | str:
     """Replayed in memory on the data that the ledger holds, or else why it cannot be."""
     table = run.settings["strategies"][name]
     if _needs_files(table):
@@ -61,17 +63,33 @@ def replay_before(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
         rated = history.rates.filter([settings.home]).dropna().index
         if len(days := days[days >= rated.min()]) <= FEWEST_DAYS:
             return _too_short()
-        settings = settings.model_copy(update={"start": days[0].date(), "end": days[-1].date()})
-        plan = plan_replay(settings, history, ignore_warning)
-        result = result_from_runners(*replay(plan, {name: build_strategy(name, table)}, None))
+        span = {"start": days[0].date(), "end": days[-1].date()}
+        plan = plan_replay(settings.model_copy(update={**span, "capital": capital}), history, ignore_warning)
+        steps = pd.concat(_fresh_years(plan, name, table))
     except (DataError, SettingsError, StrategyError) as error:
         return f"Its past could not be replayed: {error} {_ADVICE}"
-    books = result.rows("equity", name)
-    if record := _record(books, "replayed on the account's own data"):
+    if record := _record(steps, "replayed on the account's own data"):
         return record
-    if books["equity"].iloc[-1] <= 0:
-        return f"Replayed from {days[0].date()}, it had lost all its equity by {books.index[-1].date()}."
+    if len(ruins := steps.index[steps["is_ruin"]]):
+        return f"Replayed from {days[0].date()}, it had lost all its equity by {ruins[0].date()}."
     return _too_short()
+
+
+def _fresh_years(plan: Plan, name: str, table: Mapping[str, Any]) -> Iterator[pd.DataFrame]:
+    """The steps of a new account for each year.
+
+    One account over all the years would grow unlike the paper one: closed out for good, too poor for a lot, or
+    drifted to another leverage.
+    """
+    market, settings = plan.context.market, plan.context.settings
+    lead = settings.fill_delay + 1  # the days before a new account can earn
+    for first in plan.rows[:-lead:_YEAR_DAYS]:
+        rows = range(first, min(first + lead + _YEAR_DAYS, plan.rows.stop))
+        year = Plan(RunContext(market, settings, first), rows)
+        result = result_from_runners(*replay(year, {name: build_strategy(name, table)}, None))
+        steps = _steps(result.rows("equity", name)).iloc[lead:]
+        is_closed_out = (result.rows("events", name)["kind"] == MarginCloseOut.kind).any()
+        yield _to_last_position(steps) if is_closed_out else steps
 
 
 def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackRecord | str | None:
@@ -95,7 +113,7 @@ def stored_replay(ledger: Ledger, run: Run, name: str, start: dt.date) -> TrackR
                     )
                     continue
                 days = read_rows(connection, "equity", other.id, its_name).set_index("date")
-                if found := _record(days[days.index < pd.Timestamp(start)], f"in run {other.id}"):
+                if found := _record(_steps(days[days.index < pd.Timestamp(start)]), f"in run {other.id}"):
                     return found
     return passed_over
 
@@ -168,15 +186,32 @@ def account_history(ledger: Ledger, run: Run, settings: Settings) -> History:
     return replace(with_parts(stored_history(settings, ledger, ignore_warning), from_files, parts), unseen={})
 
 
-def _record(days: pd.DataFrame, source: str) -> TrackRecord | None:
-    has_traded = (days["currency_gain"] != 0) | (days["carry"].abs() > 1e-9 * days["equity"].abs())
-    # Ruin has no logarithm, and counts as the loss of all but a thousandth.
-    steps = (excess_index(days) / excess_index(days).shift()).clip(lower=1e-3)[has_traded.cummax()].dropna()
+def _steps(days: pd.DataFrame) -> pd.DataFrame:
+    index = excess_index(days)
+    return pd.DataFrame(
+        {
+            # Ruin has no logarithm, and counts as the loss of all but a thousandth.
+            "growth": (index / index.shift()).clip(lower=1e-3),
+            "has_position": (days["currency_gain"] != 0)
+            | (days["carry"].abs() > 1e-9 * days["equity"].abs()),
+            "is_ruin": days["equity"] <= 0,
+        }
+    )
+
+
+def _to_last_position(steps: pd.DataFrame) -> pd.DataFrame:
+    return steps[steps["has_position"][::-1].cummax()[::-1]]
+
+
+def _record(steps: pd.DataFrame, source: str) -> TrackRecord | None:
+    steps = _to_last_position(steps[steps["has_position"].cummax()]).dropna()
     if len(steps) < FEWEST_DAYS:
         return None
-    if days["equity"].iloc[-1] <= 0:
-        source += ", and ends with the loss of all its equity"
-    return TrackRecord(np.log(steps.to_numpy()), steps.index[0].date(), steps.index[-1].date(), source)
+    if ruins := int(steps["is_ruin"].sum()):
+        source += f", where it lost all its equity {'once' if ruins == 1 else f'{ruins} times'}"
+    return TrackRecord(
+        np.log(steps["growth"].to_numpy()), steps.index[0].date(), steps.index[-1].date(), source
+    )
 
 
 def _too_short() -> str:

@@ -57,8 +57,13 @@ def read(site: Site, request: Request) -> dict[str, Expected]:
         found = {}
         for name, days in books.items():
             start: dt.date = days.index[0].date()
-            key = ("past", run.id, run.created, name, start, json.dumps(run.settings))
-            past = site.remembered(key, partial(replay_before, ledger, run, name, start))
+            # Lots and least commissions weigh by the account's size, which deposits may have multiplied.
+            capital = run.capital + max(0.0, float(days["deposit"].cumsum().max()))
+            key = ("past", run.id, run.created, name, start, capital, json.dumps(run.settings))
+            work_out = partial(replay_before, ledger, run, name, start, capital)
+            past = site.remembered(key, work_out)
+            if isinstance(past, str):  # more history may have been fetched since
+                past = site.remembered((key, run.last_day), work_out)
             if isinstance(past, str):
                 past = stored_replay(ledger, run, name, start) or past
             found[name] = Expected(past) if isinstance(past, str) else _judged(days, past, changes[name])

@@ -173,6 +173,23 @@ def test_a_past_that_ends_in_ruin_is_told_as_such(tmp_path):
     assert found["verdict"] is None
 
 
+def test_the_history_has_the_accounts_size_and_leaves_out_the_idle_days_after_a_close_out(tmp_path):
+    history = random_history(days=560, pairs=1)
+    history.spot.iloc[20:] *= 0.6
+    held = {"kind": "fixed", "weights": {"EUR": 2}, "rebalance": "never"}
+    # The capital alone would not buy a lot.
+    settings = {"capital": 100, "broker": {"margin": 0.4, "lot": 1000}, "strategies": {"held": held}}
+    account = Account(tmp_path, str(tmp_path / "l.db"), 11, history, **settings)
+    account.edit(deposits=[{"date": account.days[1], "amount": 100_000}])
+    account.wake(-1)
+    with serving(account.ledger) as client:
+        found = client.get("/api/runs/1/expected").json()["held"]
+    assert f"to {history.spot.index[-12].date()}" in found["basis"]
+    # The fall is in one stretch of 30, and so below the range. The upper half is that of normal returns.
+    deviation = 2 * np.log(history.spot.iloc[21:, 0]).diff().std() * np.sqrt(10)
+    assert (found["high"] - found["median"]) / 100 == approx(1.645 * deviation, rel=0.25)
+
+
 @pytest.mark.parametrize("horizon", [30, 1000])
 def test_nine_in_ten_futures_of_one_process_end_within_the_range(horizon):
     rng, inside = np.random.default_rng(1), 0
