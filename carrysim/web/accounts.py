@@ -4,6 +4,7 @@ import datetime as dt
 import hashlib
 from collections import Counter
 from dataclasses import dataclass, field
+from itertools import islice
 
 import pandas as pd
 from sqlalchemy import ColumnElement, Connection, case, func, select
@@ -16,10 +17,12 @@ from carrysim.paper.status import Status
 from carrysim.storage import schema
 from carrysim.storage.ledger import NoLedgerError
 from carrysim.storage.runs import find_run, read_rows
+from carrysim.strategies.events import Caution
 from carrysim.web.health import Health, health_of, statuses
 from carrysim.web.site import Site
 
 _RECENT_EVENTS = 12
+_EVENTS_READ = 1000
 
 
 @dataclass(frozen=True)
@@ -47,10 +50,13 @@ class PartFigures:
 
 @dataclass(frozen=True)
 class Event:
+    """What befell several strategies alike is one event. So are a day's warnings, of which `more` are left out."""
+
     date: dt.date
-    strategy: str
+    strategies: list[str]
     kind: str
     message: str
+    more: int
 
 
 @dataclass(frozen=True)
@@ -178,4 +184,13 @@ def _recent_events(connection: Connection, status: Status) -> list[Event]:
         .where(events.run == status.run, events.date <= status.last_day, events.kind != "roll")
         .order_by(events.date.desc(), events.id.desc())
     )
-    return [Event(*row) for row in connection.execute(query.limit(_RECENT_EVENTS))]
+    alike: dict[tuple[dt.date, str, str], list[tuple[str, str]]] = {}
+    for date, strategy, kind, message in connection.execute(query.limit(_EVENTS_READ)):
+        key = date, kind, "" if kind == Caution.kind else message
+        alike.setdefault(key, []).append((strategy, message))
+    recent = []
+    for (date, kind, _), rows in islice(alike.items(), _RECENT_EVENTS):
+        first, *others = dict.fromkeys(message for _, message in rows)
+        strategies = sorted({strategy for strategy, message in rows if message == first})
+        recent.append(Event(date, strategies, kind, first, len(others)))
+    return recent

@@ -9,7 +9,7 @@ from carrysim.paper.status import Status, StrategyStatus
 from carrysim.paper.tickets import Ticket
 from carrysim.web import gauges, mirror
 from carrysim.web.accounts import Accounts, PartFigures, PeriodProfit, WatchedAccount
-from carrysim.web.health import local_time
+from carrysim.web.health import holds_currencies, local_time
 
 _SOURCES = {
     "carry": "Carry",
@@ -19,8 +19,8 @@ _SOURCES = {
 }
 # Below this equity, a day's carry would round to nothing.
 _CENTS_BELOW = 100_000
-# From here on, three amounts would not fit across a phone.
-_THOUSANDS_FROM = 10_000_000
+# From these on, three amounts would not fit across a phone.
+_WHOLE_FROM, _THOUSANDS_FROM = 10_000, 1_000_000
 _EVENTS_UNFOLDED = 4
 _URGENCY = ("held", "behind", "healthy", "retired")
 
@@ -78,7 +78,7 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
 def _profit(periods: dict[str, PeriodProfit], status: Status, places: int) -> CellTable:
     sources = _SOURCES | ({"written_off": "Written off"} if periods["all"].written_off else {})
     largest = max(abs(getattr(each, source)) for each in periods.values() for source in ("total", *sources))
-    unit, places = (1000, 0) if largest >= _THOUSANDS_FROM else (1, places * (largest < _CENTS_BELOW))
+    unit, places = (1000, 0) if largest >= _THOUSANDS_FROM else (1, places * (largest < _WHOLE_FROM))
 
     def total(profit: PeriodProfit) -> Cell:
         text = number(profit.total / unit, places, signed=True)
@@ -108,7 +108,7 @@ def _remarks(account: WatchedAccount, name: str, places: int) -> Iterator[str]:
         yield f"Net {kind} of {number(abs(profit.deposits), places)} are left out."
     if not account.pays_cash:
         yield "The broker keeps the cash interest, so it is in the costs too."
-    if strategy.a_day and any(each.currency != account.status.home for each in strategy.positions):
+    if strategy.a_day and holds_currencies(strategy, account.status.home) and not account.status.retired:
         markup = (
             f", after a markup of {number(strategy.a_day.markup)}" if round(strategy.a_day.markup, 2) else ""
         )
@@ -135,7 +135,9 @@ def _positions(strategy: StrategyStatus, home: str) -> Block:
             each.currency,
             number(each.amount, 0),
             number(each.value, 0),
-            shaded(100 * each.weight, 0 if each.currency == home else 200 * scale),
+            shaded(
+                None if strategy.ruined else 100 * each.weight, 0 if each.currency == home else 200 * scale
+            ),
         ]
         for each in held
     ]
@@ -185,7 +187,11 @@ def _events(account: WatchedAccount) -> list[Block]:
                 each.kind.replace("re_entry", "re-entry").replace("_", " "),
                 link=f"/runs/{account.status.run}/days/{each.date}",
             ),
-            Cell(each.message, "" if is_alone else each.strategy, is_prose=True),
+            Cell(
+                each.message + f" That day has {counted(each.more, 'more warning')}." * bool(each.more),
+                "" if is_alone else ", ".join(each.strategies),
+                is_prose=True,
+            ),
         ]
         for each in account.events
     ]
@@ -207,7 +213,7 @@ def _data(status: Status) -> list[Block]:
             kind, kind.replace("_", " ").capitalize()
         )
         stalest = Cell(f"{oldest.age_days:,}", oldest.name if oldest.age_days > newest.age_days else "")
-        kinds.append([name, str(newest.newest), f"{newest.age_days:,}", stalest])
+        kinds.append([name, Cell(f"{newest.age_days:,}", str(newest.newest)), stalest])
     every: list[Row] = [
         [
             Cell(each.name, f"{each.kind}, {each.source}"),
@@ -219,9 +225,7 @@ def _data(status: Status) -> list[Block]:
     return [
         Block(
             "",
-            content=CellTable(
-                ["", "Newest", Cell("Freshest", "days old"), Cell("Stalest", "days old")], kinds
-            ),
+            content=CellTable(["", Cell("Freshest", "days old"), Cell("Stalest", "days old")], kinds),
         ),
         Block("Every series", content=CellTable(["Series", "Newest", "Days old"], every), is_folded=True),
     ]

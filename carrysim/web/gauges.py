@@ -16,9 +16,11 @@ class Gauge(NamedTuple):
 
 
 def of(strategy: StrategyStatus, places: int) -> list[Gauge]:
+    if strategy.ruined:
+        return [Gauge("Stopped", "It lost all its equity, and trades no more.")]
     risks = {"": strategy.risk, **strategy.part_risks}
     found = [_risk(path, risk) for path, risk in risks.items() if risk]
-    return [] if strategy.ruined else [*found, *_margin(strategy, places)]
+    return [*found, *_margin(strategy, places)]
 
 
 def _risk(path: str, risk: RiskStatus) -> Gauge:

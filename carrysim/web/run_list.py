@@ -88,8 +88,10 @@ def page(found: RunList) -> dict[str, Any]:
 
 def _cells(record: Record) -> list[Cell]:
     figures = [figure_cell(record, key) for key in FIGURES]
-    if figures[0].text and (record["last_day"] - record["first_day"]).days < 30 * FEWEST_FOR_INFERENCE:
-        figures[0] = Cell(figures[0].text, figures[0].note or "short run")
+    at = 0 if figures[0].text else 1  # a run of a few weeks has a yearly growth, but no Sharpe ratio
+    is_known = record.get(list(FIGURES)[at]) is not None
+    if is_known and (record["last_day"] - record["first_day"]).days < 30 * FEWEST_FOR_INFERENCE:
+        figures[at] = Cell(figures[at].text, figures[at].note or "short run")
     return [
         Cell(record["strategy"], is_prose=True),
         *figures[:-1],

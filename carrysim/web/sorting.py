@@ -30,7 +30,7 @@ class Pager:
 
 def figure_cell(record: Record, key: str) -> Cell:
     if record.get(key) is None:
-        return Cell()
+        return Cell("ruined" if key == "growth" and "final_equity" in record and is_ruined(record) else "")
     places = {"final_equity": 0, "max_drawdown": 1, "peak_leverage": 1, "close_outs": 0}.get(key, 2)
     misleads = key in ("sharpe", "excess") and mean_hides_loss(record)
     note = "hides a loss" if misleads else "ruined" if key == "final_equity" and is_ruined(record) else ""

@@ -2,6 +2,7 @@
 
 import csv
 import io
+import json
 from dataclasses import dataclass, field
 from decimal import Decimal
 from typing import Any
@@ -69,10 +70,16 @@ def _is_number(cell: object) -> bool:
     return isinstance(cell, int | float | Decimal)
 
 
+def _text(cell: object) -> str:
+    """PostgreSQL's JSON arrives parsed."""
+    is_parsed = isinstance(cell, dict | list)
+    return redacted(json.dumps(cell, ensure_ascii=False, default=str) if is_parsed else str(cell))
+
+
 def _shown(cell: object) -> str | None:
     if cell is None:
         return None
-    text = f"{float(cell):.10g}" if isinstance(cell, float | Decimal) else redacted(str(cell))
+    text = f"{float(cell):.10g}" if isinstance(cell, float | Decimal) else _text(cell)
     return text if len(text) <= _LONGEST_SHOWN else f"{text[:_LONGEST_SHOWN]}…"
 
 
@@ -88,7 +95,7 @@ def as_csv(site: Site, request: Request) -> str:
         )
     text = io.StringIO()
     csv.writer(text).writerows(
-        [cell if cell is None or _is_number(cell) else inert(redacted(str(cell))) for cell in row]
+        [cell if cell is None or _is_number(cell) else inert(_text(cell)) for cell in row]
         for row in (found.columns, *found.rows)
     )
     return text.getvalue()

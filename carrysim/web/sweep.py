@@ -1,5 +1,7 @@
 """A sweep as a table and a heat map."""
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from statistics import fmean
 from typing import Any
@@ -91,9 +93,14 @@ def _heat_maps(points: list[dict[str, Any]], figure: str, rows: str, columns: st
     grids: dict[str, tuple[Cells, str, str]] = {}
     for strategy in dict.fromkeys(point["strategy"] for point in points):
         own = [point for point in points if point["strategy"] == strategy]
-        down, across, keys = rows, columns, list(own[0]["parameters"])
-        if keys and not {rows, columns} & {*keys}:  # the chosen keys are another strategy's
-            down, across = keys[0], keys[:2][-1]
+        # A chosen key that is another strategy's gives way to one of this one's.
+        keys = [
+            key
+            for key in dict.fromkeys((rows, columns, *own[0]["parameters"]))
+            if key in own[0]["parameters"]
+        ]
+        axes = keys[: len({rows, columns})] or [rows]
+        down, across = axes[0], axes[-1]
         cells: Cells = {}
         for point in own:
             place = _shown(point, down), "" if across == down else _shown(point, across)
@@ -120,8 +127,20 @@ def _flaw(within: list[Record], figure: str) -> str:
     return "hides a loss" if figure == "sharpe" and any(map(mean_hides_loss, within)) else ""
 
 
+def _in_order(labels: Iterable[str]) -> list[str]:
+    """Numbers rise, so that neighbours on the map are neighbours in value. Others come first, as given."""
+
+    def value(label: str) -> float:
+        try:
+            return float(label)
+        except ValueError:
+            return -math.inf
+
+    return sorted(dict.fromkeys(labels), key=value)
+
+
 def _heat_map(strategy: str, cells: Cells, rows: str, columns: str, figure: str, scale: float) -> Block:
-    down, across = (list(dict.fromkeys(place[axis] for place in cells)) for axis in (0, 1))
+    down, across = (_in_order(place[axis] for place in cells) for axis in (0, 1))
     if len(down) * len(across) > _MOST_CELLS:
         return Block(strategy, f"This map would have more than {_MOST_CELLS:,} cells. Choose other axes.")
 

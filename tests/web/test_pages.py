@@ -1,6 +1,7 @@
 """The figures that the dashboard gives."""
 
 import datetime as dt
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -11,6 +12,7 @@ import carrysim
 from carrysim.analysis.expectation import drawn_totals
 from carrysim.research.track_record import TrackRecord
 from carrysim.web.expected import compare
+from carrysim.web.run_list import _cells
 from carrysim.web.sweep import _heat_maps
 from tests.support.commands import succeeds
 from tests.support.dashboard import DEPOSIT, DEPOSIT_DAY, serving
@@ -224,6 +226,13 @@ def test_runs_are_sorted_and_filtered_with_the_reports_figures(site):
     assert site.get("/api/runs/3").json()["strategies"][SCRIPT] == approx(figures)
 
 
+def test_a_few_weeks_growth_is_marked_as_short_and_ruin_is_named_among_the_first_figures():
+    days = {"first_day": dt.date(2020, 3, 2), "last_day": dt.date(2020, 3, 27)}
+    run = {**days, "strategy": "s", "home": "USD", "created": "", "data_source": "", "sharpe": None}
+    assert _cells(run | {"growth": 200.0, "final_equity": 108.0})[2].note == "short run"
+    assert _cells(run | {"growth": None, "final_equity": -5.0})[2].text == "ruined"
+
+
 def test_a_run_is_its_report_and_runs_stand_side_by_side_in_their_own_currencies(on_sqlite, tmp_path):
     succeeds("report", "--ledger", on_sqlite.account.ledger, "--run", 3, "--out", tmp_path / "report.html")
     report = Page(tmp_path / "report.html")
@@ -286,6 +295,39 @@ def test_heat_maps_share_a_scale_and_do_not_hide_ruin_or_failure_in_a_mean():
     ] == [
         [("1", "50.00", "1 ruined", 0), ("2", "9.00", "1 failed", 0), ("3", "4.00", "", 1)],
         [("5", "−1.00", "", -0.25), ("6", "2.00", "", 0.5)],
+    ]
+
+
+def test_a_heat_map_has_its_own_strategys_keys_in_rising_order():
+    point = {"strategy": "s", "growth": 1.0, "final_equity": 1.0}
+    points = [point | {"parameters": {"home": "EUR", "size": size}} for size in (10, 0.5, None, 2)]
+    [found] = _heat_maps(points, "growth", "home", "another_strategys")
+    assert found.content.header[1:] == ["default", "0.5", "2", "10"]
+
+
+def test_the_banner_warns_of_a_close_out_and_a_refused_withdrawal_and_alike_events_are_one(tmp_path):
+    history = random_history(days=120, pairs=4)
+    history.spot.iloc[-2:, 0] *= 0.8
+    history = replace(history, rates=history.rates.iloc[:1])
+    held = {"kind": "fixed", "weights": {"EUR": 4}, "rebalance": "never"}
+    settings = {"broker": {"margin": 0.2}, "strategies": {"a": held, "b": held}}
+    account = Account(tmp_path, str(tmp_path / "l.db"), 5, history, **settings)
+    account.edit(deposits=[{"date": account.days[-1], "amount": -900_000}])
+    account.wake(-2)
+    [(spare,)] = account.sql("SELECT MIN(equity) FROM equity")
+    [(warnings,)] = account.sql("SELECT COUNT(DISTINCT message) FROM events WHERE kind = 'warning'")
+    with serving(account.ledger) as client:
+        text, found = (
+            read(client, "/", tmp_path).text,
+            client.get("/api/accounts").json()["accounts"]["paper"],
+        )
+    assert "a has been closed out by the broker, and holds only cash." in text
+    assert f"refuse the withdrawal of 900,000.00 and book nothing: a can spare {spare:,.2f}." in text
+    assert warnings > 1
+    assert sorted((each["kind"], each["strategies"], each["more"]) for each in found["events"]) == [
+        ("margin_close_out", ["a", "b"], 0),
+        ("order", ["a", "b"], 0),
+        ("warning", ["a", "b"], warnings - 1),
     ]
 
 

@@ -1,5 +1,7 @@
 """The SQL page's results, and its description of the ledger."""
 
+import csv
+import json
 import re
 from pathlib import Path
 
@@ -21,6 +23,13 @@ def test_the_pages_of_a_query_add_up_to_its_csv(site):
     assert [row[1] for row in rows] == sorted((row[1] for row in rows), reverse=True)
     lines = site.get("/sql.csv", params={"q": query}).text.splitlines()
     assert lines == ["date,equity,equity,nothing_", *(f"{date},{value},{value}," for date, value, *_ in rows)]
+
+
+def test_a_json_column_is_json_in_the_csv(site):
+    text = site.get("/sql.csv", params={"q": "SELECT parameters FROM sweep_results ORDER BY point"}).text
+    assert [json.loads(row["parameters"]) for row in csv.DictReader(text.splitlines())] == [
+        point["parameters"] for point in site.get("/api/runs/4").json()["points"]
+    ]
 
 
 def test_every_table_and_column_is_documented_and_can_be_read(site):
