@@ -10,7 +10,8 @@ from carrysim.feeds.indicators import franc_index, fx_volatility
 SAMPLE_SOURCE = "built-in sample"
 STAND_IN_NOTE = (
     "The interest rates are constant stand-ins (1990-2015 averages), not real rates, so these results only "
-    "show how carrysim works. For real rates run `carrysim fetch`, or give a market folder with --data."
+    "show how carrysim works. For real rates, run `carrysim fetch` and use that ledger, or give a market "
+    "folder with --data."
 )
 
 # Ackermann, Pohl and Schmedders (2016), Table 1.

@@ -183,13 +183,13 @@ def accepted_changes(
     for path, description in changes:
         if path[0] in _FIXED or (path[-1] == "kind" and _names_strategy(path[:-1])):
             advice = (
-                "Give the strategy a new name"
+                "give the strategy a new name"
                 if path[0] == "strategies"
-                else "Set a new `name` under [paper]"
+                else "set a new `name` under [paper]"
             )
             raise SettingsError(
                 f"The settings of the paper account '{name}' have changed in a way that its books cannot follow: "
-                f"{description}. Restore that. {advice} to start afresh."
+                f"{description}. Restore that, or {advice} to start afresh."
             )
     if changes and not accept:
         raise SettingsError(

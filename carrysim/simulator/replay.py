@@ -53,6 +53,11 @@ def plan_replay(settings: Settings, history: History, warn: Warn) -> Plan:
     check_rates(market, settings, rows, warn)
     _warn_of_gaps(market, rows, warn)
     check_prices(market, settings.data, rows, warn)
+    first_day = market.days[rows[0]]
+    if early := [each.date for each in settings.deposits if each.date < (settings.start or first_day)]:
+        warn(
+            f"Deposits dated up to {max(early)} are before the run, and are booked on its first day, {first_day}."
+        )
     return Plan(RunContext(market, settings, rows.start), rows)
 
 
@@ -148,19 +153,22 @@ def warnings_of(runners: Sequence[StrategyRunner]) -> list[str]:
 
 def idle_warnings(runners: Sequence[StrategyRunner]) -> list[str]:
     """One line for each strategy that never traded, since its row would pass for a result."""
-    lines = []
-    for runner in runners:
-        if not runner.journal.fill_count:
-            reasons = (
-                json.loads(reasons_json(runner.journal.decisions[-1].reasons))
-                if runner.journal.decisions
-                else {}
-            )
-            reason = reasons.get("cash") or reasons.get("fallback")
-            if any(order.weights for order in runner.account.orders) or runner.account.waiting:
-                reason = "the run ended before its order could fill"
-            lines.append(f"{runner.name} never traded{f': {reason}' if reason else ''}.")
-    return lines
+    reasons = {runner.name: _why_idle(runner) for runner in runners if not runner.journal.fill_count}
+    return [f"{name} never traded{f': {reason}' if reason else ''}." for name, reason in reasons.items()]
+
+
+def _why_idle(runner: StrategyRunner) -> str | None:
+    settings, decisions = runner.context.settings.with_preset(), runner.journal.decisions
+    ordered = sum(bool(each.weights.keys() - {settings.home}) for each in decisions)
+    pending = sum(bool(each.weights.keys() - {settings.home}) for each in runner.account.orders)
+    if ordered > pending and settings.broker.lot:
+        return f"each position that it ordered is less than one `lot` of {settings.broker.lot:,.0f}"
+    if pending or runner.account.waiting:
+        return "the run ended before its order could fill"
+    if not ordered and any(each.weights for each in decisions):
+        return f"it gave a weight only to the home currency, {settings.home}, which just takes the other side"
+    reasons = json.loads(reasons_json(decisions[-1].reasons)) if decisions else {}
+    return reasons.get("cash") or reasons.get("fallback")
 
 
 def _listed(names: Iterable[str]) -> str:

@@ -1,14 +1,17 @@
 """Slips and odd but legal input. Each ends in a right answer or a message, never a traceback."""
 
+import datetime as dt
 import os
 import sys
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import carrysim
+from carrysim.config.loading import load_settings
 from tests.support.commands import refusal, succeeds
 from tests.support.databases import execute
 from tests.support.markets import Scripted, flat_history, random_history, run_on, write_market, write_settings
@@ -73,6 +76,32 @@ def test_a_dollar_account_pays_no_spread_for_the_dollar():
 )
 def test_a_strategy_that_never_trades_says_why(settings, table, delay, warning):
     assert succeeds("replay", settings(table, fill_delay=delay)).err == warning
+
+
+def test_a_daily_strategy_whose_orders_all_come_to_nothing_does_not_blame_the_runs_end(settings):
+    assert (
+        "only to the home currency, USD"
+        in succeeds("replay", settings(source=DECIDE + "return {'USD': -1}")).err
+    )
+    too_small = settings(source=DECIDE + "return {'AUD': 0.5}", capital=1_000, broker={"lot": 1_000})
+    assert "less than one `lot` of 1,000" in succeeds("replay", too_small).err  # 500 / 0.72 is AUD 694
+
+
+@pytest.mark.parametrize(("day", "warned"), [(5, True), (6, False)])
+def test_a_deposit_from_before_the_start_gets_a_warning(settings, day, warned):
+    saturday, deposit = dt.date(2024, 1, 6), {"date": dt.date(2024, 1, day), "amount": 100}
+    outcome = succeeds("replay", settings(start=saturday, deposits=[deposit]))
+    assert ("are before the run, and are booked on its first day, 2024-01-08" in outcome.err) == warned
+
+
+def test_a_replay_names_the_currencies_that_the_market_gave_it(settings):
+    assert "\nCurrencies: USD, AUD\n" in succeeds("replay", settings()).out
+
+
+def test_the_two_files_that_init_writes_open_different_paper_accounts():
+    succeeds("init", "a.toml")
+    succeeds("init", "b.toml", "--retail")
+    assert load_settings(Path("a.toml")).paper.name != load_settings(Path("b.toml")).paper.name
 
 
 @pytest.mark.parametrize(
