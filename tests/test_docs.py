@@ -5,8 +5,6 @@ import re
 import runpy
 import shlex
 import shutil
-import subprocess
-import sys
 from pathlib import Path
 
 import pytest
@@ -27,23 +25,17 @@ def blocks(page):
 
 
 def run_shell(script):
-    """Plain carrysim commands run in this process, which spares each a start-up."""
-    lines = script.replace("\\\n", " ").splitlines()
-    if all(line.startswith("carrysim ") and not re.search(r" [|>] ", line) for line in lines):
-        for line in lines:
-            succeeds(*shlex.split(line, comments=True)[1:])
-        return
-    path = f"{Path(sys.executable).parent}{os.pathsep}{os.environ['PATH']}"
-    done = subprocess.run(
-        ["bash", "-ec", script], env={**os.environ, "PATH": path}, capture_output=True, text=True
-    )
-    assert done.returncode == 0, done.stderr
+    """The commands run in this process, which spares each a start-up. Returns what they print."""
+    commands = [shlex.split(line, comments=True) for line in script.replace("\\\n", " ").splitlines()]
+    assert {program for program, *_ in commands} == {"carrysim"}
+    return "".join(succeeds(*words).out for _, *words in commands)
 
 
 def save(text, otherwise="block.py"):
     """A block that opens with a file's name in a comment is saved under it."""
-    named = re.match(r"# (\S+\.(toml|py))", text)
+    named = re.match(r"# (\S+\.(toml|py|csv))", text)
     file = Path(named[1] if named else otherwise)
+    file.parent.mkdir(exist_ok=True)
     file.write_text(text, encoding="utf-8")
     return file
 
@@ -58,7 +50,7 @@ def test_the_blocks_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch)
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "__main__"}
     for language, text in blocks(page):
-        assert language in ("sh", "python", "sql", "toml", "console", "text", "ini")
+        assert language in ("sh", "python", "sql", "toml", "csv", "console", "text", "ini")
         if language == "sh":
             run_shell(text)
         elif language == "python":
@@ -66,6 +58,8 @@ def test_the_blocks_run_in_order_in_an_empty_folder(page, tmp_path, monkeypatch)
             exec(text, names)
         elif language == "toml":
             load_toml(text)
+        elif language == "csv":
+            save(text)
         elif language == "sql":
             if not Path(os.environ["CARRYSIM_LEDGER"]).exists():
                 succeeds("replay", "examples/momentum.toml", "--end", "2000-03-01")
@@ -104,8 +98,7 @@ def test_the_ledger_guide_shows_what_its_commands_print(tmp_path, monkeypatch):
         if language == "toml":
             save(text)
         elif language == "sh":
-            lines = text.replace("\\\n", " ").splitlines()
-            printed = "".join(succeeds(*shlex.split(line)[1:]).out for line in lines)
+            printed = run_shell(text)
         else:
             assert text in printed
 

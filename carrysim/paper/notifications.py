@@ -77,7 +77,7 @@ def notify(urls: Sequence[str], account: str, lines: Sequence[str], warn: Warn) 
         import apprise
     except ImportError:
         warn(
-            'No notification was sent: `notify` needs an extra. In the checkout run: pip install ".[notify]"'
+            'No notification was sent: `notify` needs an extra. In the checkout run: pip install -e ".[notify]"'
         )
         return
     logging.getLogger("apprise").disabled = True  # its messages quote the URL

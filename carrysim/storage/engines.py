@@ -89,7 +89,7 @@ def _postgresql(url: URL) -> Engine:
         engine = create_engine(url.set(query={**patience, **url.query}), pool_pre_ping=True)
     except ImportError:
         raise LedgerError(
-            'PostgreSQL needs an extra. In the checkout run: pip install ".[postgresql]"'
+            'PostgreSQL needs an extra. In the checkout run: pip install -e ".[postgresql]"'
         ) from None
 
     @event.listens_for(engine, "begin")

@@ -16,7 +16,7 @@ def read_parquet(data: bytes, origin: Origin) -> Grid:
         from pyarrow.parquet import ParquetFile
     except ImportError:
         raise DataError(
-            f'{origin} is Parquet, which needs an extra. In the checkout run: pip install ".[parquet]"'
+            f'{origin} is Parquet, which needs an extra. In the checkout run: pip install -e ".[parquet]"'
         ) from None
     try:
         file = ParquetFile(io.BytesIO(data))

@@ -105,7 +105,7 @@ def connected(address: str) -> Iterator[Cluster]:
         from distributed import Client
     except ImportError:
         raise SettingsError(
-            '--scheduler needs Dask, which is an extra. In the checkout run: pip install ".[dask]"'
+            '--scheduler needs Dask, which is an extra. In the checkout run: pip install -e ".[dask]"'
         ) from None
     if not address.strip():  # Dask would start a cluster of its own
         raise SettingsError("--scheduler is empty. Give an address such as tcp://127.0.0.1:8786.")

@@ -335,4 +335,4 @@ def test_parquet_is_read_as_the_same_table_in_text(spot, as_index):
 
 def test_parquet_without_its_extra_names_the_extra(spot, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    assert 'pip install ".[parquet]"' in spot.refusal(b"PAR1")
+    assert 'pip install -e ".[parquet]"' in spot.refusal(b"PAR1")

@@ -140,4 +140,4 @@ def test_a_wrong_scheduler_option_is_explained(tmp_path, options, message):
 def test_without_dask_the_message_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     message = refusal("sweep", write_project(tmp_path), "--vary", GRID, "--scheduler", f"tcp://{LOOPBACK}:9")
-    assert 'pip install ".[dask]"' in message
+    assert 'pip install -e ".[dask]"' in message
