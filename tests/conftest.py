@@ -6,6 +6,7 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from tests.support.databases import new_database
+from tests.support.shortcuts import _shortcuts  # noqa: F401
 
 settings.register_profile(
     "seeded",

@@ -14,6 +14,7 @@ from carrysim.config.paths import real_path
 from carrysim.storage.location import Location
 
 LOCK_WAIT_SECONDS = 15
+SYNCHRONOUS = "FULL"  # a booked day survives a power cut
 WRITES = "carrysim_writes"
 _ADVISORY_LOCK = int.from_bytes(b"carrysim")
 
@@ -68,7 +69,7 @@ def _sqlite(path: Path) -> Engine:
     def creator() -> sqlite3.Connection:
         connection = open_sqlite(path)
         connection.execute("PRAGMA foreign_keys = ON")
-        connection.execute("PRAGMA synchronous = FULL")
+        connection.execute(f"PRAGMA synchronous = {SYNCHRONOUS}")
         return connection
 
     engine = create_engine("sqlite://", creator=creator, poolclass=QueuePool)

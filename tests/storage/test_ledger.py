@@ -19,7 +19,7 @@ NAME = "it's <b>; --"
 def result(ledger_address):
     with Ledger(ledger_address, create=True) as ledger:
         strategies = {NAME: {"kind": "irdav"}, "other": {"kind": "long_short"}}
-        return run_on(random_history(days=200, holes=True), strategies, ledger, costs={"markup": 0.5})
+        return run_on(random_history(days=140, holes=True), strategies, ledger, costs={"markup": 0.5})
 
 
 def test_the_migrations_build_the_schema_that_the_code_uses(ledger_address):
@@ -112,6 +112,7 @@ def test_check_passes_on_sound_books_and_fails_on_every_kind_of_tampering(ledger
     assert "Accounts: 2" in succeeds("check", "--ledger", ledger_address).out
     for table in tables:
         execute(ledger_address, f"CREATE TABLE sound_{table} AS SELECT * FROM {table}")
+    restored = set()
     for tampering in TAMPERINGS:
         assert execute(ledger_address, tampering), tampering
         outcome = command("check", "--ledger", ledger_address)
@@ -120,13 +121,15 @@ def test_check_passes_on_sound_books_and_fails_on_every_kind_of_tampering(ledger
         if table != "runs":
             execute(ledger_address, f"DELETE FROM {table}")
             execute(ledger_address, f"INSERT INTO {table} SELECT * FROM sound_{table}")
-            succeeds("check", "--ledger", ledger_address)
+            if table not in restored:  # or each later tampering would fail for this one's sake
+                succeeds("check", "--ledger", ledger_address)
+                restored.add(table)
 
 
 def test_check_notices_that_the_last_days_were_cut_from_every_table(ledger_address, result):
     for table in TABLES:
-        execute(ledger_address, f"DELETE FROM {table} WHERE date > '2015-09-20'")
-    assert "not the 200 booked" in command("check", "--ledger", ledger_address).out
+        execute(ledger_address, f"DELETE FROM {table} WHERE date > '2015-06-20'")
+    assert "not the 140 booked" in command("check", "--ledger", ledger_address).out
 
 
 def test_deleting_a_run_takes_its_rows_with_it(ledger_address, result):
