@@ -57,6 +57,8 @@ def replay(
         _print_as_json(result)
     else:
         _print_comparison(result)
+        # By default these are whatever the market has, which after a narrow fetch or import is few.
+        say(f"Currencies: {', '.join(result.run.settings['currencies'])}")
         say(f"Ledger: {opened.location}")
     if report is not None:
         _write_report(opened, result, report)
@@ -92,10 +94,8 @@ def _print_comparison(result: "Result") -> None:
     run = result.run
     money = ",.0f" if run.capital >= 10_000 else ",.2f" if run.capital >= 100 else ".5g"
     say(
-        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:{money}} {run.home}, on {run.data_source}"
+        f"Run {run.id}: {run.first_day} to {run.last_day}, {run.capital:{money}} {run.home}, on {run.data_source}\n"
     )
-    # By default these are whatever the market has, which after a narrow fetch or import is few.
-    say(f"Currencies: {', '.join(run.settings['currencies'])}\n")
     has_deposits = bool(run.settings["deposits"])
 
     def sums(summary: "Summary") -> list[str]:
