@@ -122,7 +122,7 @@ def main(arguments: list[str] | None = None) -> None:
 
 def run_as_program() -> None:
     # Scanning all that numpy, pandas and numba import would take a tenth of a command's time.
-    gc.set_threshold(100_000)
+    gc.set_threshold(400_000)
     try:
         main()
     finally:

@@ -12,7 +12,7 @@ from carrysim.storage import engines, upgrade
 @pytest.fixture(autouse=True, scope="session")
 def _shortcuts():
     gc.freeze()
-    gc.set_threshold(100_000)  # as the program does
+    gc.set_threshold(100_000)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(engines, "SYNCHRONOUS", "OFF")  # it matters only in a power cut
         patch.setattr(typer.main, "get_command", functools.cache(typer.main.get_command))
