@@ -72,9 +72,13 @@ class Blend(Composed):
 
     def decide(self, today: MarketView, account: AccountView) -> Weights | None:
         newest = _newest(self, account)
-        if not any(decision.is_new for decision in newest.values()):
+        shares = {name: part.share for name, part in self.parts.items()}
+        # A paper account's shares can change, and its parts may never decide again.
+        is_changed = today.starts_month and account.state.get("shares", shares) != shares
+        if not is_changed and not any(decision.is_new for decision in newest.values()):
             return None
-        return _combined(newest, {name: part.share for name, part in self.parts.items()}, account)
+        account.state["shares"] = shares
+        return _combined(newest, shares, account)
 
 
 def _part(name: object, given: object) -> Part:

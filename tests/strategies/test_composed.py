@@ -291,3 +291,15 @@ def test_weights_given_once_are_bought_when_their_volatility_window_has_filled(t
     assert [f"{day:%m-%d}" for day in orders] == ["01-01", "02-02", "03-02"]
     volatility = history.spot["EURUSD"][:"2015-03-02"].pct_change().tail(30).std() * np.sqrt(252)
     assert list(orders.values()) == [{}, {}, {"EUR": pytest.approx(0.1 / volatility)}]
+
+
+@pytest.mark.parametrize("sizing", [{}, {"target_volatility": 0.1, "volatility_window": 500}])
+def test_a_blend_whose_parts_decide_no_more_takes_up_new_shares_when_a_month_starts(tmp_path, sizing):
+    history = flat_history({"EURUSD": 1.2}, {"USD": 0, "EUR": 0}, pd.bdate_range("2015-01-28", periods=6))
+    before = {"kind": "blend", "parts": {"a": ONCE | {"share": 1}, "b": ONCE | {"share": 1}}}
+    account = Account(tmp_path, tmp_path / "l.db", 6, history, strategies={"s": before | sizing})
+    succeeds(*account.once(1))
+    account.edit(strategies={"s": {"kind": "blend", "parts": {"a": ONCE | {"share": 0.5}}}})
+    succeeds(*account.once(5, "--accept-changes"))
+    assert list(decided(carrysim.load_run(account.ledger)).values())[1:] == [{"EUR": 0.5}]
+    succeeds("check", "--ledger", account.ledger)
