@@ -1,5 +1,6 @@
 """Move many rows at once."""
 
+import sqlite3
 from collections.abc import Mapping, Sequence
 from typing import Any, TypeAlias
 
@@ -42,9 +43,12 @@ def insert_columns(connection: Connection, table: Table, columns: Columns, **con
                     for row in zip(*batch, strict=True):
                         copy.write_row((*constants.values(), *row))
         else:
-            is_by_day = table.name == "positions"
-            statements = sqlite_inserts.by_day if is_by_day else sqlite_inserts.by_row
-            for values, cells in statements(list(constants.values()), *arrays.values()):
+            for values, cells in sqlite_inserts.statements(
+                list(constants.values()),
+                list(arrays.values()),
+                is_by_day=table.name == "positions",
+                limit=cursor.connection.getlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER),
+            ):
                 # A failure undoes the whole transaction, so SQLite need not be ready to undo one statement.
                 cursor.execute(f"INSERT OR FAIL INTO {target} VALUES {values}", cells)
     finally:

@@ -12,15 +12,27 @@ Statements: TypeAlias = Iterator[tuple[str, list[Any]]]
 
 # A statement takes time to prepare, so only these sizes are used.
 _ROWS, _DAYS = (128, 8, 1), (16, 4, 1)
+# How many parameters a statement may have since SQLite 3.32. Before, it was 999.
+_USUAL_LIMIT = 32_766
 
 
-def by_row(constants: list[Any], *columns: np.ndarray) -> Statements:
-    for first, stop in _pieces(0, len(columns[0]), _ROWS):
+def statements(
+    constants: list[Any], columns: Sequence[np.ndarray], *, is_by_day: bool, limit: int
+) -> Statements:
+    """With `is_by_day`, the first two columns are dates and currencies. `limit` is the most parameters."""
+    if is_by_day and limit >= _USUAL_LIMIT:
+        return _by_day(constants, *columns)
+    return _by_row(constants, columns, limit)
+
+
+def _by_row(constants: list[Any], columns: Sequence[np.ndarray], limit: int) -> Statements:
+    sizes = [rows for rows in _ROWS if rows == 1 or len(constants) + rows * len(columns) <= limit]
+    for first, stop in _pieces(0, len(columns[0]), sizes):
         values = _rows_text(len(constants), stop - first, len(columns))
         yield values, constants + _interleaved(columns, first, stop)
 
 
-def by_day(constants: list[Any], dates: np.ndarray, codes: np.ndarray, *columns: np.ndarray) -> Statements:
+def _by_day(constants: list[Any], dates: np.ndarray, codes: np.ndarray, *columns: np.ndarray) -> Statements:
     """Days in a row mostly have the same currencies. A statement then binds each date and each code once."""
     bounds = [0, *(np.flatnonzero(dates[1:] != dates[:-1]) + 1).tolist(), len(dates)]
     days, end = dates[bounds[:-1]].tolist(), 0

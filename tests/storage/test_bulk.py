@@ -1,3 +1,5 @@
+import sqlite3
+
 import numpy as np
 import pytest
 from sqlalchemy import text
@@ -40,3 +42,14 @@ def test_a_run_still_takes_its_rows_with_it_after_a_filling_that_failed(ledger, 
     with ledger.writing() as connection:
         connection.execute(text("DELETE FROM runs"))
     assert fetch(ledger_address, "SELECT COUNT(*) FROM positions") == [(0,)]
+
+
+def test_a_replay_is_stored_by_a_sqlite_that_allows_only_999_parameters(tmp_path):
+    with Ledger(tmp_path / "l.db", create=True) as ledger:
+        with ledger.reading() as connection:  # the pool's one connection
+            driver = connection.connection.driver_connection
+            driver.setlimit(sqlite3.SQLITE_LIMIT_VARIABLE_NUMBER, 999)
+        result = run_on(random_history(days=140), {"s": {"kind": "equal_weight"}}, ledger)
+    stored = carrysim.load_run(tmp_path / "l.db")
+    assert stored.equity.equals(result.equity)
+    assert stored.positions.equals(result.positions)
