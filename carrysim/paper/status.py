@@ -20,7 +20,7 @@ from carrysim.paper.deposits import deposits_to_book
 from carrysim.paper.holds import GRACE, due_day, is_unbooked
 from carrysim.paper.mirror.status import MirrorStatus, read_mirror
 from carrysim.paper.record import saved_account
-from carrysim.paper.tickets import RefusedWithdrawal, Ticket, refused_withdrawal, tickets_of
+from carrysim.paper.tickets import RefusedWithdrawal, Ticket, refused_withdrawals, tickets_of
 from carrysim.simulator.account import Account
 from carrysim.simulator.arrays import Terms
 from carrysim.simulator.broker_terms import recorded_terms
@@ -215,7 +215,7 @@ def _strategy(connection: Connection, run: Run, paper: PaperAccount, name: str, 
         closing_move=closing_move(account, terms),
         close_outs=count_events(connection, run, name, MarginCloseOut.kind),
         part_risks=risks,
-        refused_withdrawal=refused_withdrawal(account, terms, deposits),
+        refused_withdrawal=next(refused_withdrawals(account, terms, deposits), None),
     )
 
 

@@ -53,21 +53,21 @@ class RefusedWithdrawal:
     spare: float
 
 
-def refused_withdrawal(
+def refused_withdrawals(
     account: Account, terms: Terms, deposits: Sequence[Deposit]
-) -> RefusedWithdrawal | None:
-    """The first that a wake will refuse, by the next trading day or the last waiting order's."""
+) -> Iterator[RefusedWithdrawal]:
+    """Those that a wake will refuse, by the next trading day or the last waiting order's."""
     orders = {days: weights for days, weights in _queue(account, terms) if days}
     equity, values, before = account.equity, position_values(account), account.date
     for days in range(1, 0 if account.ruined else max(orders, default=1) + 1):
         day, needed = _trading_day(account.date, days), float(margin_on(values.copy(), terms))
         amount = sum(each.amount for each in deposits if before < each.date <= day)
         if amount < 0 and is_overdrawn(equity + amount, needed):
-            return RefusedWithdrawal(day, -amount, max(equity - needed, 0.0))
+            yield RefusedWithdrawal(day, -amount, max(equity - needed, 0.0))
+            amount = 0.0
         equity, before = equity + amount, day
         for column, weight in orders.get(days, {}).items():
             values[column] = weight * equity
-    return None
 
 
 def _trading_day(start: dt.date, days: int) -> dt.date:
@@ -76,15 +76,14 @@ def _trading_day(start: dt.date, days: int) -> dt.date:
 
 def tickets_of(account: Account, terms: Terms, deposits: Sequence[Deposit]) -> list[Ticket]:
     """Each order starts from the balances that the ones before it will leave. A refused withdrawal is left out."""
-    refused = refused_withdrawal(account, terms, deposits)
+    refused = list(refused_withdrawals(account, terms, deposits))
     balances, tickets = account.balances.copy(), []
     for days, weights in _queue(account, terms):
         fill_day = _trading_day(account.date, days or 1)
-        if refused and fill_day >= refused.date:
-            fill_day = _trading_day(refused.date, -1)
         equity = account.equity + sum(
             each.amount for each in deposits if account.date < each.date <= fill_day
         )
+        equity += sum(each.amount for each in refused if each.date <= fill_day)
         values = np.append(0.0, (balances * account.marks)[1:])
         for column, weight in weights.items():
             code, price = account.currencies[column], account.marks.item(column)

@@ -163,3 +163,20 @@ def test_status_says_that_the_next_wake_will_refuse_a_withdrawal(tmp_path, amoun
     else:
         assert "-43,750 AUD" in said  # 5 × 7,000 / 0.8
         succeeds(*account.once(4))
+
+
+def test_an_order_is_sized_with_a_deposit_that_follows_a_refused_withdrawal(tmp_path):
+    days = pd.bdate_range("2015-01-05", periods=6)
+    account = Account(
+        tmp_path,
+        tmp_path / "l.db",
+        6,
+        flat_history({"AUDUSD": 0.8}, {"USD": 0, "AUD": 0}, days),
+        strategies={"s": {"kind": "fixed", "weights": {"AUD": 2}}},
+        capital=10_000,
+        costs=FREE,
+        fill_delay=3,
+        deposits=[{"date": days[1].date(), "amount": -20_000}, {"date": days[2].date(), "amount": 6_000}],
+    )
+    succeeds(*account.once(0))
+    assert "+40,000 AUD" in succeeds(*account.status(0)).out  # 2 × 16,000 / 0.8
