@@ -168,3 +168,18 @@ def test_nested_parts_add_up_to_the_accounts_profit(stored, tmp_path):
     for heading, part in (("What each part added", "guarded"), ("Within strategy", "guarded/strategy")):
         for row, column in (("Together", "profit"), ("Remainder", "remainder")):
             assert figure(page.table(heading)[row]["Profit USD"]) == round(view.loc[part, column])
+
+
+def test_the_parts_table_names_the_interest_on_cash_that_it_leaves_out(tmp_path):
+    days = pd.bdate_range("2015-01-05", periods=2)
+    result = carrysim.replay(
+        data={
+            "spot": pd.DataFrame({"AUDUSD": 0.8}, days),
+            "rates": pd.DataFrame({"USD": 3.6, "AUD": 3}, days),
+        },
+        strategies={"s": Blend(parts={"a": (Fixed(weights={"AUD": 1}), 1)})},
+        broker={"cash_interest": False},
+    )
+    assert (
+        "the broker kept: 100 USD" in Page(result.report(tmp_path / "r.html")).text
+    )  # 1,000,000 × 3.6% / 360

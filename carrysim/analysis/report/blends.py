@@ -59,6 +59,9 @@ def _table(account: ReportedAccount, whole: str, parts: list[str], daily: dict[s
         "Over cash. Each part has the gain on its share of this account's positions, and the costs of trading that "
         "share apart. The remainder comes from rounding to lots."
     )
+    kept = account.days[["spot_cost", "swap_cost", "markup_cost"]].sum().sum() - daily[whole]["cost"].sum()
+    if round(kept):
+        text += f" Left out is the interest on cash that the broker kept: {number(kept, 0)} {account.home}."
     return Block("What each part added", text, CellTable(header, rows))
 
 
