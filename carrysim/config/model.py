@@ -3,9 +3,17 @@
 import datetime as dt
 import re
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Annotated, Any, TypeVar, get_args
 
-from pydantic import AfterValidator, BaseModel, BeforeValidator, ConfigDict, ValidationError
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PydanticUserError,
+    ValidationError,
+)
 from pydantic_core import ErrorDetails
 
 from carrysim.config.errors import SettingsError, suggest
@@ -55,6 +63,13 @@ _IN_TOML_WORDS = {
     "dict_type": "it should be a table",
     "model_type": "it should be a table",
 }
+
+
+def prepare_to_pickle(each: object) -> None:
+    """A class that was never used has a stand-in for its validator, which pydantic 2.14.0 and older cannot unpickle."""
+    if isinstance(each, type) and issubclass(each, BaseModel) and each is not BaseModel:
+        with suppress(PydanticUserError):
+            each.model_rebuild(raise_errors=False)
 
 
 def validate(

@@ -51,12 +51,15 @@ def packed(value: object) -> bytes:
     """For `pickle.loads` in another process. Code that it cannot import, such as a notebook's, goes along."""
     import cloudpickle
 
+    from carrysim.config.model import prepare_to_pickle
+
     class Pickler(cloudpickle.Pickler):  # type: ignore[misc]
         def reducer_override(self, each: object) -> object:
             if isinstance(each, CodeType):  # cloudpickle would drop the file's name, which messages need
                 name = shown_name(each.co_filename)
                 lines = linecache.getlines(each.co_filename)
                 return _code_with_source, (marshal.dumps(_renamed(each, name)), lines)
+            prepare_to_pickle(each)
             # A WindowsPath cannot be made on Linux, nor a PosixPath on Windows.
             return (Path, (each.as_posix(),)) if isinstance(each, Path) else super().reducer_override(each)
 

@@ -22,6 +22,7 @@ import numpy as np
 import pandas as pd
 
 from carrysim.config.errors import StrategyError
+from carrysim.config.model import prepare_to_pickle
 from carrysim.config.paths import is_installed
 from carrysim.feeds.market import Floats
 from carrysim.research.audit.copies import Alteration
@@ -160,6 +161,7 @@ class _Pickler(cloudpickle.Pickler):  # type: ignore[misc]
                 if module.__name__ not in cloudpickle.list_registry_pickle_by_value():
                     cloudpickle.register_pickle_by_value(module)
                     self.registered.append(module)
+        prepare_to_pickle(each)
         reduced = super().reducer_override(each)
         if isinstance(each, type) and isinstance(reduced, tuple) and len(reduced) > 2:
             # Given the class's tracking id, cloudpickle would write over the user's own class and make no copy.
