@@ -49,6 +49,10 @@ def is_about_settings(note: str) -> bool:
     return note.startswith(CHECK_SETTINGS)
 
 
+def how_to_install(extra: str) -> str:
+    return f'In the checkout run: pip install -e ".[{extra}]"'
+
+
 def suggest(word: str, choices: Iterable[str]) -> str:
     """A sentence that offers the nearest choice, or all of them if none is near."""
     by_lower_case = {choice.lower(): choice for choice in choices}

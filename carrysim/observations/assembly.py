@@ -116,11 +116,11 @@ def _waits(series: Observed) -> KnownValues:
 
 def _prices(observed: Sequence[Observed], kind: Kind) -> pd.DataFrame:
     """A price that came after its day was booked is not used. Each pair's best source goes last, and so counts."""
-    prices = {each.key: each.rows for each in observed if each.key.kind == kind}
+    prices = (each for each in observed if each.key.kind == kind)
     pairs: dict[str, list[KnownValues]] = defaultdict(list)
-    for key in sorted(prices, key=lambda key: (key.source != IMPORTED, key.source), reverse=True):
-        rows, in_time = prices[key], ~prices[key]["late"]
-        pairs[key.name].append(KnownValues(rows[counts_from(key)][in_time], rows["value"][in_time]))
+    for each in sorted(prices, key=lambda each: (each.key.source != IMPORTED, each.key.source), reverse=True):
+        rows, in_time = each.rows, ~each.rows["late"]
+        pairs[each.key.name].append(KnownValues(rows[counts_from(each.key)][in_time], rows["value"][in_time]))
     return side_by_side(
         {pair: KnownValues(*map(np.concatenate, zip(*pairs[pair], strict=True))) for pair in sorted(pairs)}
     )

@@ -4,7 +4,7 @@ import datetime as dt
 import logging
 from collections.abc import Callable, Iterator, Sequence
 
-from carrysim.config.errors import Warn, is_about_settings
+from carrysim.config.errors import Warn, how_to_install, is_about_settings
 from carrysim.config.secrets import redacted
 from carrysim.simulator.events import ForcedClose, MarginCloseOut, MarginLimit, Ruin, Transfer
 from carrysim.simulator.runner import StrategyRunner
@@ -76,9 +76,7 @@ def notify(urls: Sequence[str], account: str, lines: Sequence[str], warn: Warn) 
     try:
         import apprise
     except ImportError:
-        warn(
-            'No notification was sent: `notify` needs an extra. In the checkout run: pip install -e ".[notify]"'
-        )
+        warn(f"No notification was sent: `notify` needs an extra. {how_to_install('notify')}")
         return
     logging.getLogger("apprise").disabled = True  # its messages quote the URL
     if len(lines) > _MAX_LINES:

@@ -9,7 +9,7 @@ from urllib.parse import quote
 
 from sqlalchemy import URL, Connection, Engine, QueuePool, create_engine, event
 
-from carrysim.config.errors import LedgerError
+from carrysim.config.errors import LedgerError, how_to_install
 from carrysim.config.paths import real_path
 from carrysim.storage.location import Location
 
@@ -89,9 +89,7 @@ def _postgresql(url: URL) -> Engine:
     try:
         engine = create_engine(url.set(query={**patience, **url.query}), pool_pre_ping=True)
     except ImportError:
-        raise LedgerError(
-            'PostgreSQL needs an extra. In the checkout run: pip install -e ".[postgresql]"'
-        ) from None
+        raise LedgerError(f"PostgreSQL needs an extra. {how_to_install('postgresql')}") from None
 
     @event.listens_for(engine, "begin")
     def begin(connection: Connection) -> None:

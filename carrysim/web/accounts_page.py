@@ -36,12 +36,13 @@ def page(found: Accounts) -> dict[str, Any]:
 def _account(account: WatchedAccount) -> dict[str, Any]:
     status = account.status
     places = 2 if any(curve.capital < _CENTS_BELOW for curve in account.curves) else 0
+    waiting = {name: [] if status.retired else each.orders for name, each in status.strategies.items()}
     cards = [
         {
             "name": curve.name,
             "colour": curve.colour,
             "equity": number((strategy := status.strategies[curve.name]).equity, places),
-            "orders": _orders(strategy.orders),
+            "orders": _orders(waiting[curve.name]),
             "profit": _profit(account.profit[curve.name], status, places),
             "remarks": list(_remarks(account, curve.name, places)),
             "gauges": gauges.of(strategy, places),
@@ -53,7 +54,7 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
         }
         for curve in account.curves
     ]
-    orders = sum(len(strategy.orders) for strategy in status.strategies.values())
+    orders = sum(map(len, waiting.values()))
     wakes = {
         "Next wake": local_time(status, status.next_wake) if status.next_wake else "none is scheduled",
         "Last wake": local_time(status, status.last_wake) if status.last_wake else "none has finished",
@@ -67,7 +68,7 @@ def _account(account: WatchedAccount) -> dict[str, Any]:
         "wakes": wakes,
         "notes": [Banner("caution", "Note", note) for note in status.notes],
         "cards": cards,
-        "order_count": counted(orders, "order") if orders and not status.retired else "",
+        "order_count": counted(orders, "order") if orders else "",
         "equity": performance.equity(account.curves).blocks if account.curves else [],
         "mirror": mirror.blocks(status.mirror) if status.mirror else [],
         "events": _events(account),

@@ -139,17 +139,29 @@ def test_it_equals_a_replay_through_restarts_close_outs_and_growing_settings(tmp
     account.equals_replay()
 
 
+def holding_aud(tmp_path, days, weight, **keys):
+    """10,000 dollars, in a market with no moves, interest or costs."""
+    history = flat_history({"AUDUSD": 0.8}, {"USD": 0, "AUD": 0}, days)
+    strategies = {"s": {"kind": "fixed", "weights": {"AUD": weight}}}
+    return Account(
+        tmp_path,
+        tmp_path / "l.db",
+        len(days),
+        history,
+        strategies=strategies,
+        capital=10_000,
+        costs=FREE,
+        **keys,
+    )
+
+
 @pytest.mark.parametrize(("amount", "is_refused"), [(7_000, False), (8_000, True)])
 def test_status_says_that_the_next_wake_will_refuse_a_withdrawal(tmp_path, amount, is_refused):
     days = pd.bdate_range("2015-01-28", periods=6)
-    account = Account(
+    account = holding_aud(
         tmp_path,
-        tmp_path / "l.db",
-        6,
-        flat_history({"AUDUSD": 0.8}, {"USD": 0, "AUD": 0}, days),
-        strategies={"s": {"kind": "fixed", "weights": {"AUD": 5}}},
-        capital=10_000,
-        costs=FREE,
+        days,
+        5,
         broker={"margin": 0.05},
         deposits=[{"date": days[4].date(), "amount": -amount}],
     )
@@ -167,14 +179,10 @@ def test_status_says_that_the_next_wake_will_refuse_a_withdrawal(tmp_path, amoun
 
 def test_an_order_is_sized_with_a_deposit_that_follows_a_refused_withdrawal(tmp_path):
     days = pd.bdate_range("2015-01-05", periods=6)
-    account = Account(
+    account = holding_aud(
         tmp_path,
-        tmp_path / "l.db",
-        6,
-        flat_history({"AUDUSD": 0.8}, {"USD": 0, "AUD": 0}, days),
-        strategies={"s": {"kind": "fixed", "weights": {"AUD": 2}}},
-        capital=10_000,
-        costs=FREE,
+        days,
+        2,
         fill_delay=3,
         deposits=[{"date": days[1].date(), "amount": -20_000}, {"date": days[2].date(), "amount": 6_000}],
     )

@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import pandas as pd
 
-from carrysim.config.errors import DataError
+from carrysim.config.errors import DataError, how_to_install
 from carrysim.feeds.tables.grid import Grid, Origin, check_size, quote
 from carrysim.feeds.tables.workbook import cell_text
 
@@ -15,9 +15,7 @@ def read_parquet(data: bytes, origin: Origin) -> Grid:
         import pyarrow
         from pyarrow.parquet import ParquetFile
     except ImportError:
-        raise DataError(
-            f'{origin} is Parquet, which needs an extra. In the checkout run: pip install -e ".[parquet]"'
-        ) from None
+        raise DataError(f"{origin} is Parquet, which needs an extra. {how_to_install('parquet')}") from None
     try:
         file = ParquetFile(io.BytesIO(data))
         check_size(origin, file.metadata.num_rows, file.metadata.num_columns)

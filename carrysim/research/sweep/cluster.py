@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from functools import lru_cache
 from typing import Any
 
-from carrysim.config.errors import CarrysimError, SettingsError
+from carrysim.config.errors import CarrysimError, SettingsError, how_to_install
 from carrysim.config.settings import Settings
 from carrysim.config.version import VERSION
 from carrysim.research.process_pool import Lost, packed
@@ -104,9 +104,7 @@ def connected(address: str) -> Iterator[Cluster]:
     try:
         from distributed import Client
     except ImportError:
-        raise SettingsError(
-            '--scheduler needs Dask, which is an extra. In the checkout run: pip install -e ".[dask]"'
-        ) from None
+        raise SettingsError(f"--scheduler needs Dask, which is an extra. {how_to_install('dask')}") from None
     if not address.strip():  # Dask would start a cluster of its own
         raise SettingsError("--scheduler is empty. Give an address such as tcp://127.0.0.1:8786.")
     try:
